@@ -1,0 +1,45 @@
+"""Array types, and dataclasses that JAX can look inside."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+Array = jax.Array
+"""Values that flow through JAX."""
+
+Host = NDArray[Any]
+"""Geometry and tables, prepared once with NumPy."""
+
+T = TypeVar("T")
+
+
+def static(**options: Any) -> Any:
+    """Mark a field of a `pytree` as part of its structure: a new value compiles anew."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+def pytree(cls: type[T]) -> type[T]:
+    """Make a frozen dataclass that passes through `jit`, `grad` and `vmap`."""
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
+
+
+def put(values: Any) -> Array:
+    """Move host data to the device in JAX's current precision, without compiling a conversion."""
+    values = np.asarray(values)
+    wanted = np.int32 if values.dtype.kind in "iu" else jax.dtypes.canonicalize_dtype(values.dtype)
+    return jax.device_put(values.astype(wanted, copy=False))
+
+
+def is_double() -> bool:
+    """Whether JAX is computing in float64."""
+    return jax.dtypes.canonicalize_dtype(float) == np.float64
+
+
+def einsum(subscripts: str, *operands: Any) -> Array:
+    """`jnp.einsum` in full precision; a GPU would otherwise round float32 products to 10 bits."""
+    return jnp.einsum(subscripts, *operands, precision=jax.lax.Precision.HIGHEST)

@@ -1,0 +1,1 @@
+"""Grids, points and faults, and how they meet. All of it is prepared once, with NumPy."""

@@ -1,0 +1,69 @@
+"""Scattered data: picks of a surface, and gravity stations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+
+
+def _columns(owner: str, **given: Any) -> dict[str, Host]:
+    """Finite float64 vectors of one length. A single number stands for a whole column."""
+    columns = {}
+    for name, values in given.items():
+        try:
+            columns[name] = np.asarray(values, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{owner}: {name} must hold numbers ({error})") from None
+        bad = np.flatnonzero(~np.isfinite(columns[name]))
+        if bad.size:
+            raise InputError(f"{owner}: {name}[{bad[0]}] is {columns[name].flat[bad[0]]}")
+    size = columns["x"].size
+    if size == 0:
+        raise InputError(f"{owner}: there are none")
+    for name, values in columns.items():
+        if values.ndim and values.size != size:
+            raise InputError(f"{owner}: x has {size} values, but {name} has {values.size}")
+    return {name: np.broadcast_to(values.ravel(), size).copy() for name, values in columns.items()}
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Picks:
+    """Values of a surface at map positions. `std` is each pick's standard deviation; 0 means exact."""
+
+    x: Host
+    y: Host
+    value: Host
+    std: Host
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, value: ArrayLike, std: ArrayLike = 0.0) -> None:
+        vars(self).update(_columns("picks", x=x, y=y, value=value, std=std))
+        if self.std.min() < 0:
+            raise InputError(f"picks: a standard deviation cannot be negative, but one is {self.std.min():g}")
+
+    def __len__(self) -> int:
+        return self.x.size
+
+    def __getitem__(self, which: Any) -> "Picks":
+        return Picks(self.x[which], self.y[which], self.value[which], self.std[which])
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Stations:
+    """Where gravity is measured, in metres. `elevation` is positive up."""
+
+    x: Host
+    y: Host
+    elevation: Host
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, elevation: ArrayLike = 0.0) -> None:
+        vars(self).update(_columns("stations", x=x, y=y, elevation=elevation))
+
+    def __len__(self) -> int:
+        return self.x.size
+
+    def __getitem__(self, which: Any) -> "Stations":
+        return Stations(self.x[which], self.y[which], self.elevation[which])

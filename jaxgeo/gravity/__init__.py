@@ -1,0 +1,1 @@
+"""The vertical gravity of a layered model: exact prisms, and the fast operator."""

@@ -1,0 +1,76 @@
+"""Chebyshev interpolation on an interval that is stretched where the function changes fast."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.polynomial import chebyshev
+
+from jaxgeo._arrays import Array, Host, einsum
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Polynomials in t = asinh((z − centre) / width), scaled to run from −1 at `low` to 1 at `high`."""
+
+    low: float
+    high: float
+    centre: float
+    width: float
+    terms: int = 64
+
+    def with_terms(self, terms: int) -> "Axis":
+        return replace(self, terms=terms)
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        first, last = np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.width).tolist()
+        return (first + last) / 2, max((last - first) / 2, 1e-12)
+
+    def scale(self, xp: Any, z: Any) -> Any:
+        middle, half = self._ends
+        return (xp.arcsinh((z - self.centre) / self.width) - middle) / half
+
+    @property
+    def nodes(self) -> Host:
+        middle, half = self._ends
+        return self.centre + self.width * np.sinh(middle + half * chebyshev.chebpts1(self.terms))
+
+    def basis(self, z: Host) -> Host:
+        """[..., terms]: each polynomial at z."""
+        return chebyshev.chebvander(np.clip(self.scale(np, z), -1, 1), self.terms - 1)
+
+    @property
+    def analysis(self) -> Host:
+        """The matrix that turns values at the nodes into coefficients."""
+        return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(self.terms), self.terms - 1))
+
+    def integral(self) -> Host:
+        """Row m holds the coefficients of ∫ T_m dz."""
+        fine = self.with_terms(self.terms + 32)
+        stretch = self._ends[1] * np.hypot(self.width, fine.nodes - self.centre)
+        integrands = fine.analysis @ (self.basis(fine.nodes) * stretch[:, None])
+        return chebyshev.chebint(integrands)[: self.terms].T
+
+    def polynomials(self, z: Array) -> Array:
+        """[terms, ...]: each polynomial at z, differentiably."""
+        return _polynomials(self.terms, self.scale(jnp, z))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _polynomials(terms: int, t: Array) -> Array:
+    def recur(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        return (pair[1], 2 * t * pair[1] - pair[0]), pair[0]
+
+    return lax.scan(recur, (jnp.ones_like(t), t), length=terms)[1]
+
+
+@_polynomials.defjvp
+def _polynomials_jvp(terms: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    values = _polynomials(terms, *primals)
+    derivative = chebyshev.chebder(np.eye(terms + 1))[:, :terms].astype(values.dtype)
+    return values, einsum("nm,n...->m...", derivative, values) * tangents[0]

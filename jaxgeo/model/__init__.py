@@ -1,0 +1,1 @@
+"""Layered models: tops, densities and their order."""

@@ -1,0 +1,65 @@
+"""Least squares with a banded normal matrix, and the leverage of every equation.
+
+The matrix is block tridiagonal. Takahashi's recurrence gives the band of its inverse for about the price
+of the factorization, and that band is all that exact leave-one-out errors need.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg.blas import dgemm, dsyrk, dtrmm
+from scipy.linalg.lapack import dlauum, dtrtri
+
+from jaxgeo._arrays import Host
+from jaxgeo.solvers.sparse import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    x: Host
+    leverages: Host  # the diagonal of the hat matrix
+
+
+def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
+    """Minimize `xᵀ prior x + Σ weights (rows @ x − values)²`. The unknowns must be in a banded order."""
+    normal = (prior + rows.T @ sparse.diags_array(weights) @ rows).tocsr()
+    edges = _block_edges(normal)
+    rhs = rows.T @ (weights * values)
+
+    # Each Schur complement is UᵀU. Keep U⁻¹, and the multiplier that eliminates the next block.
+    factors, shade = [], None
+    for first, stop, end in zip(edges, edges[1:], [*edges[2:], edges[-1]], strict=False):
+        band = normal[first:stop, first:end].toarray(order="F")
+        block, coupling = band[:, : stop - first], band[:, stop - first :]
+        root = linalg.cholesky(block if shade is None else block - shade, check_finite=False)
+        inverse = dtrtri(root)[0]
+        if end > stop:
+            half = dtrmm(1.0, inverse, coupling, trans_a=True)
+            shade, coupling = dsyrk(1.0, half, trans=True), dtrmm(1.0, inverse, half)
+            rhs[stop:end] -= np.einsum("ij,i->j", coupling, rhs[first:stop])
+        factors.append((inverse, coupling))
+
+    x, leverages, later = np.zeros(rhs.size), np.zeros(len(values)), np.zeros((0, 0))
+    leading = np.minimum.reduceat(rows.indices, rows.indptr[:-1])
+    for (first, stop), (inverse, coupling) in reversed(list(zip(pairwise(edges), factors, strict=True))):
+        own, end = dlauum(inverse)[0], stop + len(later)
+        own += np.triu(own, 1).T
+        x[first:stop] = np.einsum("ij,j->i", own, rhs[first:stop]) - np.einsum("ij,j->i", coupling, x[stop:end])
+        cross = dgemm(-1.0, coupling, later) if end > stop else coupling
+        own = dgemm(-1.0, cross, coupling, 1.0, own, trans_b=True) if end > stop else own
+        here = np.flatnonzero((leading >= first) & (leading < stop))
+        local = rows[here][:, first:end]
+        leverages[here] = ((local @ np.block([[own, cross], [cross.T, later]])) * local.toarray()).sum(axis=1)
+        later = own
+    return Fit(x, weights * leverages)
+
+
+def _block_edges(matrix: Matrix) -> list[int]:
+    """Split the unknowns into runs that each couple only with the runs beside them."""
+    reach = np.maximum.accumulate(np.maximum.reduceat(matrix.indices, matrix.indptr[:-1])) + 1
+    edges = [0, int(reach[0])]
+    while edges[-1] < reach.size:
+        edges.append(min(max(int(reach[edges[-1] - 1]), edges[-1] + 32), reach.size))
+    return edges

@@ -1,0 +1,78 @@
+"""Preconditioning for `A + BᵀWB` when the weights W are huge and each row of B touches a few unknowns.
+
+Multigrid cannot smooth such rows. So it is given them in series with the local stiffness D of A,
+
+    S = (W⁻¹ + B D⁻¹ Bᵀ)⁻¹,
+
+which is never much stiffer than A, and what it leaves of their misfit is then removed on the spot. This
+is a fictitious-space preconditioner (Nepomnyaschikh 1992): its quality does not depend on W.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo.solvers.coarsening import Lattice
+from jaxgeo.solvers.multigrid import Hierarchy, Multigrid
+from jaxgeo.solvers.sparse import Entries, Matrix, bucket
+
+LARGEST_CLUSTER = 32  # rows that share unknowns are inverted together, up to this many
+SPRING = 2.0  # D is this many times the diagonal of A; anything from 1 to 5 does about as well
+
+
+def clusters(rows: Matrix) -> tuple[Host, Host]:
+    """For each row, the number of its cluster of overlapping rows, and that cluster's size."""
+    cluster = connected_components(abs(rows) @ abs(rows).T, directed=False)[1]
+    return cluster, np.bincount(cluster)[cluster]
+
+
+@pytree
+class StiffMultigrid:
+    inner: Multigrid
+    rows: Entries  # B
+    spread: Entries  # D⁻¹Bᵀ
+    series: Entries  # S
+    compliance: Array  # W⁻¹
+
+    @classmethod
+    def of(
+        cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy
+    ) -> "StiffMultigrid":
+        """Rows in larger clusters go to multigrid as they are, which is slow if they are very stiff."""
+        rows, weights = rows[weights > 0], weights[weights > 0]
+        cluster, size = clusters(rows)
+        large = size > LARGEST_CLUSTER
+        added = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
+        small = np.flatnonzero(~large)
+        small = small[np.lexsort((cluster[small], size[small]))]
+        rows, compliance = rows[small], 1 / weights[small]
+        stiffness = matrix.diagonal()
+        stiffness = SPRING * np.maximum(stiffness, 0.5 * np.median(stiffness) or 1)
+        spread = (rows @ sparse.diags_array(1 / stiffness)).T.tocsr()
+        series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size[small])
+        added = (added + rows.T @ series @ rows).tocsr()
+        inner = Multigrid.of(matrix + added, lattice, coarser)
+        padded = np.pad(compliance, (0, bucket(small.size) - small.size))
+        return cls(inner, Entries.of(rows), Entries.of(spread), Entries.of(series), put(padded))
+
+    def __call__(self, residual: Array) -> Array:
+        zero = jnp.zeros_like(self.compliance)
+        force = self.series.add_to(zero, self.spread.T.add_to(zero, residual))
+        x = self.inner(self.rows.T.add_to(residual, -force))
+        misfit = self.rows.add_to(-self.compliance * force, x)
+        return self.spread.add_to(x, -self.series.add_to(zero, misfit))
+
+
+def _invert_blocks(matrix: Matrix, size: Host) -> Matrix:
+    """Invert a block-diagonal matrix whose blocks are sorted by size; `size` is given row by row."""
+    inverses = [sparse.csr_array((0, 0))]
+    for width in np.unique(size):
+        first, stop = np.searchsorted(size, [width, width + 1])
+        listed = matrix[first:stop, first:stop].tocoo()
+        number = (stop - first) // width
+        blocks = np.zeros((number, width, width))
+        blocks[listed.row // width, listed.row % width, listed.col % width] = listed.data
+        inverses.append(sparse.bsr_array((np.linalg.inv(blocks), np.arange(number), np.arange(number + 1))))
+    return sparse.block_diag(inverses, format="csr")

@@ -1,0 +1,119 @@
+"""Sorting out picks that the grid cannot honour one by one."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, count, warn
+from jaxgeo.geometry.faults import Cuts
+from jaxgeo.geometry.grid import describe_extent, describe_region
+from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.sampling import sampling
+
+COINCIDENT = 0.02  # cells
+CLOSE = 0.5  # cells
+STEEP = 5  # times the slope that nine in ten neighbouring picks stay below
+CROWD = 5, 1.5  # so many other picks within so many cells are more than the nodes there can follow
+
+
+def usable(cuts: Cuts, picks: Picks, noun: str = "pick") -> Picks:
+    """Leave out, with a warning, the picks beyond the grid and those that faults wall off from it."""
+    inside = cuts.grid.contains(picks.x, picks.y)
+    if not inside.any():
+        raise InputError(
+            f"no {noun} lies in the region {describe_region(cuts.grid.region)}; "
+            f"they span {describe_extent(picks.x, picks.y)}"
+        )
+    if not inside.all():
+        warn(f"left out {count(np.count_nonzero(~inside), noun)} outside the region")
+    picks = picks[inside]
+    seen = sampling(cuts, picks.x, picks.y)[1].any(axis=1)
+    if not seen.any():
+        raise InputError(f"faults wall every {noun} off from the nodes; use a smaller spacing")
+    if not seen.all():
+        warn(
+            f"left out {count(np.count_nonzero(~seen), noun)} that faults wall off from every node, the first at "
+            f"{place(picks, int(seen.argmin()))}; a smaller spacing would take them in"
+        )
+    return picks[seen]
+
+
+def merge(cuts: Cuts, picks: Picks) -> Picks:
+    """Replace duplicate, conflicting and crowded picks by their means, and say so.
+
+    Two picks conflict if they are exact, within half a cell, and imply a cliff. Nothing is merged across
+    a fault.
+    """
+    group, merged = np.arange(len(picks)), picks
+    for rule in (_crowds, _pairs):
+        labels = rule(cuts, merged)
+        group, merged = labels[group], _means(cuts, merged, labels)
+    if len(merged) < len(picks):
+        sizes, departure = np.bincount(group), np.abs(picks.value - merged.value[group])
+        worst = int(departure.argmax())
+        detail = f"they differ from their means by up to {departure[worst]:.4g}, at {place(picks, worst)}"
+        agree = departure[worst] <= 1e-12 * np.abs(picks.value).max()
+        warn(
+            f"merged {count(sizes[sizes > 1].sum(), 'pick')} that are duplicates or too close for this grid into "
+            f"{np.count_nonzero(sizes > 1):,}; {'their values agree' if agree else detail}"
+        )
+    return merged
+
+
+def place(picks: Picks, index: int) -> str:
+    return f"({picks.x[index]:.10g}, {picks.y[index]:.10g})"
+
+
+def _positions(cuts: Cuts, picks: Picks) -> Host:
+    return np.stack(cuts.grid.locate(picks.x, picks.y), axis=1)
+
+
+def _crowds(cuts: Cuts, picks: Picks) -> Host:
+    """Group crowded picks by their nearest node."""
+    nodes, shares = sampling(cuts, picks.x, picks.y)
+    nearest = nodes[np.arange(len(picks)), shares.argmax(axis=1)]
+    points, (others, radius) = _positions(cuts, picks), CROWD
+    crowded = np.bincount(nearest)[nearest] > others
+    doubtful = np.flatnonzero(~crowded)
+    distances = KDTree(points).query(points[doubtful], [others + 1], distance_upper_bound=radius)[0]
+    crowded[doubtful] = np.isfinite(distances[:, 0])
+    return np.unique(np.where(crowded, nearest, cuts.grid.size + np.arange(len(picks))), return_inverse=True)[1]
+
+
+def _pairs(cuts: Cuts, picks: Picks) -> Host:
+    points = _positions(cuts, picks)
+    one, other = KDTree(points).query_pairs(CLOSE, output_type="ndarray").T
+    distance = np.linalg.norm(points[one] - points[other], axis=1)
+    steep = np.abs(picks.value[one] - picks.value[other]) > STEEP * _usual_slope(points, picks.value) * distance
+    join = (distance < COINCIDENT) | (steep & (picks.std[one] == 0) & (picks.std[other] == 0))
+    join[join] = ~cuts.separate(points[one[join]], points[other[join]])
+    graph = sparse.coo_array((join[join], (one[join], other[join])), shape=(len(picks), len(picks)))
+    return connected_components(graph, directed=False)[1]
+
+
+def _usual_slope(points: Host, values: Host) -> float:
+    some = np.arange(0, len(points), len(points) // 5000 + 1)
+    distance, other = KDTree(points).query(points[some], list(range(1, min(len(points), 8) + 1)))
+    apart = distance >= CLOSE
+    slopes = np.abs(values[other] - values[some, None])[apart] / distance[apart]
+    return float(np.quantile(slopes, 0.9)) if slopes.size else 0.0
+
+
+def _means(cuts: Cuts, picks: Picks, group: Host) -> Picks:
+    """Means weighted by precision. Where a group has exact picks, only they count."""
+    exact = picks.std == 0
+    has_exact = np.bincount(group, exact) > 0
+    weight = np.where(has_exact[group], exact, 1 / np.where(exact, 1, picks.std) ** 2)
+    total, leader = np.bincount(group, weight), np.unique(group, return_index=True)[1]
+    x, y, value = (
+        column[leader] + np.bincount(group, weight * (column - column[leader][group])) / total
+        for column in (picks.x, picks.y, picks.value)
+    )
+    # Beside a bend in a fault the centre of a group may fall on the far side.
+    moved = np.flatnonzero((x != picks.x[leader]) | (y != picks.y[leader]))
+    centres = np.stack(cuts.grid.locate(x[moved], y[moved]), axis=1)
+    astray = moved[cuts.separate(_positions(cuts, picks)[leader[moved]], centres)]
+    x[astray], y[astray] = picks.x[leader[astray]], picks.y[leader[astray]]
+    return Picks(x, y, value, np.where(has_exact, 0, total**-0.5))

@@ -1,0 +1,84 @@
+"""The misfit between a surface and its picks."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Array, Host, is_double, put, pytree
+from jaxgeo.errors import InputError, count
+from jaxgeo.geometry.faults import Cuts, Faults, cut
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.solvers.sparse import Matrix, bucket, rows_matrix
+from jaxgeo.solvers.stiff import LARGEST_CLUSTER, clusters
+from jaxgeo.surfaces.terms import Term
+
+# Three picks within a cell may ask for detail that the grid cannot hold, and forcing them would make it ring.
+CROWDED_WEIGHT = 50.0
+# Long chains of picks that share nodes are beyond what the preconditioner can hold exactly.
+CHAINED_WEIGHT = 1e3
+
+
+def exact_weight() -> float:
+    """The weight that makes a pick exact beside a roughness of weight 1, within the precision in use."""
+    return 1e7 if is_double() else 1e4
+
+
+@pytree
+class PickMisfit(Term):
+    """½ Σ weights · (surface at the picks − values)². Build one with `pick_misfit`."""
+
+    values: Array
+    weights: Array
+    nodes: Array  # [picks, 4], flat node numbers
+    shares: Array  # [picks, 4]
+
+    @classmethod
+    def of(cls, cuts: Cuts, picks: Picks, weights: ArrayLike | None = None, variance: float = 1.0) -> "PickMisfit":
+        """`variance` is that of the surface's curvature, which sets how much a standard deviation weighs."""
+        nodes, shares = sampling(cuts, picks.x, picks.y)
+        if weights is None:
+            weights = _weights(cuts.grid, picks, rows_matrix(nodes, shares, cuts.grid.size), variance)
+        weights = np.broadcast_to(np.asarray(weights, float), len(picks)) * shares.any(axis=1)
+        return cls(put(picks.value), put(weights), put(nodes), put(shares))
+
+    def padded(self) -> "PickMisfit":
+        """With weightless picks added up to a round number, so that like problems share a compilation."""
+        spare = bucket(self.values.size) - self.values.size
+        return jax.tree.map(lambda part: put(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1))), self)
+
+    def sample(self, surface: Array) -> Array:
+        """The surface at each pick, from nodes on the pick's own side of every fault."""
+        return jnp.sum(surface.ravel()[self.nodes] * self.shares, axis=1)
+
+    def __call__(self, surface: Array) -> Array:
+        return 0.5 * jnp.sum(self.weights * (self.sample(surface) - self.values) ** 2)
+
+    def rows(self, size: int) -> Matrix:
+        return rows_matrix(np.asarray(self.nodes), np.asarray(self.shares), size)
+
+
+def _weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
+    points = np.stack(grid.locate(picks.x, picks.y), axis=1)
+    crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
+    most = np.select([crowded, clusters(rows)[1] > LARGEST_CLUSTER], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight())
+    return 1 / np.maximum(picks.std**2 / variance, 1 / most)
+
+
+def pick_misfit(
+    grid: Grid, picks: Picks, faults: Faults | None = None, *, weights: ArrayLike | None = None
+) -> PickMisfit:
+    """The misfit to `picks`, as a term. The weights default to 1/std², and to very large for exact picks.
+
+    The term's `values` and `weights` keep the picks' order. To vary them under `grad` or `vmap`, use
+    `dataclasses.replace`.
+    """
+    outside = np.count_nonzero(~grid.contains(picks.x, picks.y))
+    if outside:
+        raise InputError(f"the grid ({grid}) leaves out {count(outside, 'pick')}")
+    if weights is not None and (np.shape(weights) not in ((), (len(picks),)) or not np.min(weights) >= 0):
+        raise InputError(f"weights must be one non-negative number, or one for each of the {len(picks)} picks")
+    return PickMisfit.of(cut(grid, faults), picks, weights)

@@ -1,0 +1,82 @@
+"""The surface of least energy."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from jaxgeo._arrays import Array, pytree, static
+from jaxgeo.errors import InputError
+from jaxgeo.solvers.cg import Convergence, minimize_quadratic
+from jaxgeo.solvers.multigrid import Hierarchy, hierarchy
+from jaxgeo.solvers.stiff import StiffMultigrid
+from jaxgeo.surfaces.misfit import PickMisfit
+from jaxgeo.surfaces.roughness import Roughness
+from jaxgeo.surfaces.terms import Sum, as_sum
+
+Energy = Callable[[Array], Array]
+
+
+@pytree
+class Preconditioner:
+    """An approximate inverse Hessian, by fault-aware multigrid. Build one with `preconditioner`."""
+
+    multigrid: StiffMultigrid
+    shape: tuple[int, int] = static()
+
+    @classmethod
+    def of(cls, energy: Energy, coarser: Hierarchy | None = None) -> "Preconditioner":
+        whole = as_sum(energy)
+        weighted = list(zip(whole.terms, whole.weights, strict=True))
+        rough = next((term for term in whole.terms if isinstance(term, Roughness)), None)
+        if rough is None:
+            raise InputError("the energy has no roughness term, so its minimum would not be a surface")
+        lattice = rough.lattice()
+        matrices = [term.matrix(float(weight)) for term, weight in weighted if hasattr(term, "matrix")]
+        pointed = [(term, weight) for term, weight in weighted if isinstance(term, PickMisfit)]
+        rows = sparse.vstack([sparse.csr_array((0, lattice.size)), *(t.rows(lattice.size) for t, _ in pointed)])
+        weights = np.concatenate([[], *(float(weight) * np.asarray(t.weights) for t, weight in pointed)])
+        coarser = hierarchy(lattice) if coarser is None else coarser
+        matrix = sum(matrices[1:], matrices[0])
+        return cls(StiffMultigrid.of(matrix, rows, weights, lattice, coarser), rough.shape)
+
+    def __call__(self, residual: Array) -> Array:
+        return self.multigrid(residual.ravel()).reshape(self.shape)
+
+
+def preconditioner(energy: Energy) -> Preconditioner:
+    """Prepare to solve `energy`, and any energy like it. Call this outside `jit`.
+
+    The result does not depend on the picks' values. It stays valid, though slower, as weights move away
+    from these, and when terms of the user's own are added.
+    """
+    return Preconditioner.of(energy)
+
+
+def solve(
+    energy: Energy,
+    prepared: Preconditioner | None = None,
+    *,
+    start: Array | None = None,
+    tolerance: float = 1e-4,
+    max_iterations: int = 300,
+) -> tuple[Array, Convergence]:
+    """The surface that minimizes a quadratic `energy`, and how the solve went.
+
+    Given `prepared`, this is a pure function for `jit`, `grad` and `vmap`. It stops when the largest error
+    is estimated to be `tolerance` times the surface's relief.
+    """
+    return _solve(as_sum(energy), prepared or preconditioner(energy), start, tolerance, max_iterations)
+
+
+@partial(jax.jit, static_argnames="max_iterations")
+def _solve(
+    energy: Sum, prepared: Preconditioner, start: Array | None, tolerance: float, max_iterations: int
+) -> tuple[Array, Convergence]:
+    if start is None:  # the best level surface, so that the tolerance does not depend on the datum
+        slope, curvature = jax.jvp(jax.grad(lambda level: energy(jnp.full(prepared.shape, level))), (0.0,), (1.0,))
+        start = jnp.full(prepared.shape, jnp.where(curvature > 0, -slope / curvature, 0))
+    return minimize_quadratic(energy, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)

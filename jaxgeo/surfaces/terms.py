@@ -1,0 +1,53 @@
+"""Terms: differentiable functions of a surface that add up to an energy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import Partial
+
+from jaxgeo._arrays import Array, pytree
+
+
+class Term:
+    """A scalar function of a `[y, x]` surface that JAX can look inside.
+
+    Terms add to each other and to any JAX function of the surface, and multiply by a weight.
+    """
+
+    def __call__(self, surface: Array) -> Array:
+        raise NotImplementedError
+
+    def __add__(self, other: Callable[[Array], Array]) -> "Sum":
+        left, right = as_sum(self), as_sum(other)
+        return Sum(left.terms + right.terms, left.weights + right.weights)
+
+    def __radd__(self, other: Any) -> "Sum":
+        return as_sum(self) if isinstance(other, int) and other == 0 else as_sum(other) + self
+
+    def __mul__(self, weight: Any) -> "Sum":
+        whole = as_sum(self)
+        return Sum(whole.terms, tuple(weight * own for own in whole.weights))
+
+    __rmul__ = __mul__
+    __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
+
+
+@pytree
+class Sum(Term):
+    terms: tuple[Callable[[Array], Array], ...]
+    weights: tuple[Any, ...]
+
+    def __call__(self, surface: Array) -> Array:
+        values = (weight * term(surface) for term, weight in zip(self.terms, self.weights, strict=True))
+        return sum(values, jnp.zeros((), surface.dtype))
+
+
+def as_sum(term: Callable[[Array], Array]) -> Sum:
+    if isinstance(term, Sum):
+        return term
+    if not callable(term):
+        raise TypeError(f"only a term or a function of the surface adds to a term, not {type(term).__name__}")
+    opaque = jax.tree_util.all_leaves([term])
+    return Sum((Partial(term) if opaque else term,), (1.0,))
