@@ -10,24 +10,24 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 
 
-def _columns(owner: str, **given: Any) -> dict[str, Host]:
+def columns(owner: str, **given: Any) -> dict[str, Host]:
     """Finite float64 vectors of one length. A single number stands for a whole column."""
-    columns = {}
+    found = {}
     for name, values in given.items():
         try:
-            columns[name] = np.asarray(values, float)
+            found[name] = np.asarray(values, float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{owner}: {name} must hold numbers ({error})") from None
-        bad = np.flatnonzero(~np.isfinite(columns[name]))
+        bad = np.flatnonzero(~np.isfinite(found[name]))
         if bad.size:
-            raise InputError(f"{owner}: {name}[{bad[0]}] is {columns[name].flat[bad[0]]}")
-    size = columns["x"].size
+            raise InputError(f"{owner}: {name}[{bad[0]}] is {found[name].flat[bad[0]]}")
+    size = found["x"].size
     if size == 0:
         raise InputError(f"{owner}: there are none")
-    for name, values in columns.items():
+    for name, values in found.items():
         if values.ndim and values.size != size:
             raise InputError(f"{owner}: x has {size} values, but {name} has {values.size}")
-    return {name: np.broadcast_to(values.ravel(), size).copy() for name, values in columns.items()}
+    return {name: np.broadcast_to(values.ravel(), size).copy() for name, values in found.items()}
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -40,7 +40,7 @@ class Picks:
     std: Host
 
     def __init__(self, x: ArrayLike, y: ArrayLike, value: ArrayLike, std: ArrayLike = 0.0) -> None:
-        vars(self).update(_columns("picks", x=x, y=y, value=value, std=std))
+        vars(self).update(columns("picks", x=x, y=y, value=value, std=std))
         if self.std.min() < 0:
             raise InputError(f"picks: a standard deviation cannot be negative, but one is {self.std.min():g}")
 
@@ -60,7 +60,7 @@ class Stations:
     elevation: Host
 
     def __init__(self, x: ArrayLike, y: ArrayLike, elevation: ArrayLike = 0.0) -> None:
-        vars(self).update(_columns("stations", x=x, y=y, elevation=elevation))
+        vars(self).update(columns("stations", x=x, y=y, elevation=elevation))
 
     def __len__(self) -> int:
         return self.x.size

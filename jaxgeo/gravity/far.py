@@ -6,6 +6,9 @@ of columns, are convolved with the field of the rectangle from the station to th
 continue beyond the grid then add nothing but two one-dimensional convolutions and a constant.
 """
 
+import dataclasses
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +26,7 @@ from jaxgeo.gravity.sources import Sources
 
 _SPLINE = BSpline.basis_element(np.arange(-4.0, 5), extrapolate=False)  # reads the field between nodes
 _SPLINE_MARGIN = 48  # nodes over which its prefilter decays below rounding
+_RANK = 6  # the fewest terms that a sensitivity keeps
 _STORED = 30_000_000  # spectrum entries; above this the kernels are mixed from the table as they are needed
 
 
@@ -62,7 +66,36 @@ class FarField:
         )
 
     def __call__(self, sources: Sources) -> Array:
-        fields = self._convolve(self._moments(sources))
+        return self._read(self._convolve(self._moments(sources), jnp.fft.rfft2))
+
+    def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
+        """A cheap approximation to the change of the field when a contact moves, for reverse mode only.
+
+        The polynomials are recombined into the few that matter at the depths where the contact now lies.
+        """
+        slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
+        ky, kx = self.spectra.shape[-2:]
+        difference = np.outer(np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)))
+        spectra = self.spectra * difference.astype(depth.dtype)
+        if self.mixing is None:
+            gram = einsum("lmyx,lnyx->mn", spectra, spectra)
+        else:
+            gram = einsum("lma,ab,lnb->mn", self.mixing, einsum("ayx,byx->ab", spectra, spectra), self.mixing)
+        sizes, axes = jnp.linalg.eigh(gram)
+        scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
+        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 3)]
+        maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
+        recipe = einsum("mi,ir->mr", slopes, maps)
+
+        def recombine(kernels: Array) -> Array:
+            return einsum("lm...,mr->lr...", kernels, recipe)
+
+        few = recombine(self.spectra) if self.mixing is None else einsum("lra,ayx->lryx", recombine(self.mixing), self.spectra)
+        small = dataclasses.replace(self, spectra=few, mixing=None, borders=jax.tree.map(recombine, self.borders))
+        maps = maps.T.reshape(-1, *depth.shape)
+        return lambda change: small._read(small._convolve(maps * change, _transform))
+
+    def _read(self, fields: Array) -> Array:
         (rows, columns), (levels, row_shares, column_shares) = self.nodes, self.shares
         index = rows[:, None] * fields.shape[2] + columns
 
@@ -85,17 +118,17 @@ class FarField:
 
         return sources.total(jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp)
 
-    def _convolve(self, moments: Array) -> Array:
+    def _convolve(self, moments: Array, transform: Callable[..., Array]) -> Array:
         """[levels, y, x]: each Chebyshev term in station depth of the field, on a periodic grid."""
         shape = self.spectra.shape[-2], 2 * (self.spectra.shape[-1] - 1)
         phase_y, phase_x = (_phase(size, moments.dtype) for size in shape)
         phase_x = phase_x[: shape[1] // 2 + 1]
         rimmed = jnp.pad(moments, ((0, 0), (1, 1), (1, 1)), "edge" if self.borders else "constant")
-        transforms = jnp.fft.rfft2(jnp.diff(jnp.diff(rimmed, axis=1), axis=2), shape)
+        transforms = transform(jnp.diff(jnp.diff(rimmed, axis=1), axis=2), shape)
 
         def level(kernels: Array) -> Array:
             kernels = kernels if self.mixing is None else einsum("mn,nyx->myx", kernels, self.spectra)
-            total = sum(kernel * transform for kernel, transform in zip(kernels, transforms, strict=True))
+            total = sum(kernel * moment for kernel, moment in zip(kernels, transforms, strict=True))
             return jnp.fft.irfft2(total * phase_y[:, None] * phase_x, shape)
 
         fields = lax.map(jax.checkpoint(level), self.spectra if self.mixing is None else self.mixing)
@@ -103,13 +136,25 @@ class FarField:
             return fields
 
         def border(kernels: Array, values: Array, size: int) -> Array:
-            transform = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
-            return jnp.fft.irfft(jnp.sum(kernels * transform, axis=1), size)
+            spectrum = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
+            return jnp.fft.irfft(jnp.sum(kernels * spectrum, axis=1), size)
 
         south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
         along_x, along_y, corner = self.borders
         fields -= border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
         return fields + jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1)[:, None, None]
+
+
+def _transform(values: Array, shape: tuple[int, int]) -> Array:
+    """`rfft2`, with a real transform for its adjoint: the one that JAX derives is complex, and takes twice as long."""
+    ny, nx = values.shape[-2:]
+    weights = np.r_[1, np.full(shape[1] // 2 - 1, 0.5), 1].astype(values.dtype) * (shape[0] * shape[1])
+    transform = jax.custom_vjp(lambda values: jnp.fft.rfft2(values, shape))
+    transform.defvjp(
+        lambda values: (jnp.fft.rfft2(values, shape), None),
+        lambda _, spectrum: (jnp.fft.irfft2(spectrum.conj() * weights, shape)[..., :ny, :nx],),
+    )
+    return transform(values)
 
 
 def _phase(size: int, real: np.dtype) -> Host:

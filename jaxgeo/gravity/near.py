@@ -1,6 +1,7 @@
 """The near field: the few columns around each station, summed one by one."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -41,19 +42,30 @@ class NearField:
         chunk = jax.checkpoint(lambda stations: self._chunk(sources, *stations))
         return lax.map(chunk, (self.nodes, self.places)).ravel()[: self.size]
 
-    def _chunk(self, sources: Sources, nodes: Array, places: Array) -> Array:
-        ny, nx = sources.steps.shape[1:]
+    def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
+        """The change of the field when a contact moves, with its coefficients worked out once."""
+        index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
+        z, size = depth.ravel()[index] - level, G * present * jump.ravel()[index]
+        slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
+        return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[: self.size]
+
+    def _columns(self, nodes: Array, places: Array, shape: tuple[int, ...]) -> tuple[Any, ...]:
+        """[columns, stations]: each column's node, whether it exists, and where it lies; and the stations' depths."""
+        ny, nx = shape
         east, north = (offset.astype(np.int32)[:, None] for offset in self.split.offsets())
         columns, rows = east + nodes[:, 0], north + nodes[:, 1]
         present = self.extend or (columns >= 0) & (columns < nx) & (rows >= 0) & (rows < ny)
         index = jnp.clip(rows, 0, ny - 1) * nx + jnp.clip(columns, 0, nx - 1)
-        x, y = east * self.split.dx - places[:, 0], north * self.split.dy - places[:, 1]
+        return index, present, east * self.split.dx - places[:, 0], north * self.split.dy - places[:, 1], places[:, 2]
 
-        def term(kernel: Callable[..., Array]) -> Callable[[Array, Array], Array]:
-            def field(*maps: Any) -> Array:
-                depth, size = (values.ravel().at[index].get(mode="promise_in_bounds") for values in maps)
-                return jnp.sum(present * size * kernel(self.split, x, y, depth - places[:, 2]), axis=0)
+    def _chunk(self, sources: Sources, nodes: Array, places: Array) -> Array:
+        index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
-            return field
+        def field(kernel: Callable[..., Array], depth: Array, size: Array) -> Array:
+            return jnp.sum(present * _take(size, index) * kernel(self.split, x, y, _take(depth, index) - level), axis=0)
 
-        return G * sources.total(jnp.zeros_like(places[:, 0]), term(near_sheet), term(near_block))
+        return G * sources.total(jnp.zeros_like(level), partial(field, near_sheet), partial(field, near_block))
+
+
+def _take(values: Array, index: Array) -> Array:
+    return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

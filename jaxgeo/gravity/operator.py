@@ -1,6 +1,7 @@
 """The gravity of a model at fixed stations, as a pure function and as a plain verb."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +31,7 @@ class GravityOperator:
     It does not check or reorder the tops. If one leaves `depth_range`, the result is NaN.
     """
 
-    parts: tuple[Callable[[Sources], Array], ...]
+    parts: tuple[Any, ...]  # a direct sum, or the far field and perhaps the near one
     grid: Grid = static()
     outside: str = static()
     anomaly: str = static()

@@ -41,6 +41,11 @@ class Sources:
                 gradients.append(sign * slopes)
         return cls(jnp.stack(steps), jnp.stack(jumps), jnp.concatenate(ramps), jnp.concatenate(gradients))
 
+    @classmethod
+    def step(cls, depth: Array, jump: Array) -> "Sources":
+        nothing = jnp.zeros((0, *depth.shape), depth.dtype)
+        return cls(depth[None], jump[None], nothing, nothing)
+
     def total(self, zero: Array, step: Callable[..., Array], ramp: Callable[..., Array]) -> Array:
         """Σ step(depth, jump) − Σ ramp(depth, gradient), one map at a time."""
         return _summed(_summed(zero, step, self.steps, self.jumps), ramp, self.ramps, -self.gradients)

@@ -65,6 +65,11 @@ def interpolate(
             f"{convergence.iterations} iterations; a little tension or coupling, or a larger spacing, would help it"
         )
     report_missed(cuts, kept, surface, 1e-3 * np.ptp(kept.value) + 1e-9 * np.abs(kept.value).max())
+    if max(surface.max() - kept.value.max(), kept.value.min() - surface.min()) > np.ptp(kept.value) > 0:
+        warn(
+            f"the surface runs from {surface.min():.5g} to {surface.max():.5g}, far beyond the picks' range of "
+            f"{kept.value.min():.5g} to {kept.value.max():.5g}; look for bad picks, or use more tension"
+        )
     residuals = picks.value - sample(cuts, surface, picks.x, picks.y)
     return Interpolation(grid.label(surface), choice.tension, choice.coupling, choice.error, residuals, convergence)
 
