@@ -1,9 +1,12 @@
 """The one error and the one warning that jaxgeo raises about users' data."""
 
+import logging
 import math
 import warnings
 from numbers import Real
 from typing import Any
+
+LOG = logging.getLogger("jaxgeo")  # what was read and assumed; the command line prints it
 
 
 class InputError(ValueError):

@@ -47,7 +47,7 @@ def _one_sided(cuts: Cuts, points: Host, cell: Host, last: Host) -> tuple[Host, 
     # A weighted plane passes through the weighted centre. Along a line of nodes it is level across the line.
     centre = np.einsum("pn,pnk->pk", closeness, nodes)
     arms = nodes - centre[:, None]
-    spread = np.linalg.pinv(np.einsum("pn,pnk,pnl->pkl", closeness, arms, arms) , rcond=1e-9, hermitian=True)
+    spread = np.linalg.pinv(np.einsum("pn,pnk,pnl->pkl", closeness, arms, arms), rcond=1e-9, hermitian=True)
     spread[(closeness > 0).sum(axis=1) < 2] = 0
     weights = closeness * (1 + np.einsum("pnk,pkl,pl->pn", arms, spread, points - centre))
     return np.clip(nodes, 0, last), weights

@@ -52,7 +52,9 @@ class FarField:
 
         distances = np.abs(plan.depth.nodes - plan.station.nodes[:, None])
         samples = plan.distance.basis(distances) @ plan.distance.analysis
-        mixing = G * np.einsum("la,mb,abn->lmn", plan.station.analysis, plan.depth.analysis, samples, optimize=True)
+        mixing = G * np.einsum(
+            "la,mb,abn->lmn", plan.station.analysis, plan.depth.analysis, samples, optimize=True
+        )
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
         borders = put(mixing @ along_x), put(mixing @ along_y), put(mixing @ corner)
         return cls(
@@ -75,7 +77,9 @@ class FarField:
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
         ky, kx = self.spectra.shape[-2:]
-        difference = np.outer(np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)))
+        difference = np.outer(
+            np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1))
+        )
         spectra = self.spectra * difference.astype(depth.dtype)
         if self.mixing is None:
             gram = einsum("lmyx,lnyx->mn", spectra, spectra)
@@ -83,15 +87,23 @@ class FarField:
             gram = einsum("lma,ab,lnb->mn", self.mixing, einsum("ayx,byx->ab", spectra, spectra), self.mixing)
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
-        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 3)]
+        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][
+            :, : max(_RANK, len(gram) // 3)
+        ]
         maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
         recipe = einsum("mi,ir->mr", slopes, maps)
 
         def recombine(kernels: Array) -> Array:
             return einsum("lm...,mr->lr...", kernels, recipe)
 
-        few = recombine(self.spectra) if self.mixing is None else einsum("lra,ayx->lryx", recombine(self.mixing), self.spectra)
-        small = dataclasses.replace(self, spectra=few, mixing=None, borders=jax.tree.map(recombine, self.borders))
+        few = (
+            recombine(self.spectra)
+            if self.mixing is None
+            else einsum("lra,ayx->lryx", recombine(self.mixing), self.spectra)
+        )
+        small = dataclasses.replace(
+            self, spectra=few, mixing=None, borders=jax.tree.map(recombine, self.borders)
+        )
         maps = maps.T.reshape(-1, *depth.shape)
         return lambda change: small._read(small._convolve(maps * change, _transform))
 
@@ -116,7 +128,9 @@ class FarField:
             depth = jnp.where(depth < axis.low, axis.low, jnp.where(depth > axis.high, axis.high, depth))
             return einsum("mn,nyx->myx", self.integral, step(depth, gradient))
 
-        return sources.total(jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp)
+        return sources.total(
+            jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp
+        )
 
     def _convolve(self, moments: Array, transform: Callable[..., Array]) -> Array:
         """[levels, y, x]: each Chebyshev term in station depth of the field, on a periodic grid."""
@@ -141,7 +155,9 @@ class FarField:
 
         south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
         along_x, along_y, corner = self.borders
-        fields -= border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
+        fields -= (
+            border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
+        )
         return fields + jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1)[:, None, None]
 
 
@@ -172,7 +188,9 @@ def _taps(position: Host, on_nodes: bool) -> tuple[Host, Host]:
 
 def _table(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Host, Host]:
     """At each tabulated distance: the spectra of a rectangle's field, of the two strips', and a quadrant's."""
-    sizes = halves if plan.on_nodes else [fft.next_fast_len(half + _SPLINE_MARGIN, real=True) for half in halves]
+    sizes = (
+        halves if plan.on_nodes else [fft.next_fast_len(half + _SPLINE_MARGIN, real=True) for half in halves]
+    )
     y, x = (np.arange(sizes[0])[:, None] + 0.5) * grid.dy, (np.arange(sizes[1]) + 0.5) * grid.dx
     level = _rectangle(x, y, 0.0)
     tables = []
@@ -183,9 +201,16 @@ def _table(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Host,
             columns, rows = (np.arange(offset.max() + 1) for offset in plan.split.offsets())
             near = plan.split.near(np, columns * grid.dx, rows[:, None] * grid.dy, z)
             near = (near * np.where(columns, 1, 0.5) * np.where(rows, 1, 0.5)[:, None]).cumsum(0).cumsum(1)
-            rows, columns = np.minimum(np.arange(sizes[0]), rows[-1]), np.minimum(np.arange(sizes[1]), columns[-1])
+            rows, columns = (
+                np.minimum(np.arange(sizes[0]), rows[-1]),
+                np.minimum(np.arange(sizes[1]), columns[-1]),
+            )
             rectangle -= near[rows[:, None], columns]
-            along_x, along_y, corner = along_x - near[-1, columns], along_y - near[rows, -1], corner - near[-1, -1]
+            along_x, along_y, corner = (
+                along_x - near[-1, columns],
+                along_y - near[rows, -1],
+                corner - near[-1, -1],
+            )
         spectrum = _spectrum(_spectrum(rectangle, halves[1]).T, halves[0]).T
         spectrum = np.r_[spectrum, spectrum[-2:0:-1]]
         tables.append((spectrum, _spectrum(along_x, halves[1]), _spectrum(along_y, halves[0]), corner))
@@ -196,7 +221,11 @@ def _table(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Host,
 def _rectangle(x: Host, y: Host, z: float) -> Host:
     """`sheet` from the station's vertical to the corner (x, y), both positive."""
     r = np.sqrt(x * x + y * y + z * z)
-    return x * np.log((y + r) / np.hypot(x, z)) + y * np.log((x + r) / np.hypot(y, z)) - z * np.arctan2(x * y, z * r)
+    return (
+        x * np.log((y + r) / np.hypot(x, z))
+        + y * np.log((x + r) / np.hypot(y, z))
+        - z * np.arctan2(x * y, z * r)
+    )
 
 
 def _strip(x: Host, z: float) -> Host:

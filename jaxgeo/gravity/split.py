@@ -4,6 +4,7 @@ Within `radius` of the station, 1/r is replaced by the potential of a Kaiser-Bes
 no wavelength that the grid cannot. What that takes away is the near part, and it vanishes beyond `radius`.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -51,7 +52,10 @@ class Split:
         """The columns and rows, counted from a station's nearest node, that the near part reaches."""
         reach = [np.arange(-(n := math.ceil(self.radius / step + 1)), n + 1) for step in (self.dx, self.dy)]
         columns, rows = np.meshgrid(*reach)
-        gaps = [np.maximum(np.abs(index) - 0.75, 0) * step for index, step in ((columns, self.dx), (rows, self.dy))]
+        gaps = [
+            np.maximum(np.abs(index) - 0.75, 0) * step
+            for index, step in ((columns, self.dx), (rows, self.dy))
+        ]
         within = np.hypot(*gaps) < self.radius
         return columns[within], rows[within]
 
@@ -65,15 +69,25 @@ class Split:
 
     def smooth(self, xp: Any, x: Any, y: Any, z: Any) -> Any:
         """The cloud's potential over the column's cross-section, by 3 × 3 Gauss points."""
-        rule = (np.array(leggauss(3)).T / 2).tolist()
+        rule, potential = (
+            (np.array(leggauss(3)).T / 2).tolist(),
+            _potential if xp is np else _traced_potential,
+        )
         total = 0.0
-        for (along, weight), (across, other) in ((a, b) for a in rule for b in rule):
+        for (along, weight), (across, other) in itertools.product(rule, rule):
             square = ((x + along * self.dx) ** 2 + (y + across * self.dy) ** 2 + z * z) / self.radius**2
-            inside = self.cloud[-1]
-            for coefficient in self.cloud[-2::-1]:
-                inside = inside * (1 - xp.minimum(square, 1)) + coefficient
-            total += weight * other * inside / xp.sqrt(xp.maximum(square, 1))
+            total += weight * other * potential(xp, self.cloud, square)
         return total * (self.dx * self.dy / self.radius)
+
+
+def _potential(xp: Any, cloud: tuple[float, ...], square: Any) -> Any:
+    inset, inside = 1 - xp.minimum(square, 1), cloud[-1]
+    for coefficient in cloud[-2::-1]:
+        inside = inside * inset + coefficient
+    return inside / xp.sqrt(xp.maximum(square, 1))
+
+
+_traced_potential = jax.jit(_potential, static_argnums=(0, 1))  # traced once for all nine points
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -98,7 +112,9 @@ def near_block(split: Split, x: Array, y: Array, z: Array) -> Array:
     def add(k: Array, total: Array) -> Array:
         return total + weights[k] * split.smooth(jnp, x, y, z * (points[k] + 1) / 2)
 
-    return block(jnp, split.rectangle(x, y), z) - z / 2 * lax.fori_loop(0, points.size, add, jnp.zeros_like(z))
+    return block(jnp, split.rectangle(x, y), z) - z / 2 * lax.fori_loop(
+        0, points.size, add, jnp.zeros_like(z)
+    )
 
 
 @near_block.defjvp

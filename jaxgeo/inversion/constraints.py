@@ -32,7 +32,9 @@ class Constraints:
 def constraints(model: Model) -> Constraints:
     wanted = [layer for layer in model.layers if isinstance(layer.top, UnknownTop)]
     if len(wanted) != 1:
-        raise InputError(f"exactly one top must be unknown, but {len(wanted) or 'none'} {'are' if wanted else 'is'}")
+        raise InputError(
+            f"exactly one top must be unknown, but {len(wanted) or 'none'} {'are' if wanted else 'is'}"
+        )
     name, unknown, grid = wanted[0].name, wanted[0].top, model.grid
     index = model.index(name)
     if index == 0:
@@ -49,7 +51,9 @@ def constraints(model: Model) -> Constraints:
         for deep, most in ceilings.items():
             both_limits = (shallow, deep) == ("min_depth", "max_depth")
             if (least > most).all() or (both_limits and (least > most).any()):
-                spot = f" ({least:g} > {most:g})" if least.ndim == most.ndim == 0 else where(grid, least > most)
+                spot = (
+                    f" ({least:g} > {most:g})" if least.ndim == most.ndim == 0 else where(grid, least > most)
+                )
                 raise InputError(
                     f"{name!r} has no room: {shallow} is deeper than {deep}{spot}; "
                     "are they swapped? Depths are positive down"
@@ -73,7 +77,9 @@ def constraints(model: Model) -> Constraints:
     picks = unknown.picks and merge(cuts, usable(cuts, unknown.picks))
     deeper = unknown.deeper_than and usable(cuts, unknown.deeper_than, "deeper_than well")
     found = Constraints(model, name, unknown, cuts, picks, deeper, start, lower, upper)
-    return dataclasses.replace(found, picks=_reachable(found, picks, False), deeper_than=_reachable(found, deeper, True))
+    return dataclasses.replace(
+        found, picks=_reachable(found, picks, False), deeper_than=_reachable(found, deeper, True)
+    )
 
 
 def _start(model: Model, name: str, unknown: UnknownTop, lower: Host, upper: Host) -> Host:
@@ -95,7 +101,9 @@ def _reachable(known: Constraints, picks: Picks | None, deeper: bool) -> Picks |
     least, most = (np.sum(shares * np.where(shares > 0, *pair), axis=1) for pair in (limits, limits[::-1]))
     above = picks.value < least - 1
     if not deeper and (above | (picks.value > most + 1)).all() and known.unknown.free is None:
-        limit = f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
+        limit = (
+            f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
+        )
         raise InputError(
             f"every pick of {known.name!r} is outside its limits: the first, {picks.value[0]:g} m at "
             f"{place(picks, 0)}, is {limit}; depths are positive down"

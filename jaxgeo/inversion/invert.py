@@ -101,10 +101,16 @@ def invert(
     )
 
 
-def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, tolerance: float) -> tuple[Host, Host]:
+def _data(
+    stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, tolerance: float
+) -> tuple[Host, Host]:
     if len(stations) < MIN_STATIONS:
-        raise InputError(f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}")
-    observed, sigma = list(columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise).values())[1:]
+        raise InputError(
+            f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}"
+        )
+    observed, sigma = list(
+        columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise).values()
+    )[1:]
     if np.abs(observed).max() > 5000:
         raise InputError(f"gravity reaches {np.abs(observed).max():.6g}; it must be an anomaly, in mGal")
     if noise is None:
@@ -120,7 +126,9 @@ def _report(known: Constraints, outcome: Outcome, top: Host, chi: float, tuner: 
     elif tuner.rounds >= PATIENCE:
         warn("the smoothing did not settle; the last value was used")
     if chi > 2:
-        warn(f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional")
+        warn(
+            f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional"
+        )
     bottomed = (top >= outcome.objective.crop(np.asarray(outcome.objective.upper))) & (top < known.upper)
     if bottomed.any():
         warn(

@@ -9,7 +9,7 @@ import numpy as np
 from jaxgeo._arrays import Host, put
 from jaxgeo.inversion.linearized import Linearized, Point, Survey
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.tuning import Tuner, level
+from jaxgeo.inversion.tuning import Tuner
 
 Descent = Callable[[Objective, Linearized, Host, Host], Point]
 
@@ -51,14 +51,17 @@ def iterate(
         step, change = here.solve(-here.gradient)
         force = -here.gradient
         if not final:
-            shift, step, change = level(here, step, change)
+            shift, step, change = tuner.level(here, step, change)
             objective = dataclasses.replace(objective, level=put(float(objective.level) + shift))
             force = force + shift * here.level_force
         before = point.value(objective)
         point = descend(objective, here, step, force)
         gain, promised = before - point.value(objective), 0.5 * np.sum(force * step)
 
-        residual, used = point.residual(objective) * np.asarray(objective.gravity.noise), float(objective.smoothing)
+        residual, used = (
+            point.residual(objective) * np.asarray(objective.gravity.noise),
+            float(objective.smoothing),
+        )
         # Less than 1 in χ² is less than the noise can tell apart.
         negligible = 0.5 + 1e-3 * point.value(objective)
         if smoothing is not None and used > smoothing:
@@ -69,11 +72,18 @@ def iterate(
         history.append(Iteration(number, rms(residual), used, rms(moved), here.iterations))
         if progress:
             progress(history[-1])
-        print("   ", final, before, gain, promised, float(objective.level), tuner.freedom, (~here.free).sum(), float(objective.gravity.regional.wavelength))
         if final and gain < negligible and promised < 10 * negligible:
-            return Outcome(objective, point, True, "converged: further steps change the fit by less than the noise can tell", history)
+            return Outcome(
+                objective,
+                point,
+                True,
+                "converged: further steps change the fit by less than the noise can tell",
+                history,
+            )
         if final and point is here.point:
-            return Outcome(objective, point, False, "stalled: no step lowers the objective any further", history)
+            return Outcome(
+                objective, point, False, "stalled: no step lowers the objective any further", history
+            )
     return Outcome(objective, point, False, f"reached the limit of {max_iterations} iterations", history)
 
 

@@ -15,7 +15,7 @@ from jaxgeo.solvers.cg import conjugate_gradients
 from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.surfaces.solver import Preconditioner
 
-TOLERANCE, MAX_ITERATIONS = 0.02, 150  # of each CG solve; the outer iteration corrects the rest
+TOLERANCE, MAX_ITERATIONS = 0.03, 150  # of each CG solve; the outer iteration corrects the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,9 @@ class Survey:
     def __init__(self, objective: Objective, stations: Stations) -> None:
         self.grid, self.levels = objective.gravity.operator.grid, hierarchy(objective.roughness.lattice())
         u, v = self.grid.locate(stations.x, stations.y)
-        self.nodes = np.ravel_multi_index((v.round().astype(int), u.round().astype(int)), self.grid.shape, "clip")
+        self.nodes = np.ravel_multi_index(
+            (v.round().astype(int), u.round().astype(int)), self.grid.shape, "clip"
+        )
         self.blur = max(np.sqrt((np.ptp(u) + 1) * (np.ptp(v) + 1) / len(stations)), 3)
         self.elevation = np.mean(stations.elevation)
 
@@ -73,12 +75,18 @@ class Linearized:
         self.objective, self.point, self.iterations = objective, point, 0
         surface = point.surface
         self.residual = point.residual(objective)
-        self.gradient = np.asarray(_measure(objective, surface, point.difference)[1]) - self.pull(self.residual)
+        self.gradient = np.asarray(_measure(objective, surface, point.difference)[1]) - self.pull(
+            self.residual
+        )
         blocked = objective.blocked(surface, self.gradient, np)
         self.free, self.wells = ~blocked, objective.wells.pressing(surface)
 
         smoothing = float(objective.smoothing)
-        mass = survey.stiffness(objective, surface) + 100 * smoothing * blocked + np.asarray(objective.damping.weights)
+        mass = (
+            survey.stiffness(objective, surface)
+            + 100 * smoothing * blocked
+            + np.asarray(objective.damping.weights)
+        )
         self._preconditioner = Preconditioner.of(
             smoothing * objective.roughness + self.wells + Damping(put(mass)), survey.levels
         )
@@ -87,7 +95,9 @@ class Linearized:
     def level_force(self) -> Host:
         """What lowering the objective's `level` by a metre adds to the force on each node."""
         objective, force = self.objective, np.zeros_like(self.gradient)
-        objective.crop(force)[:] = float(objective.smoothing) * float(objective.level_weight) / objective.crop(force).size
+        objective.crop(force)[:] = (
+            float(objective.smoothing) * float(objective.level_weight) / objective.crop(force).size
+        )
         return force
 
     def pull(self, residual: Host) -> Host:
@@ -96,7 +106,9 @@ class Linearized:
     def solve(self, force: Host, start: Host | None = None, free: Host | None = None) -> tuple[Host, Host]:
         """The move of the free nodes that balances a force, and the change of the field over the noise."""
         start, free = np.zeros_like(force) if start is None else start, self.free if free is None else free
-        move, field, iterations = _solve(self.objective, self.point.surface, self._preconditioner, force, start, free)
+        move, field, iterations = _solve(
+            self.objective, self.point.surface, self._preconditioner, force, start, free
+        )
         self.iterations += int(iterations)
         return np.asarray(move), np.asarray(field)
 
@@ -120,14 +132,21 @@ def _measure(objective: Objective, surface: Array, difference: Array) -> tuple[A
 
 @jax.jit
 def _solve(
-    objective: Objective, surface: Array, precondition: Preconditioner, force: Array, start: Array, free: Array
+    objective: Objective,
+    surface: Array,
+    precondition: Preconditioner,
+    force: Array,
+    start: Array,
+    free: Array,
 ) -> tuple[Array, Array, Array]:
     sensitivity = objective.gravity.sensitivity(surface)
     transposed = jax.vjp(sensitivity, surface)[1]
     geology = jax.linearize(jax.grad(objective.geology), surface)[1]
 
     def hessian(move: Array) -> Array:
-        return jnp.where(free, transposed(objective.gravity.residual(sensitivity(move)))[0] + geology(move), 0)
+        return jnp.where(
+            free, transposed(objective.gravity.residual(sensitivity(move)))[0] + geology(move), 0
+        )
 
     move, report = conjugate_gradients(
         hessian,

@@ -33,11 +33,19 @@ LEVEL_WEIGHT = 1e4
 
 
 def build(
-    known: Constraints, stations: Stations, observed: Host, noise: Host, regional: Regional, anomaly: str, tolerance: float
+    known: Constraints,
+    stations: Stations,
+    observed: Host,
+    noise: Host,
+    regional: Regional,
+    anomaly: str,
+    tolerance: float,
 ) -> tuple[Objective, Host]:
     grid, index = known.model.grid, known.model.index(known.name)
     # A regional field trades against the mean depth, unless part of the surface is fixed.
-    floating = regional is not None and (known.unknown.free is None or bool((known.lower < known.upper).all()))
+    floating = regional is not None and (
+        known.unknown.free is None or bool((known.lower < known.upper).all())
+    )
     if floating and known.picks is None and known.start is None:
         raise InputError(
             f"a regional field hides the mean depth of {known.name!r}; give it picks, or a start at about that depth"
@@ -45,8 +53,12 @@ def build(
     contrast = _largest_contrast(known)
     relief = np.ptp(observed) / (2 * np.pi * G * contrast)
     reference, start = _first_guess(known, relief)
-    deepest = max(start.max(), *(picks.value.max() for picks in (known.picks, known.deeper_than) if picks), -np.inf)
-    upper = np.minimum(known.upper, np.maximum(deepest + max(deepest - known.lower.min(), 0) + 4 * relief, known.lower + 1))
+    deepest = max(
+        start.max(), *(picks.value.max() for picks in (known.picks, known.deeper_than) if picks), -np.inf
+    )
+    upper = np.minimum(
+        known.upper, np.maximum(deepest + max(deepest - known.lower.min(), 0) + 4 * relief, known.lower + 1)
+    )
     upper = np.where(np.isfinite(known.upper) & (known.upper < 3e4), known.upper, upper)
 
     # Stations near the border feel the contact beyond it, so the contact is found there too.
@@ -66,7 +78,12 @@ def build(
     others = [contact for k, contact in enumerate(contacts(model, anomaly)) if k != index]
     fixed = jax.jit(lambda operator, others: operator.field(Sources.at(others, wide.shape)))(operator, others)
     gravity = GravityMisfit(
-        operator, above, below, put(observed - np.asarray(fixed)), put(noise), RegionalFit.of(regional, stations, noise)
+        operator,
+        above,
+        below,
+        put(observed - np.asarray(fixed)),
+        put(noise),
+        RegionalFit.of(regional, stations, noise),
     )
 
     cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
@@ -100,9 +117,13 @@ def _largest_contrast(known: Constraints) -> float:
     above, below = known.model.layers[index - 1 : index + 1]
     laws = as_law(above.density), as_law(below.density)
     probes = [np.clip(knot, known.lower, known.upper) for law in laws for knot in law.depth]
-    contrast = float(jax.jit(lambda: jnp.abs(jax.vmap(lambda z: laws[0](z) - laws[1](z))(np.array(probes))).max())())
+    contrast = float(
+        jax.jit(lambda: jnp.abs(jax.vmap(lambda z: laws[0](z) - laws[1](z))(np.array(probes))).max())()
+    )
     if contrast < 1e-6:
-        raise InputError(f"{above.name!r} and {below.name!r} have the same density, so gravity cannot see their contact")
+        raise InputError(
+            f"{above.name!r} and {below.name!r} have the same density, so gravity cannot see their contact"
+        )
     return contrast
 
 
@@ -113,7 +134,9 @@ def _first_guess(known: Constraints, relief: float) -> tuple[Host, Host]:
     elif known.picks:
         reference = np.full(known.lower.shape, known.picks.value.mean())
     else:
-        reference = np.full(known.lower.shape, np.minimum(known.lower + relief, (known.lower + known.upper) / 2).mean())
+        reference = np.full(
+            known.lower.shape, np.minimum(known.lower + relief, (known.lower + known.upper) / 2).mean()
+        )
     return reference, np.clip(reference, known.lower, known.upper)
 
 

@@ -82,24 +82,38 @@ class RegionalFit:
         seen, modes = seen[seen > 1e-6], modes[:, seen > 1e-6]
         bending = np.maximum(np.einsum("ij,ij->j", modes, penalty @ modes) / seen, 0)
         wavelength = getattr(regional, "wavelength", None) or span
-        return cls(put(functions), put(shares), put(modes / np.sqrt(seen)), put(bending), put(float(wavelength)), (2 * _step(stations, span), 4 * span))
+        return cls(
+            put(functions),
+            put(shares),
+            put(modes / np.sqrt(seen)),
+            put(bending),
+            put(float(wavelength)),
+            (2 * _step(stations, span), 4 * span),
+        )
 
     def scaled(self, factor: float) -> "RegionalFit":
         """With a longer or shorter wavelength, within what the basis can tell apart."""
-        return dataclasses.replace(self, wavelength=put(np.clip(factor * float(self.wavelength), *self.limits)))
+        return dataclasses.replace(
+            self, wavelength=put(np.clip(factor * float(self.wavelength), *self.limits))
+        )
 
     def gains(self) -> Array:
         """The share of each mode that the regional takes."""
         return 1 / (1 + self.bending * (self.wavelength / (2 * np.pi)) ** 4)
 
     def __call__(self, values: Array) -> Array:
-        moments = jnp.zeros(len(self.modes), values.dtype).at[self.functions].add(self.shares * values[:, None])
+        moments = (
+            jnp.zeros(len(self.modes), values.dtype).at[self.functions].add(self.shares * values[:, None])
+        )
         coefficients = einsum("fm,m->f", self.modes, self.gains() * einsum("fm,f->m", self.modes, moments))
         return jnp.sum(self.shares * coefficients[self.functions], axis=1)
 
 
 def _polynomials(stations: Stations, degree: int) -> Host:
-    x, y = (legvander(2 * (axis - axis.min()) / (np.ptp(axis) or 1) - 1, degree) for axis in (stations.x, stations.y))
+    x, y = (
+        legvander(2 * (axis - axis.min()) / (np.ptp(axis) or 1) - 1, degree)
+        for axis in (stations.x, stations.y)
+    )
     return np.stack([x[:, i] * y[:, j] for i in range(degree + 1) for j in range(degree + 1 - i)], axis=1)
 
 
@@ -113,7 +127,9 @@ def _splines(stations: Stations, span: float) -> tuple[Host, Host, Host]:
     spline = BSpline.basis_element(np.arange(-1.0, 4), extrapolate=False)
     u, v = ((axis - axis.min()) / step for axis in (stations.x, stations.y))
     columns, rows = (position.astype(int)[:, None] + np.arange(4) for position in (u, v))
-    along, across = (np.nan_to_num(spline(index - position[:, None])) for index, position in ((columns, u), (rows, v)))
+    along, across = (
+        np.nan_to_num(spline(index - position[:, None])) for index, position in ((columns, u), (rows, v))
+    )
     nx, ny = columns.max() + 1, rows.max() + 1
     functions = (rows[:, :, None] * nx + columns[:, None]).reshape(-1, 16)
     penalty = np.zeros((nx * ny, nx * ny))

@@ -10,7 +10,7 @@ from jaxgeo._arrays import Array, Host, einsum, is_double, put, pytree, static
 from jaxgeo.solvers.coarsening import Lattice, Transfer, coarsen, padded_size
 from jaxgeo.solvers.sparse import Matrix, Stencil
 
-DIRECT_SITES, DIRECT_UNKNOWNS = 1300, 3000  # a level this small is inverted outright
+DIRECT_SITES, DIRECT_UNKNOWNS = 700, 3000  # a level this small is inverted outright
 # Against roughness, a pick grows four times stiffer on each coarser level. Doubling the smoother's degree
 # would make up for that exactly; a little less is faster overall.
 DEGREES = (3, 4, 7, 12, 20, 32)

@@ -66,7 +66,9 @@ class Roughness(Term):
         bending, ratio = 1 - tension, self.aspect
         scales = bending * ratio**2, bending / ratio**2, 2 * bending, tension * ratio, tension / ratio
         weights = [
-            xp.where(flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL)))
+            xp.where(
+                flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL))
+            )
             for flag, scale in zip(flags, scales, strict=True)
         ]
         for k, extra in enumerate(self.levelling or (), start=3):

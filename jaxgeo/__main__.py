@@ -1,0 +1,5 @@
+import sys
+
+from jaxgeo.cli import main
+
+sys.exit(main())

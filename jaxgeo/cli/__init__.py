@@ -1,0 +1,44 @@
+"""The `jaxgeo` command. JAX is not loaded until the arguments have been understood."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jaxgeo.cli.arguments import parse
+from jaxgeo.cli.runtime import prepare
+from jaxgeo.errors import LOG, DataWarning, InputError
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    options = parse(sys.argv[1:] if words is None else words)
+    handler = logging.StreamHandler(sys.stdout)
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a narrow console encoding must not lose a finished run
+    try:
+        prepare()
+        from jaxgeo.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            warnings.showwarning = _show_warning
+            getattr(commands, options.command)(options)
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("error: out of memory; use a larger spacing or a smaller region", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted; earlier results are untouched", file=sys.stderr)
+        return 130
+    finally:
+        LOG.removeHandler(handler)
+    return 0
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,212 @@
+"""Delimited text as people save it: any separator, decimal commas, title rows, with or without a header."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+from jaxgeo.io.files import read_text
+from jaxgeo.io.units import key, split_heading
+
+X = ("x", "easting", "east", "utmx", "xutm", "xcoord", "xcoordinate", "lon", "long", "longitude")
+Y = ("y", "northing", "north", "utmy", "yutm", "ycoord", "ycoordinate", "lat", "latitude")
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")  # noqa: RUF001
+_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
+_FORMULA = r"^(?=[=+\-@\t\r])"
+_SAMPLE = 300  # lines from which the layout is worked out
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    headings: list[str] | None
+    cells: pd.DataFrame  # indexed by line number, without blank lines
+    separator: str
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def lines(self) -> Host:
+        return self.cells.index.to_numpy()
+
+    @property
+    def width(self) -> int:
+        return self.cells.shape[1]
+
+    def heading(self, column: int) -> tuple[str, str]:
+        """A column's name and unit."""
+        return split_heading(self.headings[column]) if self.headings else (f"column {column + 1}", "")
+
+    def find(self, names: Sequence[str]) -> int | None:
+        """The column with the first of these names that is present."""
+        keys = [key(self.heading(column)[0]) for column in range(self.width)]
+        name = next((key(name) for name in names if key(name) in keys), None)
+        if keys.count(name or "?") > 1:
+            raise InputError(f"{self.path}: two columns are named {name!r}")
+        return None if name is None else keys.index(name)
+
+    def require(self, names: Sequence[str]) -> int:
+        column = self.find(names)
+        if column is None:
+            found = (
+                f"its columns are {', '.join(map(repr, self.headings))}"
+                if self.headings
+                else "it has no header"
+            )
+            raise InputError(f"{self.path} has no column named {' or '.join(map(repr, names[:3]))}; {found}")
+        return column
+
+    def text(self, column: int) -> pd.Series:
+        cells = self.cells[column]
+        return cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
+
+    def is_numeric(self, column: int) -> bool:
+        cells = self.cells[column].dropna().head(_SAMPLE)
+        return 2 * sum(bool(_NUMBER.match(str(cell).strip())) for cell in cells) > len(cells) > 0
+
+    def numbers(self, column: int) -> Host:
+        """The column as floats, with NaN for blanks. Anything else is an error that names the line."""
+        if self.cells[column].dtype.kind in "fiu":
+            values = self.cells[column].to_numpy(float)
+        else:
+            text = self.text(column)
+            text = text.mask(text.str.casefold().isin(_BLANKS), "")
+            values = pd.to_numeric(self._normal(text, column), errors="coerce").to_numpy(float)
+            self.refuse(np.isnan(values) & (text != "").to_numpy(), column, "is not a number")
+        self.refuse(np.isinf(values), column, "is not finite")
+        return values
+
+    def refuse(self, bad: Host, column: int, problem: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            cell = self.text(column).iloc[row][:40]
+            raise InputError(
+                f"{self.path}, line {self.lines[row]}: {self.heading(column)[0]} {cell!r} {problem}"
+            )
+
+    def _normal(self, text: pd.Series, column: int) -> pd.Series:
+        """Numbers with a decimal point and no marks between the thousands."""
+        text = text.str.replace("−", "-").str.replace(r"(?<=\d)[ '’\xa0\u202f](?=\d{3})", "", regex=True)  # noqa: RUF001
+        text = text.str.replace(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", regex=True)
+        commas = text[text.str.contains(",")]
+        if commas.empty:
+            return text
+        if commas.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
+            if text.str.contains(r"\.|,.*,").any():
+                return text.str.replace(",", "")
+            if not self._has_decimal_commas():
+                self.refuse(
+                    text.str.contains(",").to_numpy(), column, "could have a decimal comma or thousands"
+                )
+        grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+        return text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
+
+    def _has_decimal_commas(self) -> bool:
+        cells = " ".join(map(str, self.cells.head(_SAMPLE).to_numpy().ravel()))
+        return self.separator == ";" or bool(re.search(r"\d{4},\d|\b0,\d|\d,(\d{1,2}|\d{4,})\b", cells))
+
+
+def read_table(path: Path) -> Table:
+    text = re.sub(r"(?m)^[ \t]+(?=[#>%])| +$", "", read_text(path))
+    head = list(itertools.islice(io.StringIO(text), _SAMPLE))
+    separator = max(
+        _SEPARATORS, key=lambda mark: sum(_numbers(_fields(line, mark)) for line in head if line[0] != "#")
+    )
+    rows = [_fields(line, separator) for line in head]
+    headings, first = _header(rows, [line[0] in "#>%" for line in head])
+    if first is None:
+        raise InputError(f"{path} has no rows of numbers")
+
+    body = text.split("\n", first)[-1]
+    body = re.sub(r"(?m)^(>|#(?!N/A)|%).*", "", body) if re.search("[>#%]", body) else body
+    width = len(headings or rows[first])
+    try:
+        cells = pd.read_csv(
+            io.StringIO(body),
+            sep=r"\s+" if separator == " " else separator,
+            names=range(max(width, *map(len, rows[first:])) + 4),
+            index_col=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+            float_precision="round_trip",
+        )
+    except pd.errors.ParserError as error:
+        where = re.sub(
+            r"(line|row) (\d+)", lambda found: f"line {int(found[2]) + first}", str(error).split(": ", 1)[-1]
+        )
+        raise InputError(f"{path}: {where.strip()}") from None
+    cells.index += first + 1
+    surplus = cells.iloc[:, width:].notna().any(axis=1)
+    if surplus.any():
+        raise InputError(
+            f"{path}, line {surplus.idxmax()}: more than {width} fields; is a separator inside a value?"
+        )
+    return Table(path, headings, cells.iloc[:, :width].dropna(how="all"), separator)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    line = line.lstrip("#%").strip("\n ")[:10_000]
+    if separator == " ":
+        line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))
+    fields = [
+        field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    ]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _numbers(fields: list[str]) -> int:
+    """How many fields are numbers, if enough are for a row of data."""
+    found = sum(bool(_NUMBER.fullmatch(re.sub(r"(?<=\d) (?=\d{3}\b)", "", field))) for field in fields)
+    return found if found > 1 else 0
+
+
+def _header(rows: list[list[str]], comments: list[bool]) -> tuple[list[str] | None, int | None]:
+    """The headings, if there are any, and the index of the first row of data."""
+    data = [k for k, row in enumerate(rows) if _numbers(row) and not comments[k]]
+    if not data:
+        return None, None
+    for k, row in enumerate(rows[: data[-1]]):
+        names = {key(split_heading(field)[0]) for field in row}
+        if names & set(X) and names & set(Y) and not _numbers(row):
+            if (
+                _numbers(rows[k + 1])
+                or any(re.search(r"\d", field[:1]) for field in rows[k + 1])
+                or not rows[k + 1]
+            ):
+                return row, k + 1
+            units = [unit.strip("()[]-= ") for unit in rows[k + 1]] + [""] * len(row)
+            if comments[k + 1] or len(rows[k + 1]) > len(row):
+                return row, k + 1
+            return [
+                f"{name} ({unit})" if unit else name for name, unit in zip(row, units, strict=False)
+            ], k + 2
+    width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
+    first = next(k for k in data if len(rows[k]) == width)
+    before = next((rows[k] for k in reversed(range(first)) if rows[k] and not comments[k]), [])
+    return (before if len(before) >= width and not any(map(_NUMBER.fullmatch, before)) else None), first
+
+
+def write_table(path: Path, columns: dict[str, Host]) -> None:
+    """Comma-separated UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    frame = pd.DataFrame(columns)
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].str.replace(_FORMULA, "'", regex=True)
+    frame.columns = frame.columns.str.replace(_FORMULA, "'", regex=True)
+    frame.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")

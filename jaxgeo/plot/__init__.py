@@ -1,0 +1,1 @@
+"""Figures and the report. They use no display and leave pyplot alone."""

@@ -1,0 +1,51 @@
+"""The report of an inversion: one HTML file that needs no others."""
+
+import base64
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+table { border-collapse: collapse }
+td, th { padding: 0.15rem 1.5rem 0.15rem 0; text-align: left; border-bottom: 1px solid #ddd }
+img { max-width: 100% }
+.warning { background: #fff4d6; border-left: 4px solid #e0a100; padding: 0.4rem 0.8rem }
+"""
+
+
+def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
+    title = escape(f"Top of {summary['layer']}, from {project}")
+    facts = [
+        ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
+        ("Depth", f"{summary['top_min']:.0f} to {summary['top_max']:.0f} m"),
+        ("Residual", f"{summary['residual_rms']:.3g} mGal RMS at {summary['stations']:,} stations"),
+        ("Noise", f"{summary['noise']:.3g} mGal"),
+        ("Smoothing", f"{summary['smoothing']:.3g} per m²"),
+    ]
+    if summary["regional_wavelength"]:
+        facts.append(("Regional", f"wavelengths above {summary['regional_wavelength']:.0f} m"))
+    steps = [
+        (step["number"], f"{step['misfit']:.3g}", f"{step['smoothing']:.2g}", f"{step['change']:.1f}")
+        for step in summary["history"]
+    ]
+    parts = [
+        f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n<style>{_STYLE}</style>',
+        f"<h1>{title}</h1>",
+        *(f'<p class="warning">{escape(note)}</p>' for note in summary["warnings"]),
+        f"<table>{_rows(facts)}</table>",
+        *(
+            f'<h2>{name}</h2>\n<img alt="{name}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+            for name, png in pictures.items()
+        ),
+        "<h2>Iterations</h2>",
+        f"<table>{_rows([('Iteration', 'Residual, mGal', 'Smoothing', 'Change, m')], 'th')}{_rows(steps)}</table>",
+        f"<p>jaxgeo {summary['jaxgeo']}</p>\n</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _rows(rows: Iterable[Iterable[Any]], tag: str = "td") -> str:
+    return "".join(
+        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>\n" for row in rows
+    )

@@ -1,0 +1,101 @@
+"""One table of a TOML file, with errors that say where a wrong key or value is."""
+
+import difflib
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jaxgeo.errors import InputError
+from jaxgeo.io.files import read_text
+
+NUMBER = (int, float)
+_KINDS = {
+    int: "a number",
+    float: "a number",
+    str: "text",
+    list: "a list",
+    dict: "a table",
+    bool: "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    path: Path
+    place: str
+    values: dict[str, Any]
+    positive: str | None  # inherited from the enclosing tables
+    inputs: list[Path]  # every file named so far, shared by all the sections
+
+    @classmethod
+    def read(cls, path: Path, keys: tuple[str, ...]) -> "Section":
+        try:
+            values = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            hint = "; write paths with forward slashes" if "\\" in str(error) or "hex" in str(error) else ""
+            raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+        return cls(path, "", {}, None, [path]).nested("", values, keys)
+
+    def nested(self, place: str, values: dict[str, Any], keys: tuple[str, ...]) -> "Section":
+        """A table within this one, which may hold only these keys and `positive`."""
+        section = Section(
+            self.path, place, {key.lower(): value for key, value in values.items()}, None, self.inputs
+        )
+        for key in section.values:
+            if key not in (*keys, "positive"):
+                close = difflib.get_close_matches(key, (*keys, "positive"), 1)
+                advice = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(keys)}"
+                raise section.error(f"unknown key {key!r}; {advice}")
+        return replace(section, positive=section.choice("positive", ("up", "down"), self.positive))
+
+    def table(self, key: str, keys: tuple[str, ...]) -> "Section":
+        return self.nested(
+            f"{self.place} {key}" if self.place else f"[{key}]", self.get(key, dict) or {}, keys
+        )
+
+    def error(self, message: str) -> InputError:
+        return InputError(
+            f"{self.path}, {self.place}: {message}" if self.place else f"{self.path}: {message}"
+        )
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add this place to errors about values taken from it."""
+        try:
+            yield
+        except InputError as error:
+            raise error if str(error).startswith(str(self.path)) else self.error(str(error)) from None
+
+    def get(self, key: str, *kinds: type) -> Any:
+        value = self.values.get(key)
+        if value is not None and type(value) not in kinds:
+            raise self.error(
+                f"{key} must be {' or '.join(dict.fromkeys(map(_KINDS.__getitem__, kinds)))}, not {value!r}"
+            )
+        return value
+
+    def require(self, key: str, *kinds: type) -> Any:
+        if key not in self.values:
+            raise self.error(f"{key} is missing")
+        return self.get(key, *kinds)
+
+    def choice(self, key: str, choices: tuple[str, ...], default: str | None = None) -> Any:
+        value = self.get(key, str)
+        if value is not None and value.lower() not in choices:
+            raise self.error(f"{key} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        return default if value is None else value.lower()
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Those of these numbers that are present, as keyword arguments."""
+        return {key: self.get(key, *NUMBER) for key in keys if key in self.values}
+
+    def file(self, key: str) -> tuple[Path, "Section"]:
+        """A file, written as its name or as `{ file = ..., variable = ..., column = ..., positive = ... }`."""
+        value = self.require(key, str, dict)
+        options = {"file": value} if isinstance(value, str) else value
+        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column"))
+        self.inputs.append(self.path.parent / section.require("file", str).replace("\\", "/"))
+        return self.inputs[-1], section
