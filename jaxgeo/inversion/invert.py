@@ -12,14 +12,14 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.geometry.sampling import sample
-from jaxgeo.gravity.operator import check_survey, forward
+from jaxgeo.gravity.operator import check_survey
 from jaxgeo.gravity.sources import ANOMALIES
 from jaxgeo.inversion import gauss_newton, problem
 from jaxgeo.inversion.constraints import Constraints, constraints
 from jaxgeo.inversion.first_order import FirstOrder
 from jaxgeo.inversion.iteration import Iteration, Outcome, iterate, rms
-from jaxgeo.inversion.linearized import Survey
 from jaxgeo.inversion.regional import Regional, SmoothRegional
+from jaxgeo.inversion.survey import Survey
 from jaxgeo.inversion.tuning import PATIENCE, Tuner
 from jaxgeo.model.layers import Model, where
 from jaxgeo.surfaces.merging import place

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.linearized import Linearized, Point, Survey
+from jaxgeo.inversion.linearized import Linearized, Point
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.survey import Survey
 from jaxgeo.inversion.tuning import Tuner
 
 Descent = Callable[[Objective, Linearized, Host, Host], Point]

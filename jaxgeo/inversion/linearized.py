@@ -5,17 +5,14 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import ndimage, special
 
-from jaxgeo._arrays import Array, Host, put
-from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.prism import G
-from jaxgeo.inversion.objective import Damping, GravityMisfit, Objective
+from jaxgeo._arrays import Array, Host
+from jaxgeo.inversion.objective import GravityMisfit, Objective
+from jaxgeo.inversion.survey import Survey
 from jaxgeo.solvers.cg import conjugate_gradients
-from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.surfaces.solver import Preconditioner
 
-TOLERANCE, MAX_ITERATIONS = 0.03, 150  # of each CG solve; the outer iteration corrects the rest
+TOLERANCE, MAX_ITERATIONS = 0.02, 150  # of each CG solve; the outer iteration corrects the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +37,6 @@ def residual(objective: Objective, difference: Host) -> Host:
     return np.asarray(_residual(objective.gravity, difference))
 
 
-class Survey:
-    """How strongly the stations hold each node, by the response of a flat layer at that node's depth.
-
-    At wavenumber k, in radians a cell, the misfit's curvature is s² exp(−2kh) and the roughness's is λk⁴.
-    """
-
-    def __init__(self, objective: Objective, stations: Stations) -> None:
-        self.grid, self.levels = objective.gravity.operator.grid, hierarchy(objective.roughness.lattice())
-        u, v = self.grid.locate(stations.x, stations.y)
-        self.nodes = np.ravel_multi_index(
-            (v.round().astype(int), u.round().astype(int)), self.grid.shape, "clip"
-        )
-        self.blur = max(np.sqrt((np.ptp(u) + 1) * (np.ptp(v) + 1) / len(stations)), 3)
-        self.elevation = np.mean(stations.elevation)
-
-    def response(self, objective: Objective, surface: Host) -> tuple[Host, Host]:
-        """s² and h at each node."""
-        precision = np.bincount(self.nodes, np.asarray(objective.gravity.noise) ** -2, self.grid.size)
-        precision = ndimage.gaussian_filter(precision.reshape(self.grid.shape), self.blur)
-        strength = precision * (2 * np.pi * G * np.asarray(_jump(objective.gravity, surface))) ** 2
-        return strength, np.maximum((surface + self.elevation) / np.sqrt(self.grid.dx * self.grid.dy), 0.1)
-
-    def stiffness(self, objective: Objective, surface: Host) -> Host:
-        """The curvature at the wavenumber where gravity and roughness balance. It stands in for gravity in multigrid."""
-        strength, depth = self.response(objective, surface)
-        smoothing = float(objective.smoothing)
-        balance = 2 / depth * special.lambertw(depth / 2 * (strength / smoothing) ** 0.25).real
-        return 2 * smoothing * balance**4
-
-
 class Linearized:
     def __init__(self, objective: Objective, point: Point, survey: Survey) -> None:
         self.objective, self.point, self.iterations = objective, point, 0
@@ -80,16 +47,7 @@ class Linearized:
         )
         blocked = objective.blocked(surface, self.gradient, np)
         self.free, self.wells = ~blocked, objective.wells.pressing(surface)
-
-        smoothing = float(objective.smoothing)
-        mass = (
-            survey.stiffness(objective, surface)
-            + 100 * smoothing * blocked
-            + np.asarray(objective.damping.weights)
-        )
-        self._preconditioner = Preconditioner.of(
-            smoothing * objective.roughness + self.wells + Damping(put(mass)), survey.levels
-        )
+        self._preconditioner = survey.preconditioner(objective, surface, self.wells, self.free)
 
     @property
     def level_force(self) -> Host:
@@ -119,7 +77,6 @@ class Linearized:
 
 _difference = jax.jit(GravityMisfit.difference)
 _residual = jax.jit(GravityMisfit.residual)
-_jump = jax.jit(GravityMisfit.jump)
 _pull = jax.jit(GravityMisfit.pull)
 _bending = jax.jit(lambda roughness, change: jax.grad(roughness)(change))
 

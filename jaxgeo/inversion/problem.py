@@ -6,15 +6,12 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host, put
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.faults import Cuts, Faults, cut
+from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.geometry.points import Picks, Stations
-from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.operator import gravity_operator
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources, contacts
@@ -24,11 +21,11 @@ from jaxgeo.inversion.objective import Damping, GravityMisfit, Objective
 from jaxgeo.inversion.regional import Regional, RegionalFit
 from jaxgeo.inversion.wells import Wells
 from jaxgeo.model.density import as_law
-from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.support import support
+from jaxgeo.surfaces.support import Support
 
 MARGIN = 2.0  # the width added around the grid, in depths of the contact
+MARGIN_TENSION = 16.0  # the contact levels off over a quarter of that width
 LEVEL_WEIGHT = 1e4
 
 
@@ -87,7 +84,14 @@ def build(
     )
 
     cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
-    roughness = Roughness.of(cuts, support(cuts, None), known.unknown.tension, known.unknown.coupling)
+    beyond = np.pad(np.zeros(grid.shape), margin, constant_values=MARGIN_TENSION / max(margin, 1) ** 2)
+    levelling = (
+        np.maximum(beyond[:, 1:], beyond[:, :-1]) * ~cuts.east,
+        np.maximum(beyond[1:], beyond[:-1]) * ~cuts.north,
+    )
+    roughness = Roughness.of(
+        cuts, Support(cuts.face(), [], levelling), known.unknown.tension, known.unknown.coupling
+    )
     spread = 3 * (limits[1] - limits[0])
     objective = Objective(
         gravity=gravity,

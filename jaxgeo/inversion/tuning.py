@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.linearized import Linearized, Point, Survey, residual
+from jaxgeo.inversion.linearized import Linearized, Point, residual
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.survey import Survey
 
 CAUTION = (
     1.25  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
@@ -37,7 +38,7 @@ class Tuner:
         )
         self.settled, self.rounds = False, 0
         self.freedom = math.nan
-        self._solutions: dict[str, Host] = {}
+        self._gain, self._last = 0.7, 1.0
 
     def first_smoothing(self, objective: Objective, surface: Host, survey: Survey) -> float:
         """So heavy that only the broadest features move, which keeps the first steps nearly linear."""
@@ -57,7 +58,7 @@ class Tuner:
         probe = np.random.default_rng(0).choice([-1.0, 1.0], misfit.size)
         unexplained = residual(objective, probe)
         pull = here.pull(unexplained)
-        response, field = self._solve("probe", here, pull)
+        response, field = here.solve(pull)
         regional_freedom = float(probe @ (probe - field - residual(objective, probe - field)))
         self.freedom = float(np.sum(pull * response))
         variance = 1.0
@@ -70,10 +71,15 @@ class Tuner:
         smoothing, stiffness = 1.0, 1.0  # factors
         if self.smoothing:
             force = here.bending(here.point.surface + step - np.asarray(objective.reference))
-            worse_fit = np.sum(force * self._solve("smoothing", here, force)[0])  # ½ dχ² / d log λ
+            worse_fit = misfit @ here.solve(force)[1]  # ½ dχ² / d log λ
             less_freedom = np.sum(response * here.bending(response))  # −d freedom / d log λ
             balance = CAUTION * variance * less_freedom / max(worse_fit, 1e-300)
-            smoothing = float(np.clip(balance**0.7, 0.1, 3)) if self.freedom > 0.05 or balance < 1 else 1.0
+            if (balance - 1) * (self._last - 1) < 0:  # it overshot
+                self._gain /= 2
+            self._last = balance
+            smoothing = (
+                float(np.clip(balance**self._gain, 0.1, 3)) if self.freedom > 0.05 or balance < 1 else 1.0
+            )
             smoothing = (
                 max(smoothing, 1.0) if self.freedom > 0.9 * min(misfit.size, here.free.sum()) else smoothing
             )
@@ -102,14 +108,9 @@ class Tuner:
         objective, weights = here.objective, np.asarray(here.wells.weights)
         if not float(objective.level_weight) or np.asarray(objective.wells.one_sided).all():
             return 0.0, step, change
-        response, field = self._solve("level", here, here.level_force)
+        response, field = here.solve(here.level_force)
         pull = weights @ (np.asarray(here.wells.values) - objective.wells.sample(here.point.surface + step))
         resistance = weights @ objective.wells.sample(response)
         reach = max(np.abs(step).max(), 0.02 * np.ptp(here.point.surface))
         shift = float(np.clip(pull / resistance, -reach, reach)) if resistance > 0 else 0.0
         return shift, step + shift * response, change + shift * field
-
-    def _solve(self, name: str, here: Linearized, force: Host) -> tuple[Host, Host]:
-        """Start from the last iteration's answer to the same question."""
-        self._solutions[name], field = here.solve(force, here.free * self._solutions.get(name, 0.0))
-        return self._solutions[name], field
