@@ -4,7 +4,7 @@ import logging
 import math
 import warnings
 from numbers import Real
-from typing import Any
+from typing import Any, SupportsInt
 
 LOG = logging.getLogger("jaxgeo")  # what was read and assumed; the command line prints it
 
@@ -21,9 +21,9 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def count(number: int, noun: str) -> str:
+def count(number: SupportsInt, noun: str) -> str:
     """'1 pick', '2 picks'."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    return f"{int(number):,} {noun}" + ("" if int(number) == 1 else "s")
 
 
 def _is_number(value: Any) -> bool:

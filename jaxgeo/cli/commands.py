@@ -29,27 +29,16 @@ def grid(options: Namespace) -> None:
     picks = points.picks
     if options.region:
         west, east, south, north = check_region(options.region)
-        nodes = Grid(
-            options.region, options.spacing or default_spacing(east - west, north - south, len(picks))
-        )
+        nodes = Grid(options.region, options.spacing or default_spacing(east - west, north - south, len(picks)))
     else:
         nodes = Grid.around(picks.x, picks.y, options.spacing)
-    LOG.info(
-        "%s of %r and %s on %s",
-        count(len(picks), "pick"),
-        points.name,
-        count(len(faults or ()), "fault"),
-        nodes,
-    )
+    LOG.info("%s of %r and %s on %s", count(len(picks), "pick"), points.name, count(len(faults or ()), "fault"), nodes)
 
     result = interpolate(picks, nodes, faults, tension=options.tension, coupling=options.coupling)
     for name in ("tension", "coupling") if faults else ("tension",):
         source = "too few distinct picks to choose" if result.blind_error is None else "by cross-validation"
         LOG.info(
-            "%s %g (%s)",
-            name.title(),
-            getattr(result, name),
-            source if getattr(options, name) is None else "given",
+            "%s %g (%s)", name.title(), getattr(result, name), source if getattr(options, name) is None else "given"
         )
     if result.blind_error is not None:
         LOG.info("A pick left out is missed by %.3g on average", result.blind_error)

@@ -25,11 +25,7 @@ def _cache() -> Path | None:
     chosen = os.environ.get("JAXGEO_CACHE")
     if chosen == "":
         return None
-    root = (
-        Path(chosen)
-        if chosen
-        else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxgeo"
-    )
+    root = Path(chosen) if chosen else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxgeo"
     folder = root / f"compiled-{platform.node()}"  # machines that share a home may differ in processor
     folder.mkdir(0o700, parents=True, exist_ok=True)
     total = 0

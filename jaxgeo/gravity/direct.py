@@ -42,14 +42,10 @@ class DirectSum:
     def of(cls, grid: Grid, outside: str, stations: Stations) -> "DirectSum":
         if not is_double():
             raise InputError("the direct sum needs float64: set jax.config.update('jax_enable_x64', True)")
-        edges = [
-            (np.arange(size + 1) - 0.5) * step for size, step in ((grid.nx, grid.dx), (grid.ny, grid.dy))
-        ]
+        edges = [(np.arange(size + 1) - 0.5) * step for size, step in ((grid.nx, grid.dx), (grid.ny, grid.dy))]
         for axis in edges if outside == "extend" else ():
             axis[[0, -1]] = -_FAR, _FAR
-        return cls(
-            *map(put, (*edges, np.c_[stations.x - grid.x0, stations.y - grid.y0, -stations.elevation]))
-        )
+        return cls(*map(put, (*edges, np.c_[stations.x - grid.x0, stations.y - grid.y0, -stations.elevation])))
 
     def __call__(self, sources: Sources) -> Array:
         def at(station: Array) -> Array:

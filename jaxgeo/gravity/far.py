@@ -51,9 +51,7 @@ class FarField:
 
         distances = np.abs(plan.depth.nodes - plan.station.nodes[:, None])
         samples = plan.distance.basis(distances) @ plan.distance.analysis
-        mixing = G * np.einsum(
-            "la,mb,abn->lmn", plan.station.analysis, plan.depth.analysis, samples, optimize=True
-        )
+        mixing = G * np.einsum("la,mb,abn->lmn", plan.station.analysis, plan.depth.analysis, samples, optimize=True)
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
         borders = put(mixing @ along_x), put(mixing @ along_y), put(mixing @ corner)
         return cls(
@@ -76,9 +74,7 @@ class FarField:
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
         ky, kx = self.spectra.shape[-2:]
-        difference = np.outer(
-            np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1))
-        )
+        difference = np.outer(np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)))
         spectra = self.spectra * difference.astype(depth.dtype)
         if self.mixing is None:
             gram = einsum("lmyx,lnyx->mn", spectra, spectra)
@@ -86,9 +82,7 @@ class FarField:
             gram = einsum("lma,ab,lnb->mn", self.mixing, einsum("ayx,byx->ab", spectra, spectra), self.mixing)
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
-        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][
-            :, : max(_RANK, len(gram) // 3)
-        ]
+        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 3)]
         maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
         recipe = einsum("mi,ir->mr", slopes, maps)
 
@@ -127,9 +121,7 @@ class FarField:
             depth = jnp.where(depth < axis.low, axis.low, jnp.where(depth > axis.high, axis.high, depth))
             return einsum("mn,nyx->myx", self.integral, step(depth, gradient))
 
-        return sources.total(
-            jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp
-        )
+        return sources.total(jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -137,7 +129,7 @@ class FarField:
 
     def _phases(self, real: Any) -> Array:
         rows, columns = self._shape
-        return jnp.outer(_phase(rows, real), _phase(columns, real)[: columns // 2 + 1])
+        return jnp.multiply(_phase(rows, real)[:, None], _phase(columns, real)[: columns // 2 + 1])
 
     def _exactly(self, differences: Array) -> Array:
         transforms = jnp.fft.rfft2(differences, self._shape)
@@ -177,9 +169,7 @@ class FarField:
 
         south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
         along_x, along_y, corner = self.borders
-        fields -= (
-            border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
-        )
+        fields -= border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
         return fields + jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1)[:, None, None]
 
 

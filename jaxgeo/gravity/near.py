@@ -44,9 +44,7 @@ class NearField:
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """The change of the field when a contact moves, with its coefficients worked out once."""
-        index, present, x, y, level = self._columns(
-            self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape
-        )
+        index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
         z, size = depth.ravel()[index] - level, G * present * jump.ravel()[index]
         slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
         return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[: self.size]
@@ -58,25 +56,15 @@ class NearField:
         columns, rows = east + nodes[:, 0], north + nodes[:, 1]
         present = self.extend or (columns >= 0) & (columns < nx) & (rows >= 0) & (rows < ny)
         index = jnp.clip(rows, 0, ny - 1) * nx + jnp.clip(columns, 0, nx - 1)
-        return (
-            index,
-            present,
-            east * self.split.dx - places[:, 0],
-            north * self.split.dy - places[:, 1],
-            places[:, 2],
-        )
+        return (index, present, east * self.split.dx - places[:, 0], north * self.split.dy - places[:, 1], places[:, 2])
 
     def _chunk(self, sources: Sources, nodes: Array, places: Array) -> Array:
         index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
         def field(kernel: Callable[..., Array], depth: Array, size: Array) -> Array:
-            return jnp.sum(
-                present * _take(size, index) * kernel(self.split, x, y, _take(depth, index) - level), axis=0
-            )
+            return jnp.sum(present * _take(size, index) * kernel(self.split, x, y, _take(depth, index) - level), axis=0)
 
-        return G * sources.total(
-            jnp.zeros_like(level), partial(field, near_sheet), partial(field, near_block)
-        )
+        return G * sources.total(jnp.zeros_like(level), partial(field, near_sheet), partial(field, near_block))
 
 
 def _take(values: Array, index: Array) -> Array:

@@ -39,9 +39,7 @@ class GravityOperator:
 
     def __call__(self, model: Model) -> Array:
         if (model.grid, model.outside) != (self.grid, self.outside):
-            raise InputError(
-                f"the operator was built for another grid: {self.grid}, outside {self.outside!r}"
-            )
+            raise InputError(f"the operator was built for another grid: {self.grid}, outside {self.outside!r}")
         return _field(self, model)
 
     def field(self, sources: Sources) -> Array:
@@ -80,9 +78,7 @@ def gravity_operator(
         return GravityOperator((DirectSum.of(grid, outside, stations),), grid, outside, anomaly, (-1e9, 1e9))
 
     listed = contacts(model, anomaly)
-    ends = np.array(
-        [*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *(depth_range or ())]
-    )
+    ends = np.array([*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *(depth_range or ())])
     low, high = float(ends.min()), float(max(ends.max(), ends.min() + 1))
     values = [[np.ravel(value) for value in as_law(density).value] for _, *pair in listed for density in pair]
     spans = np.array([(min(map(np.min, law)), max(map(np.max, law))) for law in values]).reshape(-1, 4)
@@ -97,12 +93,7 @@ def gravity_operator(
 
 
 def forward(
-    model: Model,
-    stations: Stations,
-    *,
-    anomaly: str = "bouguer",
-    tolerance: float = 1e-3,
-    method: str = "fft",
+    model: Model, stations: Stations, *, anomaly: str = "bouguer", tolerance: float = 1e-3, method: str = "fft"
 ) -> Host:
     """The model's anomaly at the stations in mGal, positive over excess mass, computed in float64.
 
@@ -111,26 +102,18 @@ def forward(
     """
     with jax.enable_x64():
         model = checked(model)
-        return np.array(
-            gravity_operator(model, stations, anomaly=anomaly, tolerance=tolerance, method=method)(model)
-        )
+        return np.array(gravity_operator(model, stations, anomaly=anomaly, tolerance=tolerance, method=method)(model))
 
 
 def check_survey(grid: Grid, stations: Stations) -> None:
-    west, east, south, north = grid.region
-    for what, (left, right, bottom, top), fine in (
-        ("the grid's", grid.region, max(grid.dx, grid.dy) < 2.5),
-        ("the stations'", (stations.x.min(), stations.x.max(), stations.y.min(), stations.y.max()), False),
-    ):
-        degrees = left >= -180 and right <= 360 and bottom >= -90 and top <= 90
-        if degrees and (
-            fine or not grid.contains([left, right], [bottom, top]).any() and _far(grid, stations).any()
-        ):
+    far, extent = _far(grid, stations), (stations.x.min(), stations.x.max(), stations.y.min(), stations.y.max())
+    suspects = ("the grid's", grid.region, max(grid.dx, grid.dy) < 2.5), ("the stations'", extent, far.all())
+    for whose, (west, east, south, north), doubtful in suspects:
+        if doubtful and west >= -180 and east <= 360 and south >= -90 and north <= 90:
             raise InputError(
-                f"{what} coordinates ({describe_region((left, right, bottom, top))}) look like degrees; gravity "
+                f"{whose} coordinates ({describe_region((west, east, south, north))}) look like degrees; gravity "
                 "needs metres, so project them first"
             )
-    far = _far(grid, stations)
     if far.any():
         first = int(far.argmax())
         raise InputError(
@@ -141,9 +124,7 @@ def check_survey(grid: Grid, stations: Stations) -> None:
     if grid.size > MAX_COLUMNS:
         raise InputError(f"the grid has {grid.size:,} nodes, and the limit for gravity is {MAX_COLUMNS:,}")
     if max(grid.dx / grid.dy, grid.dy / grid.dx) > MAX_ASPECT:
-        raise InputError(
-            f"for gravity, dx and dy may differ by a factor of {MAX_ASPECT} at most; the grid has {grid}"
-        )
+        raise InputError(f"for gravity, dx and dy may differ by a factor of {MAX_ASPECT} at most; the grid has {grid}")
 
 
 def _far(grid: Grid, stations: Stations) -> Host:

@@ -22,9 +22,7 @@ class Plan:
     distance: Axis  # vertical, between the two
 
 
-def plan(
-    grid: Grid, stations: Stations, depths: tuple[float, float], density: float, tolerance: float
-) -> Plan:
+def plan(grid: Grid, stations: Stations, depths: tuple[float, float], density: float, tolerance: float) -> Plan:
     """`density` bounds the sum of the density jumps down a column."""
     position = np.stack(grid.locate(stations.x, stations.y))
     on_nodes = bool(np.abs(position - position.round()).max() < 1e-8)
@@ -44,9 +42,7 @@ def plan(
     distance = Axis(max(gap, 0), max(depths[1] - highest, lowest - depths[0]), -width, width)
 
     # The error of a series is at most that of each column's, summed over the map: sample rings of columns.
-    radii = np.unique(
-        np.r_[np.arange(12), np.geomspace(12, 4 * max(grid.shape) + distance.high / cell, 30).round()]
-    )
+    radii = np.unique(np.r_[np.arange(12), np.geomspace(12, 4 * max(grid.shape) + distance.high / cell, 30).round()])
     counts = np.maximum(2 * np.pi * radii * np.gradient(radii) * cell**2 / (grid.dx * grid.dy), 1)
     x, y = (radii * cell, 0.0) if grid.dx <= grid.dy else (0.0, radii * cell)
     rings = x - grid.dx / 2, x + grid.dx / 2, y - grid.dy / 2, y + grid.dy / 2
@@ -57,9 +53,7 @@ def plan(
         sizes = G * density * (np.abs(np.tensordot(axis.analysis, far, 1)) @ counts).max(axis=1)
         pairs = sizes[:-1] + sizes[1:]  # an even function lacks every other term
         if pairs.min() > tolerance / 2:
-            warn(
-                f"the fast operator may err by {2 * pairs.min():.1g} mGal here, above the tolerance of {tolerance:g}"
-            )
+            warn(f"the fast operator may err by {2 * pairs.min():.1g} mGal here, above the tolerance of {tolerance:g}")
         return axis.with_terms(max(int(np.argmax(pairs <= max(tolerance / 2, pairs.min()))), 1))
 
     return Plan(

@@ -54,9 +54,7 @@ class Sources:
 def _summed(total: Array, term: Callable[..., Array], depths: Array, sizes: Array) -> Array:
     if len(depths) < 2:
         return total + term(depths[0], sizes[0]) if len(depths) else total
-    return lax.scan(
-        lambda so_far, maps: (so_far + jax.checkpoint(term)(*maps), None), total, (depths, sizes)
-    )[0]
+    return lax.scan(lambda so_far, maps: (so_far + jax.checkpoint(term)(*maps), None), total, (depths, sizes))[0]
 
 
 def contacts(model: Model, anomaly: str) -> list[Contact]:

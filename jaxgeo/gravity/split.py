@@ -52,10 +52,7 @@ class Split:
         """The columns and rows, counted from a station's nearest node, that the near part reaches."""
         reach = [np.arange(-(n := math.ceil(self.radius / step + 1)), n + 1) for step in (self.dx, self.dy)]
         columns, rows = np.meshgrid(*reach)
-        gaps = [
-            np.maximum(np.abs(index) - 0.75, 0) * step
-            for index, step in ((columns, self.dx), (rows, self.dy))
-        ]
+        gaps = [np.maximum(np.abs(index) - 0.75, 0) * step for index, step in ((columns, self.dx), (rows, self.dy))]
         within = np.hypot(*gaps) < self.radius
         return columns[within], rows[within]
 
@@ -69,10 +66,7 @@ class Split:
 
     def smooth(self, xp: Any, x: Any, y: Any, z: Any) -> Any:
         """The cloud's potential over the column's cross-section, by 3 × 3 Gauss points."""
-        rule, potential = (
-            (np.array(leggauss(3)).T / 2).tolist(),
-            _potential if xp is np else _traced_potential,
-        )
+        rule, potential = ((np.array(leggauss(3)).T / 2).tolist(), _potential if xp is np else _traced_potential)
         total = 0.0
         for (along, weight), (across, other) in itertools.product(rule, rule):
             square = ((x + along * self.dx) ** 2 + (y + across * self.dy) ** 2 + z * z) / self.radius**2
@@ -112,9 +106,7 @@ def near_block(split: Split, x: Array, y: Array, z: Array) -> Array:
     def add(k: Array, total: Array) -> Array:
         return total + weights[k] * split.smooth(jnp, x, y, z * (points[k] + 1) / 2)
 
-    return block(jnp, split.rectangle(x, y), z) - z / 2 * lax.fori_loop(
-        0, points.size, add, jnp.zeros_like(z)
-    )
+    return block(jnp, split.rectangle(x, y), z) - z / 2 * lax.fori_loop(0, points.size, add, jnp.zeros_like(z))
 
 
 @near_block.defjvp

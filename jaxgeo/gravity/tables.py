@@ -22,9 +22,7 @@ def taps(position: Host, on_nodes: bool) -> tuple[Host, Host]:
 
 def tabulate(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Host, Host]:
     """At each tabulated distance: the spectra of a rectangle's field, of the two strips', and a quadrant's."""
-    sizes = (
-        halves if plan.on_nodes else [fft.next_fast_len(half + _SPLINE_MARGIN, real=True) for half in halves]
-    )
+    sizes = halves if plan.on_nodes else [fft.next_fast_len(half + _SPLINE_MARGIN, real=True) for half in halves]
     y, x = (np.arange(sizes[0])[:, None] + 0.5) * grid.dy, (np.arange(sizes[1]) + 0.5) * grid.dx
     level = _rectangle(x, y, 0.0)
     tables = []
@@ -35,16 +33,9 @@ def tabulate(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Hos
             columns, rows = (np.arange(offset.max() + 1) for offset in plan.split.offsets())
             near = plan.split.near(np, columns * grid.dx, rows[:, None] * grid.dy, z)
             near = (near * np.where(columns, 1, 0.5) * np.where(rows, 1, 0.5)[:, None]).cumsum(0).cumsum(1)
-            rows, columns = (
-                np.minimum(np.arange(sizes[0]), rows[-1]),
-                np.minimum(np.arange(sizes[1]), columns[-1]),
-            )
+            rows, columns = (np.minimum(np.arange(sizes[0]), rows[-1]), np.minimum(np.arange(sizes[1]), columns[-1]))
             rectangle -= near[rows[:, None], columns]
-            along_x, along_y, corner = (
-                along_x - near[-1, columns],
-                along_y - near[rows, -1],
-                corner - near[-1, -1],
-            )
+            along_x, along_y, corner = (along_x - near[-1, columns], along_y - near[rows, -1], corner - near[-1, -1])
         spectrum = _spectrum(_spectrum(rectangle, halves[1]).T, halves[0]).T
         spectrum = np.r_[spectrum, spectrum[-2:0:-1]]
         tables.append((spectrum, _spectrum(along_x, halves[1]), _spectrum(along_y, halves[0]), corner))
@@ -55,11 +46,7 @@ def tabulate(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Hos
 def _rectangle(x: Host, y: Host, z: float) -> Host:
     """`sheet` from the station's vertical to the corner (x, y), both positive."""
     r = np.sqrt(x * x + y * y + z * z)
-    return (
-        x * np.log((y + r) / np.hypot(x, z))
-        + y * np.log((x + r) / np.hypot(y, z))
-        - z * np.arctan2(x * y, z * r)
-    )
+    return x * np.log((y + r) / np.hypot(x, z)) + y * np.log((x + r) / np.hypot(y, z)) - z * np.arctan2(x * y, z * r)
 
 
 def _strip(x: Host, z: float) -> Host:

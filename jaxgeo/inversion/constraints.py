@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
@@ -28,13 +29,22 @@ class Constraints:
     lower: Host  # the least depth at each node; where the top is fixed it equals `upper`
     upper: Host  # infinite where nothing limits it
 
+    @property
+    def fixed(self) -> Host:
+        """The nodes that the mask of free cells holds."""
+        return (self.lower == self.upper) & (self.unknown.free is not None)
+
+    def gap(self) -> float:
+        """The mean distance from a free node to the nearest pick or fixed node."""
+        nodes = np.stack(np.meshgrid(self.model.grid.x, self.model.grid.y), axis=-1)
+        known = np.r_[nodes[self.fixed], np.c_[self.picks.x, self.picks.y] if self.picks else np.empty((0, 2))]
+        return float(KDTree(known).query(nodes[~self.fixed])[0].mean())
+
 
 def constraints(model: Model) -> Constraints:
     wanted = [layer for layer in model.layers if isinstance(layer.top, UnknownTop)]
     if len(wanted) != 1:
-        raise InputError(
-            f"exactly one top must be unknown, but {len(wanted) or 'none'} {'are' if wanted else 'is'}"
-        )
+        raise InputError(f"exactly one top must be unknown, but {len(wanted) or 'none'} {'are' if wanted else 'is'}")
     name, unknown, grid = wanted[0].name, wanted[0].top, model.grid
     index = model.index(name)
     if index == 0:
@@ -51,9 +61,7 @@ def constraints(model: Model) -> Constraints:
         for deep, most in ceilings.items():
             both_limits = (shallow, deep) == ("min_depth", "max_depth")
             if (least > most).all() or (both_limits and (least > most).any()):
-                spot = (
-                    f" ({least:g} > {most:g})" if least.ndim == most.ndim == 0 else where(grid, least > most)
-                )
+                spot = f" ({least:g} > {most:g})" if least.ndim == most.ndim == 0 else where(grid, least > most)
                 raise InputError(
                     f"{name!r} has no room: {shallow} is deeper than {deep}{spot}; "
                     "are they swapped? Depths are positive down"
@@ -101,9 +109,7 @@ def _reachable(known: Constraints, picks: Picks | None, deeper: bool) -> Picks |
     least, most = (np.sum(shares * np.where(shares > 0, *pair), axis=1) for pair in (limits, limits[::-1]))
     above = picks.value < least - 1
     if not deeper and (above | (picks.value > most + 1)).all() and known.unknown.free is None:
-        limit = (
-            f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
-        )
+        limit = f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
         raise InputError(
             f"every pick of {known.name!r} is outside its limits: the first, {picks.value[0]:g} m at "
             f"{place(picks, 0)}, is {limit}; depths are positive down"

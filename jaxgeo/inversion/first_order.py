@@ -27,9 +27,7 @@ class FirstOrder:
         import optax  # slow to import, and seldom needed
 
         if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-            raise InputError(
-                f"optimizer must be an optax optimizer, such as optax.lbfgs(), not {optimizer!r}"
-            )
+            raise InputError(f"optimizer must be an optax optimizer, such as optax.lbfgs(), not {optimizer!r}")
         self._optimizer, self._run = optax.with_extra_args_support(optimizer), jax.jit(self._updates)
         self._state: Any = None
         self._smoothing = 0.0
@@ -38,11 +36,7 @@ class FirstOrder:
     def descend(self, objective: Objective, here: Linearized, step: Host, force: Host) -> Point:
         wells, smoothing = objective.wells, float(objective.smoothing)
         if smoothing != self._smoothing:  # a new problem: what the optimizer has learnt no longer holds
-            self._state, self._forces, self._smoothing = (
-                self._optimizer.init(here.point.surface),
-                0.0,
-                smoothing,
-            )
+            self._state, self._forces, self._smoothing = (self._optimizer.init(here.point.surface), 0.0, smoothing)
         weights = np.where(wells.exact, 100 * smoothing, np.asarray(wells.misfit.weights))
         targets = np.asarray(wells.misfit.values) + self._forces / weights
         gentle = dataclasses.replace(objective, wells=wells.changed(values=targets, weights=weights))
@@ -64,9 +58,7 @@ class FirstOrder:
             surface, state = carry
             height, slope = jax.value_and_grad(value)(surface)
             slope = jnp.where(objective.blocked(surface, slope), 0, slope)
-            move, state = self._optimizer.update(
-                slope, state, surface, value=height, grad=slope, value_fn=value
-            )
+            move, state = self._optimizer.update(slope, state, surface, value=height, grad=slope, value_fn=value)
             return jnp.clip(surface + move, objective.lower, objective.upper), state
 
         return lax.fori_loop(0, STEPS, update, (surface, state))

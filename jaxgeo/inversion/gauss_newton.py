@@ -29,8 +29,6 @@ def descend(objective: Objective, here: Linearized, step: Host, force: Host) -> 
         trial = Point.at(objective, objective.feasible(surface + length * step))
         better = trial.value(objective) < best.value(objective)
         best = trial if better else best
-        if best.value(objective) < value and (
-            not better or value - best.value(objective) > 0.25 * length * promised
-        ):
+        if best.value(objective) < value and (not better or value - best.value(objective) > 0.25 * length * promised):
             break
     return best if best.value(objective) < value else here.point

@@ -18,7 +18,7 @@ from jaxgeo.inversion import gauss_newton, problem
 from jaxgeo.inversion.constraints import Constraints, constraints
 from jaxgeo.inversion.first_order import FirstOrder
 from jaxgeo.inversion.iteration import Iteration, Outcome, iterate, rms
-from jaxgeo.inversion.regional import Regional, SmoothRegional
+from jaxgeo.inversion.regional import Regional, SmoothRegional, resolved
 from jaxgeo.inversion.survey import Survey
 from jaxgeo.inversion.tuning import PATIENCE, Tuner
 from jaxgeo.model.layers import Model, where
@@ -70,6 +70,8 @@ def invert(
     check_survey(model.grid, stations)
     observed, sigma = _data(stations, gravity, noise, tolerance)
     known = constraints(model)
+    if isinstance(regional, SmoothRegional):
+        regional = resolved(regional, stations, known.gap())
     smoothing = known.unknown.smoothing
     if smoothing is not None and noise is None:
         raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
@@ -77,8 +79,7 @@ def invert(
     with jax.enable_x64():
         descend = gauss_newton.descend if optimizer is None else FirstOrder(optimizer).descend
         objective, start = problem.build(known, stations, observed, sigma, regional, anomaly, tolerance)
-        smooth = isinstance(regional, SmoothRegional)
-        tuner = Tuner(smoothing is None, noise is None, regional == SmoothRegional(), tolerance)
+        tuner = Tuner(smoothing is None, noise is None, tolerance)
         outcome = iterate(
             objective, start, Survey(objective, stations), tuner, smoothing, descend, max_iterations, progress
         )
@@ -94,20 +95,16 @@ def invert(
         residual=residual,
         smoothing=float(objective.smoothing),
         noise=rms(sigma),
-        regional_wavelength=float(objective.gravity.regional.wavelength) if smooth else None,
+        regional_wavelength=getattr(regional, "wavelength", None),
         converged=outcome.converged,
         reason=outcome.reason,
         history=outcome.history,
     )
 
 
-def _data(
-    stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, tolerance: float
-) -> tuple[Host, Host]:
+def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, tolerance: float) -> tuple[Host, Host]:
     if len(stations) < MIN_STATIONS:
-        raise InputError(
-            f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}"
-        )
+        raise InputError(f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}")
     observed, sigma = list(
         columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise).values()
     )[1:]
@@ -125,10 +122,8 @@ def _report(known: Constraints, outcome: Outcome, top: Host, chi: float, tuner: 
         warn(f"the inversion did not converge: it {outcome.reason}")
     elif tuner.rounds >= PATIENCE:
         warn("the smoothing did not settle; the last value was used")
-    if chi > 2:
-        warn(
-            f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional"
-        )
+    if chi > 1.5:
+        warn(f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional")
     bottomed = (top >= outcome.objective.crop(np.asarray(outcome.objective.upper))) & (top < known.upper)
     if bottomed.any():
         warn(

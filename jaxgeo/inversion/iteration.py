@@ -59,16 +59,14 @@ def iterate(
         point = descend(objective, here, step, force)
         gain, promised = before - point.value(objective), 0.5 * np.sum(force * step)
 
-        residual, used = (
-            point.residual(objective) * np.asarray(objective.gravity.noise),
-            float(objective.smoothing),
-        )
+        residual, used = (point.residual(objective) * np.asarray(objective.gravity.noise), float(objective.smoothing))
         # Less than 1 in χ² is less than the noise can tell apart.
         negligible = 0.5 + 1e-3 * point.value(objective)
         if smoothing is not None and used > smoothing:
             objective = objective.smoothed(max(used / 10, smoothing))
         elif not final:
-            objective, point = tuner.retune(here, step, change, objective, point)
+            objective, noisier = tuner.retune(here, step, change, objective)
+            point = Point(point.surface, point.difference / noisier)
         moved = objective.crop(point.surface - here.point.surface)
         history.append(Iteration(number, rms(residual), used, rms(moved), here.iterations))
         if progress:
@@ -82,9 +80,7 @@ def iterate(
                 history,
             )
         if final and point is here.point:
-            return Outcome(
-                objective, point, False, "stalled: no step lowers the objective any further", history
-            )
+            return Outcome(objective, point, False, "stalled: no step lowers the objective any further", history)
     return Outcome(objective, point, False, f"reached the limit of {max_iterations} iterations", history)
 
 

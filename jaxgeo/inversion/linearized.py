@@ -42,9 +42,7 @@ class Linearized:
         self.objective, self.point, self.iterations = objective, point, 0
         surface = point.surface
         self.residual = point.residual(objective)
-        self.gradient = np.asarray(_measure(objective, surface, point.difference)[1]) - self.pull(
-            self.residual
-        )
+        self.gradient = np.asarray(_measure(objective, surface, point.difference)[1]) - self.pull(self.residual)
         blocked = objective.blocked(surface, self.gradient, np)
         self.free, self.wells = ~blocked, objective.wells.pressing(surface)
         self._preconditioner = survey.preconditioner(objective, surface, self.wells, self.free)
@@ -64,9 +62,7 @@ class Linearized:
     def solve(self, force: Host, start: Host | None = None, free: Host | None = None) -> tuple[Host, Host]:
         """The move of the free nodes that balances a force, and the change of the field over the noise."""
         start, free = np.zeros_like(force) if start is None else start, self.free if free is None else free
-        move, field, iterations = _solve(
-            self.objective, self.point.surface, self._preconditioner, force, start, free
-        )
+        move, field, iterations = _solve(self.objective, self.point.surface, self._preconditioner, force, start, free)
         self.iterations += int(iterations)
         return np.asarray(move), np.asarray(field)
 
@@ -89,21 +85,14 @@ def _measure(objective: Objective, surface: Array, difference: Array) -> tuple[A
 
 @jax.jit
 def _solve(
-    objective: Objective,
-    surface: Array,
-    precondition: Preconditioner,
-    force: Array,
-    start: Array,
-    free: Array,
+    objective: Objective, surface: Array, precondition: Preconditioner, force: Array, start: Array, free: Array
 ) -> tuple[Array, Array, Array]:
     sensitivity = objective.gravity.sensitivity(surface)
     transposed = jax.vjp(sensitivity, surface)[1]
     geology = jax.linearize(jax.grad(objective.geology), surface)[1]
 
     def hessian(move: Array) -> Array:
-        return jnp.where(
-            free, transposed(objective.gravity.residual(sensitivity(move)))[0] + geology(move), 0
-        )
+        return jnp.where(free, transposed(objective.gravity.residual(sensitivity(move)))[0] + geology(move), 0)
 
     move, report = conjugate_gradients(
         hessian,

@@ -52,9 +52,9 @@ class GravityMisfit(Term):
     def pull(self, surface: Array, residual: Array) -> Array:
         """Jᵀ residual. Moving a contact swaps a thin sheet of one rock for the other, so only the jump matters."""
         jump = self.jump(surface)
-        return jax.vjp(lambda depth: self.operator.field(Sources.step(depth, jump)), surface)[1](
-            residual / self.noise
-        )[0]
+        return jax.vjp(lambda depth: self.operator.field(Sources.step(depth, jump)), surface)[1](residual / self.noise)[
+            0
+        ]
 
     def sensitivity(self, surface: Array) -> Callable[[Array], Array]:
         """J, approximately: good for the direction of a step, which the exact gradient then judges."""
@@ -103,9 +103,7 @@ class Objective(Term):
         return ((surface <= lower) & (gradient >= 0)) | ((surface >= upper) & (gradient <= 0))
 
     def crop(self, surface: Any) -> Any:
-        return surface[
-            self.margin : surface.shape[0] - self.margin, self.margin : surface.shape[1] - self.margin
-        ]
+        return surface[self.margin : surface.shape[0] - self.margin, self.margin : surface.shape[1] - self.margin]
 
     def geology(self, surface: Array) -> Array:
         """Everything but gravity."""

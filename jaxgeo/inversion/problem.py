@@ -40,9 +40,7 @@ def build(
 ) -> tuple[Objective, Host]:
     grid, index = known.model.grid, known.model.index(known.name)
     # A regional field trades against the mean depth, unless part of the surface is fixed.
-    floating = regional is not None and (
-        known.unknown.free is None or bool((known.lower < known.upper).all())
-    )
+    floating = regional is not None and not known.fixed.any()
     if floating and known.picks is None and known.start is None:
         raise InputError(
             f"a regional field hides the mean depth of {known.name!r}; give it picks, or a start at about that depth"
@@ -50,9 +48,7 @@ def build(
     contrast = _largest_contrast(known)
     relief = np.ptp(observed) / (2 * np.pi * G * contrast)
     reference, start = _first_guess(known, relief)
-    deepest = max(
-        start.max(), *(picks.value.max() for picks in (known.picks, known.deeper_than) if picks), -np.inf
-    )
+    deepest = max(start.max(), *(picks.value.max() for picks in (known.picks, known.deeper_than) if picks), -np.inf)
     upper = np.minimum(
         known.upper, np.maximum(deepest + max(deepest - known.lower.min(), 0) + 4 * relief, known.lower + 1)
     )
@@ -74,13 +70,14 @@ def build(
     above, below = (jax.tree.map(put, layer.density) for layer in model.layers[index - 1 : index + 1])
     others = [contact for k, contact in enumerate(contacts(model, anomaly)) if k != index]
     fixed = jax.jit(lambda operator, others: operator.field(Sources.at(others, wide.shape)))(operator, others)
+    tapered = isinstance(regional, SmoothRegional) and not floating
     gravity = GravityMisfit(
         operator,
         above,
         below,
         put(observed - np.asarray(fixed)),
         put(noise),
-        RegionalFit.of(regional, stations, noise),
+        RegionalFit.of(regional, stations, noise, tapered),
     )
 
     cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
@@ -89,9 +86,7 @@ def build(
         np.maximum(beyond[:, 1:], beyond[:, :-1]) * ~cuts.east,
         np.maximum(beyond[1:], beyond[:-1]) * ~cuts.north,
     )
-    roughness = Roughness.of(
-        cuts, Support(cuts.face(), [], levelling), known.unknown.tension, known.unknown.coupling
-    )
+    roughness = Roughness.of(cuts, Support(cuts.face(), [], levelling), known.unknown.tension, known.unknown.coupling)
     spread = 3 * (limits[1] - limits[0])
     objective = Objective(
         gravity=gravity,
@@ -121,9 +116,7 @@ def _largest_contrast(known: Constraints) -> float:
     above, below = known.model.layers[index - 1 : index + 1]
     laws = as_law(above.density), as_law(below.density)
     probes = [np.clip(knot, known.lower, known.upper) for law in laws for knot in law.depth]
-    contrast = float(
-        jax.jit(lambda: jnp.abs(jax.vmap(lambda z: laws[0](z) - laws[1](z))(np.array(probes))).max())()
-    )
+    contrast = float(jax.jit(lambda: jnp.abs(jax.vmap(lambda z: laws[0](z) - laws[1](z))(np.array(probes))).max())())
     if contrast < 1e-6:
         raise InputError(
             f"{above.name!r} and {below.name!r} have the same density, so gravity cannot see their contact"
@@ -138,9 +131,7 @@ def _first_guess(known: Constraints, relief: float) -> tuple[Host, Host]:
     elif known.picks:
         reference = np.full(known.lower.shape, known.picks.value.mean())
     else:
-        reference = np.full(
-            known.lower.shape, np.minimum(known.lower + relief, (known.lower + known.upper) / 2).mean()
-        )
+        reference = np.full(known.lower.shape, np.minimum(known.lower + relief, (known.lower + known.upper) / 2).mean())
     return reference, np.clip(reference, known.lower, known.upper)
 
 

@@ -4,7 +4,6 @@ A regional is linear in its coefficients, so for any surface the best one follow
 data and model by one small matrix product. It never becomes an unknown of the optimizer.
 """
 
-import dataclasses
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -13,13 +12,13 @@ from numpy.polynomial.legendre import legvander
 from scipy import linalg, sparse
 from scipy.interpolate import BSpline
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree, static
+from jaxgeo._arrays import Array, Host, einsum, put, pytree
 from jaxgeo.errors import InputError, check_positive, count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.solvers.sparse import rows_matrix
 
 MAX_DEGREE = 6
-KNOTS = 30  # spline intervals along a side of a square survey
+KNOTS = 40  # the most spline intervals along a side of a square survey
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,10 @@ class PolynomialRegional:
 
 @dataclass(frozen=True)
 class SmoothRegional:
-    """A thin-plate surface that takes half of any anomaly of this `wavelength` in metres, and more of longer ones.
+    """Any smooth field with no wavelength shorter than `wavelength`, in metres.
 
-    The wavelength is estimated with the contact unless it is given.
+    Only where the contact is known can it be told from such a field. So the default is the shortest wavelength
+    that the picks and the fixed nodes resolve.
     """
 
     wavelength: float | None = None
@@ -56,80 +56,71 @@ class RegionalFit:
 
     functions: Array  # [stations, n]: the basis functions that reach each station
     shares: Array  # their values there, over the station's noise
-    modes: Array  # combinations of them that are orthonormal over the stations
-    bending: Array  # of each mode, as a wavenumber to the fourth power
-    wavelength: Array
-    limits: tuple[float, float] = static()
+    modes: Array  # combinations of them that are orthogonal over the stations
+    freedom: Array
 
     @classmethod
-    def of(cls, regional: Regional, stations: Stations, noise: Host) -> "RegionalFit":
-        span = float(max(np.ptp(stations.x), np.ptp(stations.y), 1.0))
+    def of(cls, regional: Regional, stations: Stations, noise: Host, tapered: bool = False) -> "RegionalFit":
+        """A smooth regional takes long modes whole and short ones not at all, or else is `tapered` between.
+
+        The taper makes it a thin plate, which bridges gaps without ringing. That suits a regional that is seen
+        directly over fixed ground. Elsewhere the contact would outbid it at every wavelength.
+        """
         if isinstance(regional, SmoothRegional):
-            functions, shares, penalty = _splines(stations, span)
+            assert regional.wavelength is not None, "see `resolved`"
+            functions, shares, penalty = _splines(stations, regional.wavelength)
         else:
             shares = _polynomials(stations, regional.degree) if regional else np.zeros((len(stations), 1))
             functions, penalty = np.indices(shares.shape)[1], np.zeros((shares.shape[1],) * 2)
-            if shares.shape[1] >= len(stations):
-                raise InputError(f"the regional would absorb all of {count(len(stations), 'station')}")
         shares = shares / noise[:, None]
         rows = rows_matrix(functions, shares, len(penalty))
         normal = (rows.T @ rows).toarray()
-        penalty = penalty * np.sum(noise**-2.0)
-        # Diagonalize both at once. Modes that the stations cannot see are left out.
-        unit = (span / 30) ** 4
-        ridge = 1e-13 * (np.trace(normal) or 1.0) * np.eye(len(normal))
-        seen, modes = linalg.eigh(normal, normal + unit * penalty + ridge)
-        seen, modes = seen[seen > 1e-6], modes[:, seen > 1e-6]
-        bending = np.maximum(np.einsum("ij,ij->j", modes, penalty @ modes) / seen, 0)
-        wavelength = getattr(regional, "wavelength", None) or span
-        return cls(
-            put(functions),
-            put(shares),
-            put(modes / np.sqrt(seen)),
-            put(bending),
-            put(float(wavelength)),
-            (2 * _step(stations, span), 4 * span),
-        )
-
-    def scaled(self, factor: float) -> "RegionalFit":
-        """With a longer or shorter wavelength, within what the basis can tell apart."""
-        return dataclasses.replace(
-            self, wavelength=put(np.clip(factor * float(self.wavelength), *self.limits))
-        )
-
-    def gains(self) -> Array:
-        """The share of each mode that the regional takes."""
-        return 1 / (1 + self.bending * (self.wavelength / (2 * np.pi)) ** 4)
+        # The modes of a thin plate; `seen` is 1 for the longest, and ½ at the given wavelength.
+        ridge = 1e-11 * (normal.max() or 1.0) * np.eye(len(normal))
+        seen, modes = linalg.eigh(normal, normal + np.sum(noise**-2.0) * penalty + ridge)
+        modes = modes[:, seen > 1e-4] if tapered else modes[:, seen > 0.5] / np.sqrt(seen[seen > 0.5])
+        freedom = float(np.sum(modes * (normal @ modes)))
+        if freedom > 0.7 * len(stations):
+            raise InputError(f"the regional has {freedom:.0f} terms, too many for {count(len(stations), 'station')}")
+        return cls(*map(put, (functions, shares, modes, freedom)))
 
     def __call__(self, values: Array) -> Array:
-        moments = (
-            jnp.zeros(len(self.modes), values.dtype).at[self.functions].add(self.shares * values[:, None])
-        )
-        coefficients = einsum("fm,m->f", self.modes, self.gains() * einsum("fm,f->m", self.modes, moments))
+        moments = jnp.zeros(len(self.modes), values.dtype).at[self.functions].add(self.shares * values[:, None])
+        coefficients = einsum("fm,m->f", self.modes, einsum("fm,f->m", self.modes, moments))
         return jnp.sum(self.shares * coefficients[self.functions], axis=1)
 
 
+def resolved(regional: SmoothRegional, stations: Stations, gap: float) -> SmoothRegional:
+    """With its wavelength set, where the contact is known on average within `gap` of any place.
+
+    Points on a lattice of spacing s leave gaps of 0.4 s, and resolve wavelengths down to 2 s.
+    """
+    span, finest = _scales(stations)
+    shortest = 3 * max(finest, span / np.sqrt(len(stations)))
+    if regional.wavelength is not None and regional.wavelength < 3 * finest:
+        raise InputError(f"the regional's wavelength must be at least {3 * finest:.0f} m for a survey of this size")
+    return SmoothRegional(regional.wavelength or float(max(min(5 * gap, 3 * span), shortest)))
+
+
 def _polynomials(stations: Stations, degree: int) -> Host:
-    x, y = (
-        legvander(2 * (axis - axis.min()) / (np.ptp(axis) or 1) - 1, degree)
-        for axis in (stations.x, stations.y)
-    )
+    x, y = (legvander(2 * (axis - axis.min()) / (np.ptp(axis) or 1) - 1, degree) for axis in (stations.x, stations.y))
     return np.stack([x[:, i] * y[:, j] for i in range(degree + 1) for j in range(degree + 1 - i)], axis=1)
 
 
-def _step(stations: Stations, span: float) -> float:
-    return float(max(np.sqrt(np.ptp(stations.x) * np.ptp(stations.y)) / KNOTS, span / (4 * KNOTS)))
+def _scales(stations: Stations) -> tuple[float, float]:
+    """The survey's longer side, and the least distance between knots."""
+    span = float(max(np.ptp(stations.x), np.ptp(stations.y), 1.0))
+    return span, float(max(np.sqrt(np.ptp(stations.x) * np.ptp(stations.y)) / KNOTS, span / (4 * KNOTS)))
 
 
-def _splines(stations: Stations, span: float) -> tuple[Host, Host, Host]:
-    """Cubic B-splines on square cells, and their bending energy for each unit of area that stations cover."""
-    step = _step(stations, span)
+def _splines(stations: Stations, wavelength: float) -> tuple[Host, Host, Host]:
+    """Cubic B-splines on square cells, and their mean squared curvature over that of a wave of this length."""
+    span, finest = _scales(stations)
+    step = max(min(wavelength / 5, span / 8), finest)
     spline = BSpline.basis_element(np.arange(-1.0, 4), extrapolate=False)
     u, v = ((axis - axis.min()) / step for axis in (stations.x, stations.y))
     columns, rows = (position.astype(int)[:, None] + np.arange(4) for position in (u, v))
-    along, across = (
-        np.nan_to_num(spline(index - position[:, None])) for index, position in ((columns, u), (rows, v))
-    )
+    along, across = (np.nan_to_num(spline(index - position[:, None])) for index, position in ((columns, u), (rows, v)))
     nx, ny = columns.max() + 1, rows.max() + 1
     functions = (rows[:, :, None] * nx + columns[:, None]).reshape(-1, 16)
     penalty = np.zeros((nx * ny, nx * ny))
@@ -137,4 +128,8 @@ def _splines(stations: Stations, span: float) -> tuple[Host, Host, Host]:
         difference = sparse.kron(np.diff(np.eye(ny), y, axis=0), np.diff(np.eye(nx), x, axis=0), format="csr")
         penalty += weight * (difference.T @ difference).toarray()
     covered = np.unique(functions[:, 0]).size
-    return functions, (across[:, :, None] * along[:, None]).reshape(-1, 16), penalty / (step**4 * covered)
+    return (
+        functions,
+        (across[:, :, None] * along[:, None]).reshape(-1, 16),
+        penalty * (wavelength / (2 * np.pi * step)) ** 4 / covered,
+    )

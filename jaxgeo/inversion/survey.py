@@ -25,9 +25,7 @@ class Survey:
     def __init__(self, objective: Objective, stations: Stations) -> None:
         self._grid, self._levels = objective.gravity.operator.grid, hierarchy(objective.roughness.lattice())
         u, v = self._grid.locate(stations.x, stations.y)
-        self._nodes = np.ravel_multi_index(
-            (v.round().astype(int), u.round().astype(int)), self._grid.shape, "clip"
-        )
+        self._nodes = np.ravel_multi_index((v.round().astype(int), u.round().astype(int)), self._grid.shape, "clip")
         self._blur = max(np.sqrt((np.ptp(u) + 1) * (np.ptp(v) + 1) / len(stations)), 3)
         self._elevation = np.mean(stations.elevation)
 
@@ -38,9 +36,7 @@ class Survey:
         strength = precision * (2 * np.pi * G * np.asarray(_jump(objective.gravity, surface))) ** 2
         return strength, np.maximum((surface + self._elevation) / np.sqrt(self._grid.dx * self._grid.dy), 0.1)
 
-    def preconditioner(
-        self, objective: Objective, surface: Host, wells: PickMisfit, free: Host
-    ) -> Preconditioner:
+    def preconditioner(self, objective: Objective, surface: Host, wells: PickMisfit, free: Host) -> Preconditioner:
         strength, depth = self.response(objective, surface)
         smoothing = float(objective.smoothing)
         balance = 2 / depth * special.lambertw(depth / 2 * (strength / smoothing) ** 0.25).real

@@ -17,9 +17,7 @@ from jaxgeo.surfaces.misfit import CROWDED_WEIGHT, PickMisfit
 from jaxgeo.surfaces.terms import Term
 
 STIFFNESS = 1e5  # of an exact well, relative to the smoothing
-_CLEARANCE = (
-    0.01  # metres by which a "deeper than" term aims past its well, so that touching it counts as pressing
-)
+_CLEARANCE = 0.01  # metres by which a "deeper than" term aims past its well, so that touching it counts as pressing
 
 
 @pytree
@@ -46,9 +44,7 @@ class Wells(Term):
         rows, columns = np.divmod(nodes, cuts.grid.nx)
         nodes = (rows + margin) * (cuts.grid.nx + 2 * margin) + columns + margin
         misfit = PickMisfit(put(depths + _CLEARANCE * one_sided), put(0 * depths), put(nodes), put(shares))
-        return cls(
-            misfit, *map(put, (depths, std**2, np.where(chained, CROWDED_WEIGHT, STIFFNESS), one_sided > 0))
-        )
+        return cls(misfit, *map(put, (depths, std**2, np.where(chained, CROWDED_WEIGHT, STIFFNESS), one_sided > 0)))
 
     def __call__(self, surface: Array) -> Array:
         miss = self.misfit.sample(surface) - self.misfit.values
@@ -87,9 +83,7 @@ class Wells(Term):
             if np.abs(misses[binding]).max(initial=0) < 1e-4:
                 break
             reach = rows[binding] @ sparse.diags_array(movable.astype(float))
-            forces = spsolve(
-                (reach @ reach.T + 1e-7 * sparse.eye_array(reach.shape[0])).tocsc(), misses[binding]
-            )
+            forces = spsolve((reach @ reach.T + 1e-7 * sparse.eye_array(reach.shape[0])).tocsc(), misses[binding])
             wanted = surface + (reach.T @ forces).reshape(surface.shape)
             surface = np.clip(wanted, lower, upper)
             movable = movable & (surface == wanted).ravel()

@@ -41,13 +41,7 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1251" if re.search(rb"[\xc0-\xff]{3}", data) else "cp1252", "replace")
     if "\0" in text.rstrip("\0") or data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path} is not a text file")
-    return (
-        text.replace("\ufeff", "")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .rstrip("\0\x1a")
-    )
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
 
 
 def _encoding(data: bytes) -> str:

@@ -28,9 +28,7 @@ def read_grid(path: Path, variable: str | None = None) -> xr.DataArray:
             names = [str(name) for name in file if sum(size > 1 for size in file[name].shape) == 2]
             if not names or variable not in (None, *names):
                 wanted = (
-                    f"no grid named {variable!r}; it has {', '.join(map(repr, names))}"
-                    if names
-                    else "no 2-D variable"
+                    f"no grid named {variable!r}; it has {', '.join(map(repr, names))}" if names else "no 2-D variable"
                 )
                 raise InputError(f"{path} holds {wanted}")
             data = file[variable or names[0]]
@@ -42,18 +40,14 @@ def read_grid(path: Path, variable: str | None = None) -> xr.DataArray:
 
     axes = {}
     for axis, aliases in (("y", Y), ("x", X)):
-        found = next(
-            (name for name in data.dims if units.key(str(name)) in aliases and name in data.coords), None
-        )
+        found = next((name for name in data.dims if units.key(str(name)) in aliases and name in data.coords), None)
         if found is None:
             raise InputError(f"{path}: {data.name} has no {axis} coordinate; its dimensions are {data.dims}")
         axes[found] = data[found].values * units.factor(
             data[found].attrs.get("units", ""), units.LENGTH, f"{path}: {found}"
         )
     coordinates = dict(zip("yx", axes.values(), strict=True))
-    data = xr.DataArray(
-        data.transpose(*axes).values.astype(float), coordinates, ("y", "x"), data.name, data.attrs
-    )
+    data = xr.DataArray(data.transpose(*axes).values.astype(float), coordinates, ("y", "x"), data.name, data.attrs)
     try:
         Grid.like(data)
     except InputError as error:
@@ -75,15 +69,10 @@ def write_model(path: Path, model: Model, **attributes: str | float) -> None:
         variables[f"{layer.name}_top"] = grid.label(layer.top, units="m", positive="down")
         variables[f"{layer.name}_density"] = grid.label(mean_density(model, index), units="kg m-3")
         if isinstance(layer.density, DepthLaw):
-            for part, knots, unit in (
-                ("depth", layer.density.depth, "m"),
-                ("value", layer.density.value, "kg m-3"),
-            ):
+            for part, knots, unit in (("depth", layer.density.depth, "m"), ("value", layer.density.value, "kg m-3")):
                 stacked = np.stack(np.broadcast_arrays(*knots))
                 dimensions = (f"{layer.name}_knot", "y", "x")[: stacked.ndim]
-                variables[f"{layer.name}_law_{part}"] = xr.DataArray(
-                    stacked, dims=dimensions, attrs={"units": unit}
-                )
+                variables[f"{layer.name}_law_{part}"] = xr.DataArray(stacked, dims=dimensions, attrs={"units": unit})
     names = json.dumps([layer.name for layer in model.layers], ensure_ascii=False)
     header = {"jaxgeo_model_format": MODEL_FORMAT, "layers": names, "outside": model.outside, **attributes}
     _write(path, xr.Dataset(variables, attrs=header), "m")
@@ -92,9 +81,7 @@ def write_model(path: Path, model: Model, **attributes: str | float) -> None:
 def _write(path: Path, data: xr.Dataset, map_unit: str) -> None:
     data = data.copy().assign_attrs(Conventions="CF-1.8", source=f"jaxgeo {__version__}")
     for axis in "xy":
-        data[axis].attrs = {"long_name": axis, "axis": axis.upper()} | (
-            {"units": map_unit} if map_unit else {}
-        )
+        data[axis].attrs = {"long_name": axis, "axis": axis.upper()} | ({"units": map_unit} if map_unit else {})
     for name in data.variables:
         data[name].attrs["actual_range"] = [float(data[name].min()), float(data[name].max())]
     try:

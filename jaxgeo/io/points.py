@@ -47,9 +47,7 @@ def read_points(path: PathLike, column: str | None = None) -> Points:
     std = table.find(STD)
     value = table.require([column]) if column else table.find((*VERTICAL, "value", "thickness", "twt"))
     if value is None:
-        others = [
-            k for k in range(table.width) if k not in (x, y, std, table.find(NAMES)) and table.is_numeric(k)
-        ]
+        others = [k for k in range(table.width) if k not in (x, y, std, table.find(NAMES)) and table.is_numeric(k)]
         if not others:
             raise InputError(f"{table.path} has no column of values beside x and y")
         value = min(others, key=lambda k: (k < max(x, y), k))
@@ -91,9 +89,7 @@ def read_faults(path: PathLike, unit: str = "") -> Faults:
     close = named is not None and units.key(table.heading(named)[0]) == "polygon"
     kind = table.find(["kind"])
     is_block = (
-        (table.text(kind).str.casefold() == "block").to_numpy()
-        if kind is not None
-        else np.zeros(len(table), bool)
+        (table.text(kind).str.casefold() == "block").to_numpy() if kind is not None else np.zeros(len(table), bool)
     )
 
     order, lines, blocks = np.argsort(trace, kind="stable"), [], []
@@ -164,18 +160,14 @@ def _trace_column(table: Table) -> int | None:
     taken = {table.find(names) for names in (X, Y, VERTICAL, ["kind"])}
     spare = [k for k in range(table.width) if k not in taken and table.width > 2]
     runs = {k: int((table.text(k) != table.text(k).shift()).sum()) for k in spare}
-    return min(
-        (k for k in spare if 2 * runs[k] <= len(table)), key=lambda k: (runs[k] == 1, runs[k]), default=None
-    )
+    return min((k for k in spare if 2 * runs[k] <= len(table)), key=lambda k: (runs[k] == 1, runs[k]), default=None)
 
 
 def _conversion(table: Table, column: int, unit: str) -> float:
     name, own = table.heading(column)
     if not own or not unit or own.casefold() == unit.casefold() or own.casefold().startswith("deg"):
         return 1.0
-    return units.factor(own, units.LENGTH, f"{table.path}: {name}") / units.factor(
-        unit, units.LENGTH, "the other data"
-    )
+    return units.factor(own, units.LENGTH, f"{table.path}: {name}") / units.factor(unit, units.LENGTH, "the other data")
 
 
 def _present(table: Table, column: int, nulls: bool = False) -> Host:
@@ -196,7 +188,7 @@ def _without_nulls(values: Host) -> Host:
 
 
 def _complete(table: Table, columns: list[Host]) -> Host:
-    keep = np.isfinite(columns).all(axis=0)
+    keep: Host = np.logical_and.reduce(np.isfinite(columns))
     if not keep.any():
         raise InputError(f"{table.path}: every row has a blank or a null code")
     if not keep.all():

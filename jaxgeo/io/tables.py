@@ -60,11 +60,7 @@ class Table:
     def require(self, names: Sequence[str]) -> int:
         column = self.find(names)
         if column is None:
-            found = (
-                f"its columns are {', '.join(map(repr, self.headings))}"
-                if self.headings
-                else "it has no header"
-            )
+            found = f"its columns are {', '.join(map(repr, self.headings))}" if self.headings else "it has no header"
             raise InputError(f"{self.path} has no column named {' or '.join(map(repr, names[:3]))}; {found}")
         return column
 
@@ -92,9 +88,7 @@ class Table:
         if bad.any():
             row = int(bad.argmax())
             cell = self.text(column).iloc[row][:40]
-            raise InputError(
-                f"{self.path}, line {self.lines[row]}: {self.heading(column)[0]} {cell!r} {problem}"
-            )
+            raise InputError(f"{self.path}, line {self.lines[row]}: {self.heading(column)[0]} {cell!r} {problem}")
 
     def _normal(self, text: pd.Series, column: int) -> pd.Series:
         """Numbers with a decimal point and no marks between the thousands."""
@@ -107,9 +101,7 @@ class Table:
             if text.str.contains(r"\.|,.*,").any():
                 return text.str.replace(",", "")
             if not self._has_decimal_commas():
-                self.refuse(
-                    text.str.contains(",").to_numpy(), column, "could have a decimal comma or thousands"
-                )
+                self.refuse(text.str.contains(",").to_numpy(), column, "could have a decimal comma or thousands")
         grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
         return text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
 
@@ -121,9 +113,7 @@ class Table:
 def read_table(path: Path) -> Table:
     text = re.sub(r"(?m)^[ \t]+(?=[#>%])| +$", "", read_text(path))
     head = list(itertools.islice(io.StringIO(text), _SAMPLE))
-    separator = max(
-        _SEPARATORS, key=lambda mark: sum(_numbers(_fields(line, mark)) for line in head if line[0] != "#")
-    )
+    separator = max(_SEPARATORS, key=lambda mark: sum(_numbers(_fields(line, mark)) for line in head if line[0] != "#"))
     rows = [_fields(line, separator) for line in head]
     headings, first = _header(rows, [line[0] in "#>%" for line in head])
     if first is None:
@@ -153,9 +143,7 @@ def read_table(path: Path) -> Table:
     cells.index += first + 1
     surplus = cells.iloc[:, width:].notna().any(axis=1)
     if surplus.any():
-        raise InputError(
-            f"{path}, line {surplus.idxmax()}: more than {width} fields; is a separator inside a value?"
-        )
+        raise InputError(f"{path}, line {surplus.idxmax()}: more than {width} fields; is a separator inside a value?")
     return Table(path, headings, cells.iloc[:, :width].dropna(how="all"), separator)
 
 
@@ -163,9 +151,7 @@ def _fields(line: str, separator: str) -> list[str]:
     line = line.lstrip("#%").strip("\n ")[:10_000]
     if separator == " ":
         line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))
-    fields = [
-        field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
+    fields = [field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -185,18 +171,12 @@ def _header(rows: list[list[str]], comments: list[bool]) -> tuple[list[str] | No
     for k, row in enumerate(rows[: data[-1]]):
         names = {key(split_heading(field)[0]) for field in row}
         if names & set(X) and names & set(Y) and not _numbers(row):
-            if (
-                _numbers(rows[k + 1])
-                or any(re.search(r"\d", field[:1]) for field in rows[k + 1])
-                or not rows[k + 1]
-            ):
+            if _numbers(rows[k + 1]) or any(re.search(r"\d", field[:1]) for field in rows[k + 1]) or not rows[k + 1]:
                 return row, k + 1
             units = [unit.strip("()[]-= ") for unit in rows[k + 1]] + [""] * len(row)
             if comments[k + 1] or len(rows[k + 1]) > len(row):
                 return row, k + 1
-            return [
-                f"{name} ({unit})" if unit else name for name, unit in zip(row, units, strict=False)
-            ], k + 2
+            return [f"{name} ({unit})" if unit else name for name, unit in zip(row, units, strict=False)], k + 2
     width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
     first = next(k for k in data if len(rows[k]) == width)
     before = next((rows[k] for k in reversed(range(first)) if rows[k] and not comments[k]), [])

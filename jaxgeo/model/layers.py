@@ -61,9 +61,7 @@ def mean_density(model: Model, index: int) -> Host:
     law, top = as_law(model.layers[index].density), model.layers[index].top
     base = model.layers[min(index + 1, len(model.layers) - 1)].top
     thickness, mean = np.maximum(base - top, 1e-3), law.value[0]
-    for (upper, lower), (first, last) in zip(
-        itertools.pairwise(law.depth), itertools.pairwise(law.value), strict=True
-    ):
+    for (upper, lower), (first, last) in zip(itertools.pairwise(law.depth), itertools.pairwise(law.value), strict=True):
         start, end = np.clip(top, upper, lower), np.clip(top + thickness, upper, lower)
         within = (end - start) * ((start + end) / 2 - upper) / (lower - upper)
         mean = mean + (last - first) * (within + np.clip(top + thickness - lower, 0, thickness)) / thickness
@@ -105,9 +103,7 @@ def checked(model: Model) -> Model:
     for layer in model.layers:
         top = depths(model.grid, layer.top, f"the top of {layer.name!r}")
         top = _below(model.grid, layers[-1], layer.name, top) if layers else top
-        layers.append(
-            Layer(layer.name, top, _density(model.grid, layer.density, f"the density of {layer.name!r}"))
-        )
+        layers.append(Layer(layer.name, top, _density(model.grid, layer.density, f"the density of {layer.name!r}")))
     _check_units(layers)
     return dataclasses.replace(model, layers=tuple(layers))
 
@@ -131,9 +127,7 @@ def _density(grid: Grid, density: Any, name: str) -> Any:
     if not isinstance(density, DepthLaw):
         density = _filled(grid, density, name)
         if density.min() < 0:
-            raise InputError(
-                f"{name} is negative ({density.min():g}); give the rock's own density, not a contrast"
-            )
+            raise InputError(f"{name} is negative ({density.min():g}); give the rock's own density, not a contrast")
         return density
     try:
         knots, values = tuple(density.depth), tuple(density.value)

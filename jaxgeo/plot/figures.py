@@ -22,10 +22,7 @@ def inversion(result: Inversion, unknown: Layer, stations: Stations, observed: H
     top = result.model[unknown.name].top
     middle = slice(len(top) // 10, len(top) - len(top) // 10)
     row = middle.start + int(top[middle].std(axis=1).argmax())
-    with (
-        mpl.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}),
-        warnings.catch_warnings(),
-    ):
+    with mpl.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         return {
             "Map": _png(_map(result.model.grid, top, unknown, row)),
@@ -42,9 +39,7 @@ def _png(figure: Figure) -> bytes:
 
 def _frame(axes: Axes, grid: Grid, title: str) -> None:
     west, east, south, north = np.array(grid.region) / KM
-    axes.set(
-        xlim=(west, east), ylim=(south, north), aspect="equal", title=title, xlabel="x, km", ylabel="y, km"
-    )
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", title=title, xlabel="x, km", ylabel="y, km")
 
 
 def _height(grid: Grid, width: float) -> float:
@@ -56,9 +51,7 @@ def _map(grid: Grid, top: Host, unknown: Layer, row: int) -> Figure:
     axes, known = figure.subplots(), unknown.top
     image = axes.pcolormesh(grid.x / KM, grid.y / KM, top, cmap="viridis_r")
     if np.ptp(top) > 1e-3:
-        axes.contour(
-            grid.x / KM, grid.y / KM, top, 10, colors="black", linewidths=0.4, linestyles="solid", alpha=0.6
-        )
+        axes.contour(grid.x / KM, grid.y / KM, top, 10, colors="black", linewidths=0.4, linestyles="solid", alpha=0.6)
     figure.colorbar(image, label="depth, m").ax.invert_yaxis()
     for number, line in enumerate(known.faults.lines if known.faults else ()):
         axes.plot(*line.T / KM, color="crimson", linewidth=1.8, label=None if number else "fault")
@@ -66,14 +59,7 @@ def _map(grid: Grid, top: Host, unknown: Layer, row: int) -> Figure:
         if wells:
             size = 40 if len(wells) < 200 else 3
             axes.scatter(
-                wells.x / KM,
-                wells.y / KM,
-                size,
-                "white",
-                marker=marker,
-                edgecolors="black",
-                label=label,
-                zorder=3,
+                wells.x / KM, wells.y / KM, size, "white", marker=marker, edgecolors="black", label=label, zorder=3
             )
     axes.axhline(grid.y[row] / KM, color="darkorange", linestyle="--", label="section")
     _frame(axes, grid, f"Top of {unknown.name}")
@@ -89,17 +75,10 @@ def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Ho
     reach = max(0.51 * grid.dy, np.sort(offset)[min(30, offset.size - 1)])
     near = offset <= reach
     above.plot(
-        stations.x[near] / KM,
-        (observed - result.regional)[near],
-        "o",
-        color="0.65",
-        label="observed − regional",
+        stations.x[near] / KM, (observed - result.regional)[near], "o", color="0.65", label="observed − regional"
     )
     above.plot(stations.x[near] / KM, result.predicted[near], ".", color="black", markersize=4, label="model")
-    above.set(
-        ylabel="mGal",
-        title=f"Section at y = {grid.y[row] / KM:.6g} km, with the stations within {reach:.0f} m",
-    )
+    above.set(ylabel="mGal", title=f"Section at y = {grid.y[row] / KM:.6g} km, with the stations within {reach:.0f} m")
     above.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
     _layers(below, result.model, row)
@@ -107,9 +86,7 @@ def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Ho
     for wells, marker in ((unknown.top.picks, "o"), (unknown.top.deeper_than, "v")):
         if wells and (close := np.abs(wells.y - grid.y[row]) <= grid.dy).any():
             x, depth = wells.x[close], wells.value[close]
-            below.vlines(
-                x / KM, np.interp(x, grid.x, ground), depth, "black", linewidth=1 if x.size < 20 else 0
-            )
+            below.vlines(x / KM, np.interp(x, grid.x, ground), depth, "black", linewidth=1 if x.size < 20 else 0)
             below.scatter(x / KM, depth, 30, "white", marker=marker, edgecolors="black", zorder=3)
     return figure
 
@@ -120,9 +97,7 @@ def _layers(axes: Axes, model: Model, row: int) -> None:
     floor = tops[-1].max() + 0.15 * max(tops[-1].max() - tops[0].min(), 1)
     for index, (layer, top, base) in enumerate(zip(model.layers, tops, [*tops[1:], floor], strict=True)):
         color = mpl.colormaps["Set2"]((index + 6) % 8)
-        axes.fill_between(
-            x, top, base, facecolor=color, edgecolor="black", linewidth=0.6, label=" " + layer.name
-        )
+        axes.fill_between(x, top, base, facecolor=color, edgecolor="black", linewidth=0.6, label=" " + layer.name)
     axes.set(xlim=(x[0], x[-1]), ylim=(floor, tops[0].min()), xlabel="x, km", ylabel="depth, m")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
@@ -131,16 +106,9 @@ def _fit(result: Inversion, stations: Stations, observed: Host) -> Figure:
     grid = result.model.grid
     figure = Figure((11, 2 * _height(grid, 4) + 1.4), layout="compressed")
     limit = float(np.quantile(np.abs(result.residual), 0.99)) or 1.0
-    panels = {
-        "Observed": observed,
-        "Model": result.predicted,
-        "Regional": result.regional,
-        "Residual": result.residual,
-    }
+    panels = {"Observed": observed, "Model": result.predicted, "Regional": result.regional, "Residual": result.residual}
     for axes, (title, values) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
-        colours = (
-            ("RdBu_r", mpl.colors.Normalize(-limit, limit)) if title == "Residual" else ("viridis", None)
-        )
+        colours = ("RdBu_r", mpl.colors.Normalize(-limit, limit)) if title == "Residual" else ("viridis", None)
         size = np.clip(6e4 / len(stations), 1, 40)
         dots = axes.scatter(
             stations.x / KM, stations.y / KM, size, values, cmap=colours[0], norm=colours[1], linewidths=0

@@ -46,6 +46,4 @@ def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> s
 
 
 def _rows(rows: Iterable[Iterable[Any]], tag: str = "td") -> str:
-    return "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>\n" for row in rows
-    )
+    return "".join("<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>\n" for row in rows)

@@ -53,8 +53,8 @@ density = 2650
 
 _GRID = Grid((0, 24000, 0, 18000), 400)
 _FAULT = np.array([[11500, 0], [12900, 6000], [13500, 11000], [15700, 18000]], float)
-_WELLS = np.array([[9800, 9300], [12300, 7500], [15100, 10100], [4100, 13900], [19500, 3700], [6300, 3300], [20900, 14700]], float)  # fmt: skip
-_SHORT = np.array([[2500, 7700], [17900, 8300]], float)
+_WELLS = np.c_[[9800, 12300, 15100, 4100, 19500, 6300, 20900], [9300, 7500, 10100, 13900, 3700, 3300, 14700]]
+_SHORT = np.c_[[2500, 17900], [7700, 8300]]
 
 
 def _true_top(x: Host, y: Host) -> Host:
@@ -66,9 +66,7 @@ def _true_top(x: Host, y: Host) -> Host:
 def write_demo(folder: Path) -> None:
     random = np.random.default_rng(1)
     top = _true_top(*np.meshgrid(_GRID.x, _GRID.y))
-    model = Model(
-        _GRID, [Layer("sediment", 0, 2450), Layer("salt", top, 2170), Layer("basement", 4000, 2650)]
-    )
+    model = Model(_GRID, [Layer("sediment", 0, 2450), Layer("salt", top, 2170), Layer("basement", 4000, 2650)])
     x, y = random.uniform(0, 24000, 1200).round(), random.uniform(0, 18000, 1200).round()
     gravity = forward(model, Stations(x, y, 1.0)) + 40 + 2e-4 * x - 1e-4 * y + random.normal(0, 0.05, x.size)
     cuts = cut(_GRID, Faults([_FAULT]))

@@ -32,9 +32,7 @@ def run_forward(path: Path, folder: Path) -> Host:
         for layer in model.layers:
             if isinstance(layer.top, UnknownTop):
                 if layer.top.start is None:
-                    raise project.file.error(
-                        f"the top of {layer.name!r} is unknown; run invert, or give it a start"
-                    )
+                    raise project.file.error(f"the top of {layer.name!r} is unknown; run invert, or give it a start")
                 LOG.info("The top of %r is taken at its start", layer.name)
                 model = model.replace(layer.name, top=layer.top.start)
         predicted = forward(model, project.data.stations, **project.forward)
@@ -43,9 +41,7 @@ def run_forward(path: Path, folder: Path) -> Host:
     return predicted
 
 
-def run_invert(
-    path: Path, folder: Path, progress: Callable[[Iteration], None] | None = None
-) -> dict[str, Any]:
+def run_invert(path: Path, folder: Path, progress: Callable[[Iteration], None] | None = None) -> dict[str, Any]:
     started, outputs = time.perf_counter(), [folder / name for name in RESULTS]
     with _recorded_warnings() as notes:
         project = _open(path, outputs, observed=True)
@@ -76,9 +72,7 @@ def _open(path: Path, outputs: Sequence[Path], observed: bool) -> Project:
     project = load(path, observed)
     for output in outputs:
         if output.exists() and any(output.samefile(source) for source in project.file.inputs):
-            raise project.file.error(
-                f"writing {output} would overwrite an input; choose another output folder"
-            )
+            raise project.file.error(f"writing {output} would overwrite an input; choose another output folder")
     layers, stations = count(len(project.model.layers), "layer"), count(len(project.data.stations), "station")
     LOG.info("%s on %s; %s", layers, project.model.grid, stations)
     return project

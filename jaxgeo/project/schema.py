@@ -40,9 +40,7 @@ def load(path: Path, observed: bool) -> Project:
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
     area = file.table("grid", ("region", "spacing", "like", "outside"))
-    gravity = file.table(
-        "gravity", ("stations", "elevation", "anomaly", "noise", "regional", "tolerance", "method")
-    )
+    gravity = file.table("gravity", ("stations", "elevation", "anomaly", "noise", "regional", "tolerance", "method"))
     inversion = file.table("inversion", ("max_iterations", "optimizer", "learning_rate"))
     grid, tables = _grid(area), file.get("layer", list, dict)
     if not isinstance(tables, list) or not tables or not all(isinstance(table, dict) for table in tables):
@@ -53,26 +51,15 @@ def load(path: Path, observed: bool) -> Project:
     with gravity.blamed():
         stations, options = gravity.file("stations")
         data = read_stations(
-            stations,
-            observed,
-            options.positive,
-            gravity.get("elevation", *NUMBER),
-            options.get("column", str),
+            stations, observed, options.positive, gravity.get("elevation", *NUMBER), options.get("column", str)
         )
-        numbers = {
-            key: check_positive(key, value) for key, value in gravity.given("noise", "tolerance").items()
-        }
+        numbers = {key: check_positive(key, value) for key, value in gravity.given("noise", "tolerance").items()}
         noise = numbers.pop("noise", data.noise)
         shared = {"anomaly": gravity.choice("anomaly", ANOMALIES, "bouguer"), **numbers}
         forward = {**shared, "method": gravity.choice("method", ("fft", "direct"), "fft")}
         if observed and forward["method"] == "direct":
             raise gravity.error('method = "direct" is for forward runs; an inversion uses "fft"')
-        inverse = {
-            **shared,
-            "noise": noise,
-            "regional": _regional(gravity),
-            **inversion.given("max_iterations"),
-        }
+        inverse = {**shared, "noise": noise, "regional": _regional(gravity), **inversion.given("max_iterations")}
     return Project(file, model, data, forward, {**inverse, "optimizer": _optimizer(inversion)})
 
 
@@ -91,20 +78,14 @@ def _layer(file: Section, number: int, table: dict[str, Any], grid: Grid) -> Lay
     layer = file.nested(f"layer {label}", table, ("name", "top", "density"))
     name = layer.require("name", str)
     if not re.fullmatch(r"\w[\w .+-]{0,59}", name):
-        raise layer.error(
-            "a name has up to 60 letters, digits, spaces and _ . + -, as it names netCDF variables"
-        )
+        raise layer.error("a name has up to 60 letters, digits, spaces and _ . + -, as it names netCDF variables")
     with layer.blamed():
         top = layer.require("top", *NUMBER, str, dict)
         unknown = isinstance(top, dict) and "file" not in map(str.lower, top)
-        return Layer(
-            name, _unknown(layer, grid) if unknown else _depth(layer, "top", grid), _density(layer, grid)
-        )
+        return Layer(name, _unknown(layer, grid) if unknown else _depth(layer, "top", grid), _density(layer, grid))
 
 
-def _map(
-    section: Section, key: str, grid: Grid, known: dict[str, float] | None, vertical: bool = False
-) -> Any:
+def _map(section: Section, key: str, grid: Grid, known: dict[str, float] | None, vertical: bool = False) -> Any:
     """A number, or a grid file brought to these nodes and to the library's units."""
     if type(value := section.require(key, *NUMBER, str, dict)) in NUMBER:
         return value
@@ -140,7 +121,9 @@ def _unknown(layer: Section, grid: Grid) -> UnknownTop:
     top = layer.table("top", ("invert", "free", "faults", *_WELLS, *_DEPTHS, *_WEIGHTS))
     if top.get("invert", bool) is not True:
         raise top.error("say invert = true, or give the top as a depth or a grid file")
-    settings = top.given(*_WEIGHTS) | {key: _depth(top, key, grid) for key in _DEPTHS if key in top.values}
+    settings: dict[str, Any] = top.given(*_WEIGHTS) | {
+        key: _depth(top, key, grid) for key in _DEPTHS if key in top.values
+    }
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)
@@ -161,11 +144,7 @@ def _regional(gravity: Section) -> Regional:
     kind = table.choice("kind", tuple(keys))
     options = gravity.table("regional", ("kind", *keys[kind])).given(*keys[kind])
     return (
-        None
-        if kind == "none"
-        else PolynomialRegional(**options)
-        if kind == "polynomial"
-        else SmoothRegional(**options)
+        None if kind == "none" else PolynomialRegional(**options) if kind == "polynomial" else SmoothRegional(**options)
     )
 
 

@@ -12,14 +12,7 @@ from jaxgeo.errors import InputError
 from jaxgeo.io.files import read_text
 
 NUMBER = (int, float)
-_KINDS = {
-    int: "a number",
-    float: "a number",
-    str: "text",
-    list: "a list",
-    dict: "a table",
-    bool: "true or false",
-}
+_KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict: "a table", bool: "true or false"}
 
 
 @dataclass(frozen=True)
@@ -41,9 +34,7 @@ class Section:
 
     def nested(self, place: str, values: dict[str, Any], keys: tuple[str, ...]) -> "Section":
         """A table within this one, which may hold only these keys and `positive`."""
-        section = Section(
-            self.path, place, {key.lower(): value for key, value in values.items()}, None, self.inputs
-        )
+        section = Section(self.path, place, {key.lower(): value for key, value in values.items()}, None, self.inputs)
         for key in section.values:
             if key not in (*keys, "positive"):
                 close = difflib.get_close_matches(key, (*keys, "positive"), 1)
@@ -52,14 +43,10 @@ class Section:
         return replace(section, positive=section.choice("positive", ("up", "down"), self.positive))
 
     def table(self, key: str, keys: tuple[str, ...]) -> "Section":
-        return self.nested(
-            f"{self.place} {key}" if self.place else f"[{key}]", self.get(key, dict) or {}, keys
-        )
+        return self.nested(f"{self.place} {key}" if self.place else f"[{key}]", self.get(key, dict) or {}, keys)
 
     def error(self, message: str) -> InputError:
-        return InputError(
-            f"{self.path}, {self.place}: {message}" if self.place else f"{self.path}: {message}"
-        )
+        return InputError(f"{self.path}, {self.place}: {message}" if self.place else f"{self.path}: {message}")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

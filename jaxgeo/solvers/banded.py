@@ -46,9 +46,7 @@ def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
     for (first, stop), (inverse, coupling) in reversed(list(zip(pairwise(edges), factors, strict=True))):
         own, end = dlauum(inverse)[0], stop + len(later)
         own += np.triu(own, 1).T
-        x[first:stop] = np.einsum("ij,j->i", own, rhs[first:stop]) - np.einsum(
-            "ij,j->i", coupling, x[stop:end]
-        )
+        x[first:stop] = np.einsum("ij,j->i", own, rhs[first:stop]) - np.einsum("ij,j->i", coupling, x[stop:end])
         cross = dgemm(-1.0, coupling, later) if end > stop else coupling
         own = dgemm(-1.0, cross, coupling, 1.0, own, trans_b=True) if end > stop else own
         here = np.flatnonzero((leading >= first) & (leading < stop))

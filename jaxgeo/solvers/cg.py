@@ -80,7 +80,7 @@ def conjugate_gradients(
         }
 
     one, history = jnp.ones((), rhs.dtype), jnp.full(max_iterations, jnp.nan, rhs.dtype)
-    start = {
+    start: dict[str, Any] = {
         "k": 0,
         "x": jnp.zeros_like(rhs),
         "residual": rhs / unit,
@@ -93,19 +93,13 @@ def conjugate_gradients(
         "errors": history,
     }
     end = lax.while_loop(
-        lambda state: (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations),
-        iterate,
-        start,
+        lambda state: (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations), iterate, start
     )
     return end["x"] * unit, Convergence(end["status"], end["k"], end["residuals"], end["errors"])
 
 
 def minimize_quadratic(
-    energy: Callable[[Array], Array],
-    start: Array,
-    precondition: Operator,
-    tolerance: float,
-    max_iterations: int,
+    energy: Callable[[Array], Array], start: Array, precondition: Operator, tolerance: float, max_iterations: int
 ) -> tuple[Array, Convergence]:
     """The minimum of a quadratic energy, differentiable in whatever the energy closes over.
 
@@ -114,9 +108,7 @@ def minimize_quadratic(
 
     def primal(gradient: Operator, x: Array) -> tuple[Array, Convergence]:
         slope, hessian = jax.linearize(gradient, x)
-        change, report = conjugate_gradients(
-            hessian, -slope, precondition, tolerance, max_iterations, jnp.ptp(x)
-        )
+        change, report = conjugate_gradients(hessian, -slope, precondition, tolerance, max_iterations, jnp.ptp(x))
         # The root finder differentiates whatever it returns, and integers have no derivative.
         return x + change, jax.tree.map(lambda leaf: leaf.astype(x.dtype), report)
 
@@ -128,9 +120,7 @@ def minimize_quadratic(
         return lax.custom_linear_solve(hessian, rhs, or_nan, symmetric=True)
 
     x, report = lax.custom_root(jax.grad(energy), start, primal, tangent, has_aux=True)
-    return x, Convergence(
-        report.status.astype(int), report.iterations.astype(int), report.residuals, report.errors
-    )
+    return x, Convergence(report.status.astype(int), report.iterations.astype(int), report.residuals, report.errors)
 
 
 def _largest(values: Array) -> Array:

@@ -30,9 +30,7 @@ class Lattice:
         ny, nx = joined_east.shape[0], joined_north.shape[1]
         joined = np.zeros((ny, nx, 2), bool)
         joined[:, :-1, 0], joined[:-1, :, 1] = joined_east, joined_north
-        ends = (np.arange(ny * nx, dtype=np.int32)[:, None] + np.array([1, nx], np.int32))[
-            joined.reshape(-1, 2)
-        ]
+        ends = (np.arange(ny * nx, dtype=np.int32)[:, None] + np.array([1, nx], np.int32))[joined.reshape(-1, 2)]
         starts = np.r_[0, np.cumsum(joined[..., 0].astype(np.int32) + joined[..., 1])].astype(np.int32)
         links = sparse.csr_array((np.ones(ends.size, bool), ends, starts), shape=(ny * nx, ny * nx))
         return cls((ny, nx), np.empty(0, np.int32), links)
@@ -73,9 +71,7 @@ def _parents(shape: tuple[int, int], sites: Host) -> tuple[Host, Host]:
     def along(size: int, index: Host) -> tuple[Host, Host]:
         every = np.arange(size, dtype=np.int32)[:, None]
         parent = every // 2 + (every // 2 + np.arange(2, dtype=np.int32)) % 2
-        return parent.take(index, axis=0), np.where(parent == (every + 1) // 2, 0.75, 0.25).take(
-            index, axis=0
-        )
+        return parent.take(index, axis=0), np.where(parent == (every + 1) // 2, 0.75, 0.25).take(index, axis=0)
 
     (row, row_weight), (column, column_weight) = map(along, shape, np.divmod(sites, shape[1]))
     parents = row.repeat(2, axis=1) * coarse_shape(shape)[1] + np.tile(column, 2)
@@ -97,14 +93,10 @@ def coarsen(fine: Lattice, split: bool = True) -> tuple[Lattice, Matrix]:
         parents[tiny] = size + np.arange(extra_sites.size)[:, None]
         for colour, chosen in enumerate(members):
             tiles, links = parents[chosen, colour], fine.links[chosen][:, chosen]
-            parents[chosen, colour], added = _pieces(
-                tiles, weights[chosen, colour], links, size + extra_sites.size
-            )
+            parents[chosen, colour], added = _pieces(tiles, weights[chosen, colour], links, size + extra_sites.size)
             extra_sites = np.r_[extra_sites, added]
     size += extra_sites.size
-    return Lattice(shape, extra_sites, _coarse_links(fine, parents, size)), rows_matrix(
-        parents, weights, size
-    )
+    return Lattice(shape, extra_sites, _coarse_links(fine, parents, size)), rows_matrix(parents, weights, size)
 
 
 def _pieces(tiles: Host, weights: Host, links: Matrix, first_extra: int) -> tuple[Host, Host]:

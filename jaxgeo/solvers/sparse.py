@@ -90,9 +90,7 @@ class Stencil:
         probe = random.uniform(1, 2, size)
         gap = matrix @ probe - diagonal * probe
         for offset, value in zip(offsets, usual, strict=True):
-            gap[max(-offset, 0) : size - max(offset, 0)] -= (
-                value * probe[max(offset, 0) : size - max(-offset, 0)]
-            )
+            gap[max(-offset, 0) : size - max(offset, 0)] -= value * probe[max(offset, 0) : size - max(-offset, 0)]
         odd = np.flatnonzero(np.abs(gap) > 1e-12 * np.abs(diagonal))
         columns = odd[:, None] + np.r_[0, offsets]
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))

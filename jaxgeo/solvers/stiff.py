@@ -37,9 +37,7 @@ class StiffMultigrid:
     compliance: Array  # W⁻¹
 
     @classmethod
-    def of(
-        cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy
-    ) -> "StiffMultigrid":
+    def of(cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy) -> "StiffMultigrid":
         """Rows in larger clusters go to multigrid as they are, which is slow if they are very stiff."""
         rows, weights = rows[weights > 0], weights[weights > 0]
         cluster, size = clusters(rows)

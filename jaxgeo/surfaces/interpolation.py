@@ -71,9 +71,7 @@ def interpolate(
             f"{kept.value.min():.5g} to {kept.value.max():.5g}; look for bad picks, or use more tension"
         )
     residuals = picks.value - sample(cuts, surface, picks.x, picks.y)
-    return Interpolation(
-        grid.label(surface), choice.tension, choice.coupling, choice.error, residuals, convergence
-    )
+    return Interpolation(grid.label(surface), choice.tension, choice.coupling, choice.error, residuals, convergence)
 
 
 def cut_and_check(grid: Grid, faults: Faults | None) -> Cuts:

@@ -79,18 +79,14 @@ def _crowds(cuts: Cuts, picks: Picks) -> Host:
     doubtful = np.flatnonzero(~crowded)
     distances = KDTree(points).query(points[doubtful], [others + 1], distance_upper_bound=radius)[0]
     crowded[doubtful] = np.isfinite(distances[:, 0])
-    return np.unique(np.where(crowded, nearest, cuts.grid.size + np.arange(len(picks))), return_inverse=True)[
-        1
-    ]
+    return np.unique(np.where(crowded, nearest, cuts.grid.size + np.arange(len(picks))), return_inverse=True)[1]
 
 
 def _pairs(cuts: Cuts, picks: Picks) -> Host:
     points = _positions(cuts, picks)
     one, other = KDTree(points).query_pairs(CLOSE, output_type="ndarray").T
     distance = np.linalg.norm(points[one] - points[other], axis=1)
-    steep = (
-        np.abs(picks.value[one] - picks.value[other]) > STEEP * _usual_slope(points, picks.value) * distance
-    )
+    steep = np.abs(picks.value[one] - picks.value[other]) > STEEP * _usual_slope(points, picks.value) * distance
     join = (distance < COINCIDENT) | (steep & (picks.std[one] == 0) & (picks.std[other] == 0))
     join[join] = ~cuts.separate(points[one[join]], points[other[join]])
     graph = sparse.coo_array((join[join], (one[join], other[join])), shape=(len(picks), len(picks)))

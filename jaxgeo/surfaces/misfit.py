@@ -37,9 +37,7 @@ class PickMisfit(Term):
     shares: Array  # [picks, 4]
 
     @classmethod
-    def of(
-        cls, cuts: Cuts, picks: Picks, weights: ArrayLike | None = None, variance: float = 1.0
-    ) -> "PickMisfit":
+    def of(cls, cuts: Cuts, picks: Picks, weights: ArrayLike | None = None, variance: float = 1.0) -> "PickMisfit":
         """`variance` is that of the surface's curvature, which sets how much a standard deviation weighs."""
         nodes, shares = sampling(cuts, picks.x, picks.y)
         if weights is None:
@@ -66,9 +64,7 @@ class PickMisfit(Term):
 def _weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
     points = np.stack(grid.locate(picks.x, picks.y), axis=1)
     crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
-    most = np.select(
-        [crowded, clusters(rows)[1] > LARGEST_CLUSTER], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight()
-    )
+    most = np.select([crowded, clusters(rows)[1] > LARGEST_CLUSTER], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight())
     return 1 / np.maximum(picks.std**2 / variance, 1 / most)
 
 
@@ -84,7 +80,5 @@ def pick_misfit(
     if outside:
         raise InputError(f"the grid ({grid}) leaves out {count(outside, 'pick')}")
     if weights is not None and (np.shape(weights) not in ((), (len(picks),)) or not np.min(weights) >= 0):
-        raise InputError(
-            f"weights must be one non-negative number, or one for each of the {len(picks)} picks"
-        )
+        raise InputError(f"weights must be one non-negative number, or one for each of the {len(picks)} picks")
     return PickMisfit.of(cut(grid, faults), picks, weights)

@@ -3,6 +3,7 @@
 import itertools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
@@ -31,8 +32,8 @@ class Roughness(Term):
     A stencil that a fault cuts is multiplied by `coupling`. Build one with `roughness`.
     """
 
-    tension: Array
-    coupling: Array
+    tension: Array | float
+    coupling: Array | float
     east: Array  # flags of each link
     north: Array
     levelling: tuple[Array, Array] | None  # extra tension on links whose slope the picks leave open
@@ -42,9 +43,9 @@ class Roughness(Term):
     def of(cls, cuts: Cuts, held: Support, tension: Any, coupling: Any) -> "Roughness":
         east = CUT * cuts.east + VOID * (held.void[:, 1:] | held.void[:, :-1])
         north = CUT * cuts.north + VOID * (held.void[1:] | held.void[:-1])
-        flags = (jnp.asarray(links.astype(np.int8)) for links in (east, north))
+        east, north = jax.device_put((east.astype(np.int8), north.astype(np.int8)))
         levelling = held.levelling and (put(held.levelling[0]), put(held.levelling[1]))
-        return cls(put(float(tension)), put(float(coupling)), *flags, levelling, cuts.grid.dy / cuts.grid.dx)
+        return cls(put(float(tension)), put(float(coupling)), east, north, levelling, cuts.grid.dy / cuts.grid.dx)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -66,9 +67,7 @@ class Roughness(Term):
         bending, ratio = 1 - tension, self.aspect
         scales = bending * ratio**2, bending / ratio**2, 2 * bending, tension * ratio, tension / ratio
         weights = [
-            xp.where(
-                flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL))
-            )
+            xp.where(flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL)))
             for flag, scale in zip(flags, scales, strict=True)
         ]
         for k, extra in enumerate(self.levelling or (), start=3):
@@ -101,12 +100,7 @@ def _taps(y: int, x: int) -> list[tuple[int, int, float]]:
 
 
 def roughness(
-    grid: Grid,
-    faults: Faults | None = None,
-    *,
-    tension: float = 0.0,
-    coupling: float = 0.0,
-    picks: Picks | None = None,
+    grid: Grid, faults: Faults | None = None, *, tension: float = 0.0, coupling: float = 0.0, picks: Picks | None = None
 ) -> Roughness:
     """The roughness of surfaces on `grid`, as a term.
 

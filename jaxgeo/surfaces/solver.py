@@ -37,9 +37,7 @@ class Preconditioner:
         lattice = rough.lattice()
         matrices = [term.matrix(float(weight)) for term, weight in weighted if hasattr(term, "matrix")]
         pointed = [(term, weight) for term, weight in weighted if isinstance(term, PickMisfit)]
-        rows = sparse.vstack(
-            [sparse.csr_array((0, lattice.size)), *(t.rows(lattice.size) for t, _ in pointed)]
-        )
+        rows = sparse.vstack([sparse.csr_array((0, lattice.size)), *(t.rows(lattice.size) for t, _ in pointed)])
         weights = np.concatenate([[], *(float(weight) * np.asarray(t.weights) for t, weight in pointed)])
         coarser = hierarchy(lattice) if coarser is None else coarser
         matrix = sum(matrices[1:], matrices[0])
@@ -79,8 +77,6 @@ def _solve(
     energy: Sum, prepared: Preconditioner, start: Array | None, tolerance: float, max_iterations: int
 ) -> tuple[Array, Convergence]:
     if start is None:  # the best level surface, so that the tolerance does not depend on the datum
-        slope, curvature = jax.jvp(
-            jax.grad(lambda level: energy(jnp.full(prepared.shape, level))), (0.0,), (1.0,)
-        )
+        slope, curvature = jax.jvp(jax.grad(lambda level: energy(jnp.full(prepared.shape, level))), (0.0,), (1.0,))
         start = jnp.full(prepared.shape, jnp.where(curvature > 0, -slope / curvature, 0))
     return minimize_quadratic(energy, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)

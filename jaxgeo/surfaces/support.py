@@ -13,12 +13,8 @@ from jaxgeo.geometry.sampling import sampling
 @dataclass(frozen=True, eq=False)
 class Support:
     void: Host  # nodes on a fault face or in a block without picks
-    empty: list[
-        tuple[int, float, float]
-    ]  # each such block's number of nodes and a place in it, largest first
-    levelling: (
-        tuple[Host, Host] | None
-    )  # for eastward and northward links, the tension that fixes their slope
+    empty: list[tuple[int, float, float]]  # each such block's number of nodes and a place in it, largest first
+    levelling: tuple[Host, Host] | None  # for eastward and northward links, the tension that fixes their slope
 
 
 def support(cuts: Cuts, picks: Picks | None) -> Support:
@@ -37,9 +33,7 @@ def support(cuts: Cuts, picks: Picks | None) -> Support:
     bare = bare[np.argsort(block.flat[bare], kind="stable")]
     _, first, sizes = np.unique(block.flat[bare], return_index=True, return_counts=True)
     rows, columns = np.divmod(bare[first + sizes // 2], grid.nx)
-    empty = sorted(
-        zip(sizes.tolist(), grid.x[columns].tolist(), grid.y[rows].tolist(), strict=True), reverse=True
-    )
+    empty = sorted(zip(sizes.tolist(), grid.x[columns].tolist(), grid.y[rows].tolist(), strict=True), reverse=True)
 
     rows, columns = np.divmod(nodes, grid.nx)
     east = _levelling(cuts.east, cuts.cells, rows, columns, u, v) * ~(void[:, 1:] | void[:, :-1])

@@ -19,7 +19,7 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.solvers import banded
 from jaxgeo.solvers.multigrid import galerkin, hierarchy
-from jaxgeo.solvers.sparse import rows_matrix
+from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.surfaces.roughness import FILL, Roughness
 from jaxgeo.surfaces.support import support
 
@@ -36,16 +36,12 @@ class Choice:
     error: float | None = None  # mean absolute leave-one-out error
 
 
-def choose(
-    grid: Grid, faults: Faults | None, picks: Picks, tension: float | None, coupling: float | None
-) -> Choice:
+def choose(grid: Grid, faults: Faults | None, picks: Picks, tension: float | None, coupling: float | None) -> Choice:
     """Fill in whichever of tension and coupling is None, by descent over a ladder of values."""
     coupling = 0.0 if coupling is None and not faults else coupling
     settled = tension is not None and coupling is not None and not picks.std.any()
     if settled or len(picks) < 4 or np.ptp(picks.value) == 0:
-        return Choice(
-            tension or 0.0, coupling or 0.0, float(np.var(picks.value) + picks.std.max() ** 2) or 1.0
-        )
+        return Choice(tension or 0.0, coupling or 0.0, float(np.var(picks.value) + picks.std.max() ** 2) or 1.0)
 
     tiles = [_Tile(grid, faults, part) for part in _parts(picks, faults)]
     spacing = float(np.median([tile.spacing for tile in tiles]))
@@ -58,9 +54,7 @@ def choose(
         if not (0 <= rungs[0] < len(tensions) and 0 <= rungs[1] < len(couplings)):
             return math.inf
         if rungs not in tried:
-            guess = (
-                next(reversed(tried.values())).variance if tried else float(np.var(picks.value)) / spacing**2
-            )
+            guess = next(reversed(tried.values())).variance if tried else float(np.var(picks.value)) / spacing**2
             tried[rungs] = _trial(tiles, tensions[rungs[0]], couplings[rungs[1]], guess)
         return tried[rungs].error or 0.0
 
@@ -82,9 +76,7 @@ def _trial(tiles: list["_Tile"], tension: float, coupling: float, variance: floa
     """With uncertain picks, the variance is first brought to its most likely value (MacKay 1992)."""
     std = np.concatenate([tile.picks.std for tile in tiles])
     for _ in range(12):
-        errors, energy, freedom = np.sum(
-            [tile.leave_one_out(tension, coupling, variance) for tile in tiles], axis=0
-        )
+        errors, energy, freedom = np.sum([tile.leave_one_out(tension, coupling, variance) for tile in tiles], axis=0)
         if not std.any():
             break
         previous, variance = variance, max(energy / max(freedom - len(tiles), 0.5), 1e-12 * std.max() ** 2)
@@ -98,9 +90,7 @@ def _parts(picks: Picks, faults: Faults | None) -> list[Picks]:
     parts = [picks]
     while len(parts[0]) > TILE_PICKS:
         orders = (np.argsort(max(part.x, part.y, key=np.ptp), kind="stable") for part in parts)
-        parts = [
-            part[half] for part, order in zip(parts, orders, strict=True) for half in np.array_split(order, 2)
-        ]
+        parts = [part[half] for part, order in zip(parts, orders, strict=True) for half in np.array_split(order, 2)]
     traces = shapely.MultiLineString(list(faults.lines) if faults else None)
     faulted = [traces.intersects(shapely.MultiPoint(np.c_[part.x, part.y]).envelope) for part in parts]
     order = np.lexsort((np.random.default_rng(0).random(len(parts)), np.logical_not(faulted)))
@@ -143,7 +133,7 @@ class _Tile:
         """The sum of the absolute errors, the surface's roughness, and its degrees of freedom."""
         coupling = max(coupling, FILL)  # a block whose only pick is left out is filled from its neighbours
         shares = np.outer([1 - tension, tension], [1 - coupling, coupling] if len(self.corners) == 4 else [1])
-        prior = sum(share * corner for share, corner in zip(shares.ravel(), self.corners, strict=True))
+        prior: Matrix = sum(share * corner for share, corner in zip(shares.ravel(), self.corners, strict=True))
         prior = prior + sparse.diags_array(self.jitter * prior.diagonal() + 1e-14)
         detail = _unresolved(tension, self.cell)
         weights = 1 / (self.picks.std**2 / variance + detail)
