@@ -40,7 +40,12 @@ def _one_sided(cuts: Cuts, points: Host, cell: Host, last: Host) -> tuple[Host, 
     hidden = cuts.separate(np.repeat(points, len(_AROUND), axis=0), nodes.reshape(-1, 2).astype(float))
     hidden = hidden.reshape(len(points), -1) | ((nodes < 0) | (nodes > last)).any(axis=2)
     distance = np.where(hidden, np.inf, np.linalg.norm(nodes - points[:, None], axis=2))
-    nearest = np.argsort(distance, axis=1, kind="stable")[:, :4]
+    order = np.argsort(distance, axis=1, kind="stable")
+    # Four nodes in a row fix no plane, so the fourth is the nearest one off the line of the first two.
+    arms = _AROUND[order] - _AROUND[order[:, :1]]
+    off_line = arms[..., 0] * arms[:, 1:2, 1] != arms[..., 1] * arms[:, 1:2, 0]
+    fourth = np.where(off_line[:, :4].any(axis=1), 3, np.maximum(off_line.argmax(axis=1), 3))
+    nearest = np.c_[order[:, :3], order[np.arange(len(order)), fourth]]
     nodes = np.take_along_axis(nodes, nearest[..., None], axis=1)
     closeness = 1 / (np.take_along_axis(distance, nearest, axis=1) + 0.01) ** 2
     closeness /= np.maximum(closeness.sum(axis=1, keepdims=True), 1e-300)

@@ -45,7 +45,7 @@ class NearField:
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """The change of the field when a contact moves, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
-        z, size = depth.ravel()[index] - level, G * present * jump.ravel()[index]
+        z, size = _take(depth, index) - level, G * present * _take(jump, index)
         slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
         return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[: self.size]
 
@@ -68,4 +68,4 @@ class NearField:
 
 
 def _take(values: Array, index: Array) -> Array:
-    return values.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.ravel(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

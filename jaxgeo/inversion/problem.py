@@ -18,7 +18,7 @@ from jaxgeo.gravity.sources import Sources, contacts
 from jaxgeo.inversion.constraints import Constraints
 from jaxgeo.inversion.linearized import Point
 from jaxgeo.inversion.objective import Damping, GravityMisfit, Objective
-from jaxgeo.inversion.regional import Regional, RegionalFit
+from jaxgeo.inversion.regional import Regional, RegionalFit, SmoothRegional
 from jaxgeo.inversion.wells import Wells
 from jaxgeo.model.density import as_law
 from jaxgeo.surfaces.roughness import Roughness
@@ -70,15 +70,8 @@ def build(
     above, below = (jax.tree.map(put, layer.density) for layer in model.layers[index - 1 : index + 1])
     others = [contact for k, contact in enumerate(contacts(model, anomaly)) if k != index]
     fixed = jax.jit(lambda operator, others: operator.field(Sources.at(others, wide.shape)))(operator, others)
-    tapered = isinstance(regional, SmoothRegional) and not floating
-    gravity = GravityMisfit(
-        operator,
-        above,
-        below,
-        put(observed - np.asarray(fixed)),
-        put(noise),
-        RegionalFit.of(regional, stations, noise, tapered),
-    )
+    fit = RegionalFit.of(regional, stations, noise, tapered=isinstance(regional, SmoothRegional) and not floating)
+    gravity = GravityMisfit(operator, above, below, put(observed - np.asarray(fixed)), put(noise), fit)
 
     cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
     beyond = np.pad(np.zeros(grid.shape), margin, constant_values=MARGIN_TENSION / max(margin, 1) ** 2)

@@ -84,7 +84,7 @@ def read_faults(path: PathLike, unit: str = "") -> Faults:
     if named is None:
         trace = np.cumsum(np.diff(table.lines, prepend=0) > 1)
     else:
-        names = table.text(named)
+        names = table.text(named).str.normalize("NFKC").str.casefold()
         trace = names.mask(names == "").ffill().fillna("").factorize()[0]
     close = named is not None and units.key(table.heading(named)[0]) == "polygon"
     kind = table.find(["kind"])
@@ -95,7 +95,9 @@ def read_faults(path: PathLike, unit: str = "") -> Faults:
     order, lines, blocks = np.argsort(trace, kind="stable"), [], []
     for number, rows in enumerate(np.split(order, np.flatnonzero(np.diff(trace[order])) + 1)):
         if not np.ptp(points[rows], axis=0).any():
-            raise InputError(f"{table.path}, line {table.lines[rows[0]]}: this fault has only one point")
+            raise InputError(
+                f"{table.path}, line {table.lines[rows[0]]}: this fault has only one point; is its name misspelt?"
+            )
         blocks += [number] if is_block[rows].any() else []
         lines.append(points[np.r_[rows, rows[0]] if close or is_block[rows].any() else rows])
     return Faults(lines, blocks)

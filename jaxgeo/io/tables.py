@@ -5,15 +5,16 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, count, warn
 from jaxgeo.io.files import read_text
 from jaxgeo.io.units import key, split_heading
 
@@ -23,6 +24,7 @@ Y = ("y", "northing", "north", "utmy", "yutm", "ycoord", "ycoordinate", "lat", "
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")  # noqa: RUF001
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
 _FORMULA = r"^(?=[=+\-@\t\r])"
 _SAMPLE = 300  # lines from which the layout is worked out
 
@@ -95,19 +97,22 @@ class Table:
         text = text.str.replace("−", "-").str.replace(r"(?<=\d)[ '’\xa0\u202f](?=\d{3})", "", regex=True)  # noqa: RUF001
         text = text.str.replace(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", regex=True)
         commas = text[text.str.contains(",")]
-        if commas.empty:
-            return text
-        if commas.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
+        if not commas.empty and commas.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
             if text.str.contains(r"\.|,.*,").any():
                 return text.str.replace(",", "")
-            if not self._has_decimal_commas():
+            if not self._has_decimal_commas() and self.separator != ";":
                 self.refuse(text.str.contains(",").to_numpy(), column, "could have a decimal comma or thousands")
-        grouped = text.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+        grouped = text.str.fullmatch(_GROUPED)
+        if commas.empty and not (self._has_decimal_commas() and grouped.equals(text.str.contains(r"\."))):
+            return text
         return text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
 
     def _has_decimal_commas(self) -> bool:
-        cells = " ".join(map(str, self.cells.head(_SAMPLE).to_numpy().ravel()))
-        return self.separator == ";" or bool(re.search(r"\d{4},\d|\b0,\d|\d,(\d{1,2}|\d{4,})\b", cells))
+        return _has_decimal_commas(self.cells.head(_SAMPLE).to_numpy().ravel())
+
+
+def _has_decimal_commas(cells: Iterable[Any]) -> bool:
+    return any(re.fullmatch(r"[-+]?((\d{4,}|0|[\d.]+\.\d{3}),\d+|\d+,(\d{1,2}|\d{4,}))", str(cell)) for cell in cells)
 
 
 def read_table(path: Path) -> Table:
@@ -119,8 +124,7 @@ def read_table(path: Path) -> Table:
     if first is None:
         raise InputError(f"{path} has no rows of numbers")
 
-    body = text.split("\n", first)[-1]
-    body = re.sub(r"(?m)^(>|#(?!N/A)|%).*", "", body) if re.search("[>#%]", body) else body
+    body = _without_remarks(path, text.split("\n", first)[-1], first, separator)
     width = len(headings or rows[first])
     try:
         cells = pd.read_csv(
@@ -132,8 +136,8 @@ def read_table(path: Path) -> Table:
             skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
+            dtype=str if _has_decimal_commas(itertools.chain(*rows[first:])) else None,
             low_memory=False,
-            float_precision="round_trip",
         )
     except pd.errors.ParserError as error:
         where = re.sub(
@@ -145,6 +149,25 @@ def read_table(path: Path) -> Table:
     if surplus.any():
         raise InputError(f"{path}, line {surplus.idxmax()}: more than {width} fields; is a separator inside a value?")
     return Table(path, headings, cells.iloc[:, :width].dropna(how="all"), separator)
+
+
+def _without_remarks(path: Path, body: str, skipped: int, separator: str) -> str:
+    """Blank the comments, and a closing row of totals. Say so if they hold numbers, since they may be data."""
+
+    def blank(remark: re.Match[str]) -> str:
+        if remark[0][0] != ">" and _numbers(_fields(remark[0], separator)):
+            starts.append(remark.start())
+        return ""
+
+    starts: list[int] = []
+    last = body.rstrip().rfind("\n") + 1
+    total = re.compile(r"(?i)\W*(totals?|sum|mean|average|итого)\W.*").match(body, last)
+    kept = body[:last] + blank(total) if total else body
+    kept = re.sub(r"(?m)^(>|%|#(?!N/A|[A-Z/0]+[!?])).*", blank, kept) if re.search("[>#%]", kept) else kept
+    if starts:
+        line = skipped + 1 + body.count("\n", 0, min(starts))
+        warn(f"{path}: skipped {count(len(starts), 'row')} of numbers as comments or totals, the first on line {line}")
+    return kept
 
 
 def _fields(line: str, separator: str) -> list[str]:

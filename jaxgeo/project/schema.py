@@ -121,9 +121,8 @@ def _unknown(layer: Section, grid: Grid) -> UnknownTop:
     top = layer.table("top", ("invert", "free", "faults", *_WELLS, *_DEPTHS, *_WEIGHTS))
     if top.get("invert", bool) is not True:
         raise top.error("say invert = true, or give the top as a depth or a grid file")
-    settings: dict[str, Any] = top.given(*_WEIGHTS) | {
-        key: _depth(top, key, grid) for key in _DEPTHS if key in top.values
-    }
+    settings: dict[str, Any] = top.given(*_WEIGHTS)
+    settings |= {key: _depth(top, key, grid) for key in _DEPTHS if key in top.values}
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)

@@ -28,6 +28,23 @@ def clusters(rows: Matrix) -> tuple[Host, Host]:
     return cluster, np.bincount(cluster)[cluster]
 
 
+def independence(rows: Matrix) -> Host:
+    """Each row's distance from the span of the others; NaN in clusters too large to tell."""
+    small, size = _small_clusters(rows)
+    gram = rows[small] @ rows[small].T + 1e-10 * sparse.eye_array(small.size)
+    distance = np.full(rows.shape[0], np.nan)
+    distance[small] = _invert_blocks(gram.tocsr(), size).diagonal() ** -0.5
+    return distance
+
+
+def _small_clusters(rows: Matrix) -> tuple[Host, Host]:
+    """The rows in small clusters, cluster by cluster in order of size, and those sizes."""
+    cluster, size = clusters(rows)
+    small = np.flatnonzero(size <= LARGEST_CLUSTER)
+    small = small[np.lexsort((cluster[small], size[small]))]
+    return small, size[small]
+
+
 @pytree
 class StiffMultigrid:
     inner: Multigrid
@@ -40,16 +57,14 @@ class StiffMultigrid:
     def of(cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy) -> "StiffMultigrid":
         """Rows in larger clusters go to multigrid as they are, which is slow if they are very stiff."""
         rows, weights = rows[weights > 0], weights[weights > 0]
-        cluster, size = clusters(rows)
-        large = size > LARGEST_CLUSTER
+        small, size = _small_clusters(rows)
+        large = np.delete(np.arange(weights.size), small)
         added = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
-        small = np.flatnonzero(~large)
-        small = small[np.lexsort((cluster[small], size[small]))]
         rows, compliance = rows[small], 1 / weights[small]
         stiffness = matrix.diagonal()
         stiffness = SPRING * np.maximum(stiffness, 0.5 * np.median(stiffness) or 1)
         spread = (rows @ sparse.diags_array(1 / stiffness)).T.tocsr()
-        series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size[small])
+        series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size)
         added = (added + rows.T @ series @ rows).tocsr()
         inner = Multigrid.of(matrix + added, lattice, coarser)
         padded = np.pad(compliance, (0, bucket(small.size) - small.size))

@@ -13,7 +13,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.solvers.sparse import Matrix, bucket, rows_matrix
-from jaxgeo.solvers.stiff import LARGEST_CLUSTER, clusters
+from jaxgeo.solvers.stiff import independence
 from jaxgeo.surfaces.terms import Term
 
 # Three picks within a cell may ask for detail that the grid cannot hold, and forcing them would make it ring.
@@ -64,7 +64,10 @@ class PickMisfit(Term):
 def _weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
     points = np.stack(grid.locate(picks.x, picks.y), axis=1)
     crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
-    most = np.select([crowded, clusters(rows)[1] > LARGEST_CLUSTER], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight())
+    distance = independence(rows)
+    most = np.select(
+        [crowded & ~(distance > 0.05), np.isnan(distance)], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight()
+    )
     return 1 / np.maximum(picks.std**2 / variance, 1 / most)
 
 

@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["JAXGEO_CACHE"] = ""
+
+import jax
+import numpy as np
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def cases():
+    """The folder of shared cases, which JAXGEO_DATA names. They are not part of this repository."""
+    folder = Path(os.environ.get("JAXGEO_DATA", "no folder")) / "cases"
+    if not folder.is_dir():
+        pytest.skip("set JAXGEO_DATA to the folder that holds cases/")
+    return folder
+
+
+@pytest.fixture
+def check_gradient(random):
+    """Compare a gradient with central differences along a random direction, one leaf at a time."""
+
+    def check(function, point, step=1e-4, rtol=1e-5):
+        leaves, structure = jax.tree.flatten(point)
+        gradients = jax.tree.leaves(jax.jit(jax.grad(function))(point))
+        compiled = jax.jit(function)
+        for k, (leaf, gradient) in enumerate(zip(leaves, gradients, strict=True)):
+            direction = random.normal(size=np.shape(leaf))
+            ahead, behind = (
+                compiled(structure.unflatten([*leaves[:k], leaf + sign * step * direction, *leaves[k + 1 :]]))
+                for sign in (1, -1)
+            )
+            assert ahead != behind, f"leaf {k} has no effect"
+            np.testing.assert_allclose(np.sum(gradient * direction), (ahead - behind) / (2 * step), rtol=rtol)
+
+    return check

@@ -1,0 +1,133 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from jaxgeo.cli import main
+
+PROJECT = """
+[grid]
+region = [0, 9000, 0, 9000]
+spacing = 1000
+[gravity]
+stations = "stations.csv"
+[[layer]]
+name = "cover"
+top = 0
+density = 2300
+[[layer]]
+name = "rock"
+density = 2700
+top = { invert = true, start = 500 }
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("picks.csv").write_text("x,y,Two-way time (ms)\n-5,0,1\n5,0,2\n-5,9,3\n5,9,4\n0,4.5,2.5\n")
+    rows = "".join(f"=S{k},{1000 * (k % 4)},{2000 * (k // 4)},0,-8\n" for k in range(12))
+    Path("stations.csv").write_text("station,x,y,elevation,gravity\n" + rows)
+    Path("project.toml").write_text(PROJECT)
+
+
+def test_help_loads_no_jax():
+    script = "import sys, jaxgeo.cli\ntry: jaxgeo.cli.main(['--help'])\nfinally: print('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("False\n")
+
+
+def test_grid_writes_the_plane_and_prints_its_choice(capsys):
+    assert main(["grid", "picks.csv", "-o", "new/out.nc", "--region", "-5/5/0/9", "--spacing", "1/0.5"]) == 0
+    surface = xr.load_dataarray("new/out.nc")
+    np.testing.assert_allclose(surface, (1.5 + surface.y / 4.5 + surface.x / 10), atol=1e-3)
+    assert (surface.long_name, surface.units, surface.shape) == ("Two-way time", "ms", (19, 11))
+    assert "Tension 0 (by cross-validation)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--spacing", "0"], "spacing must be a positive number"),
+        (["--spacing", "1e-7"], "nodes"),
+        (["--region=5/-5/0/9"], "swapped"),
+        (["--region=100/110/0/9"], "no pick lies in the region"),
+        (["--tension", "2"], "tension must be a number from 0 to 1"),
+        (["--faults", "absent.csv"], "absent.csv: no such file"),
+        (["--column", "depth"], "no column named 'depth'"),
+        (["-o", "out.xyz"], "end its name with"),
+        (["-o", "picks.csv"], "overwrite an input"),
+        (["-o", "picks.csv/out.nc"], "is a file, not a folder"),
+    ],
+)
+def test_grid_refusals_keep_the_old_output(capsys, words, cause):
+    Path("out.nc").write_text("old")
+    assert main(["grid", "picks.csv", "-o", "out.nc", *words]) == 1
+    assert cause in capsys.readouterr().err
+    assert Path("out.nc").read_text() == "old"
+
+
+def test_forward_reads_an_elevation_grid_from_a_notepad_project(capsys):
+    axis = np.linspace(0, 9000, 4)
+    xr.DataArray(np.full((4, 4), -500), {"y": axis, "x": axis}, name="z").to_netcdf("top.nc")
+    text = PROJECT.replace("{ invert = true, start = 500 }", '{ file = "top.nc", positive = "up" }')
+    Path("project.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    assert main(["forward", "project.toml", "-o", "out"]) == 0
+    table = pd.read_csv("out/stations.csv")
+    np.testing.assert_allclose(table.predicted, -2 * np.pi * 6.6743e-6 * 400 * 500, atol=1e-3)
+    assert table.station[3] == "'=S3"
+    assert "'z' is taken as positive up" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("spacing", "spacng", "[grid]: unknown key 'spacng'; did you mean 'spacing'?"),
+        ("start = 500", "min_dept = 5", "layer 'rock' top: unknown key 'min_dept'; did you mean 'min_depth'?"),
+        ("start = 500", "min_depth = 900, max_depth = 100", "swapped"),
+        ("0, 9000, 0, 9000", "9000, 0, 0, 9000", "swapped"),
+        ("2300", "2.3", "g/cm³"),
+        ("[0, 9000, 0, 9000]\nspacing = 1000", "[10, 12, 50, 52]\nspacing = 0.1", "degrees"),
+        ("0, 9000, 0, 9000", "500000, 509000, 0, 9000", "far from the grid"),
+        ("top = 0", "top = true", "top must be a number or text or a table"),
+        ("top = 0", 'top = "gone.nc"', "gone.nc: no such file"),
+        ("top = 0", "top =", "line 9"),
+        ('"rock"', '"<b>/"', "a name has"),
+        ("[grid]", "format = 2\n[grid]", "newer jaxgeo"),
+        ("[gravity]", '[gravity]\nregional = { kind = "smooth", degree = 1 }', "unknown key 'degree'"),
+    ],
+)
+def test_project_refusals(capsys, old, new, cause):
+    Path("project.toml").write_text(PROJECT.replace(old, new))
+    assert main(["invert", "project.toml", "-o", "out"]) == 1
+    message = capsys.readouterr().err
+    assert message.startswith("error: project.toml")
+    assert cause in message
+    assert not Path("out").exists()
+
+
+def test_results_never_replace_the_stations(capsys):
+    assert main(["forward", "project.toml", "-o", "."]) == 1
+    assert "overwrite an input" in capsys.readouterr().err
+
+
+def test_demo_recovers_its_dome_and_keeps_edits(capsys):
+    assert main(["demo"]) == 0
+    model, truth = xr.load_dataset("demo/results/model.nc"), xr.load_dataarray("demo/true_top.nc")
+    assert np.sqrt(((model.salt_top - truth) ** 2).mean()) < 50
+    assert (model.jaxgeo_model_format, float(model.salt_density.mean())) == (1, 2170)
+    table = pd.read_csv("demo/results/stations.csv")
+    np.testing.assert_allclose(table.predicted + table.regional + table.residual, table.observed, atol=1e-8)
+    assert json.loads(Path("demo/results/summary.json").read_text("utf-8"))["converged"]
+    assert Path("demo/results/report.html").read_text("utf-8").count("data:image/png") == 3
+    assert Path("demo/results/section.png").read_bytes().startswith(b"\x89PNG")
+
+    project = Path("demo/project.toml")
+    project.write_text(project.read_text() + "[inversion]\nmax_iterations = 1\n")
+    assert main(["demo"]) == 0
+    assert "did not converge" in capsys.readouterr().err
+    assert "did not converge" in Path("demo/results/report.html").read_text("utf-8")
