@@ -1,0 +1,46 @@
+"""The manual's code runs, the experiments run, and the layout is as the manual says."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxgeo as jg
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
+SMALL = {"gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
+ORDER = ["cli", "project", "plot", "io", "inversion", "gravity", "model", "surfaces", "solvers", "geometry"]
+
+
+@pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])
+def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(CODE[page], names)
+    assert names["jg"] is jg
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*.py")), ids=lambda path: path.stem)
+def test_each_experiment_prints_a_table(script, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script.name, *SMALL[script.stem]])
+    runpy.run_path(str(script))
+    printed = capsys.readouterr().out
+    assert len(printed.splitlines()) >= 3
+    assert "nan" not in printed
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = " ".join(PAGES.values())
+    assert [name for name in jg.__all__ if not (getattr(jg, name).__doc__ and name in manual)] == []
+
+
+def test_imports_run_one_way():
+    for rank, package in enumerate(ORDER):
+        for path in (ROOT / "jaxgeo" / package).glob("*.py"):
+            imported = set(re.findall(r"from jaxgeo\.(\w+)", path.read_text("utf-8")))
+            assert not imported & set(ORDER[:rank]), path
