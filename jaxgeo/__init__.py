@@ -14,27 +14,35 @@ _MODULES = {
     "geometry.faults": ("Faults",),
     "geometry.grid": ("Grid",),
     "geometry.points": ("Picks", "Stations"),
-    "gravity.operator": ("forward", "gravity_operator"),
+    "gravity.equivalent": ("equivalent_sources",),
+    "gravity.forward": ("forward", "layer_fields"),
+    "gravity.operator": ("gravity_operator",),
     "inversion.invert": ("invert",),
     "inversion.regional": ("PolynomialRegional", "SmoothRegional"),
     "inversion.unknown": ("UnknownTop",),
     "io.points": ("read_faults", "read_picks"),
     "model.density": ("DepthLaw",),
-    "model.layers": ("Layer", "Model"),
+    "model.layers": ("Body", "Layer", "Model"),
+    "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
     "surfaces.interpolation": ("interpolate",),
     "surfaces.misfit": ("pick_misfit",),
     "surfaces.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
 }
+_PACKAGES = ("fields", "seismic")
 
 if TYPE_CHECKING:
+    from jaxgeo import fields as fields
+    from jaxgeo import seismic as seismic
     from jaxgeo.errors import DataWarning as DataWarning
     from jaxgeo.errors import InputError as InputError
     from jaxgeo.geometry.faults import Faults as Faults
     from jaxgeo.geometry.grid import Grid as Grid
     from jaxgeo.geometry.points import Picks as Picks
     from jaxgeo.geometry.points import Stations as Stations
-    from jaxgeo.gravity.operator import forward as forward
+    from jaxgeo.gravity.equivalent import equivalent_sources as equivalent_sources
+    from jaxgeo.gravity.forward import forward as forward
+    from jaxgeo.gravity.forward import layer_fields as layer_fields
     from jaxgeo.gravity.operator import gravity_operator as gravity_operator
     from jaxgeo.inversion.invert import invert as invert
     from jaxgeo.inversion.regional import PolynomialRegional as PolynomialRegional
@@ -43,17 +51,25 @@ if TYPE_CHECKING:
     from jaxgeo.io.points import read_faults as read_faults
     from jaxgeo.io.points import read_picks as read_picks
     from jaxgeo.model.density import DepthLaw as DepthLaw
+    from jaxgeo.model.layers import Body as Body
     from jaxgeo.model.layers import Layer as Layer
     from jaxgeo.model.layers import Model as Model
+    from jaxgeo.model.views import horizontal_slice as horizontal_slice
+    from jaxgeo.model.views import maps as maps
+    from jaxgeo.model.views import probe as probe
+    from jaxgeo.model.views import section as section
+    from jaxgeo.model.views import volume as volume
     from jaxgeo.surfaces.interpolation import interpolate as interpolate
     from jaxgeo.surfaces.misfit import pick_misfit as pick_misfit
     from jaxgeo.surfaces.roughness import roughness as roughness
     from jaxgeo.surfaces.solver import preconditioner as preconditioner
     from jaxgeo.surfaces.solver import solve as solve
 else:
-    __all__ = sorted(name for names in _MODULES.values() for name in names)
+    __all__ = sorted(name for names in (*_MODULES.values(), _PACKAGES) for name in names)
 
     def __getattr__(name: str) -> Any:
+        if name in _PACKAGES:
+            return importlib.import_module(f"jaxgeo.{name}")
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(importlib.import_module(f"jaxgeo.{module}"), name)

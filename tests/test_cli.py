@@ -131,3 +131,15 @@ def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     assert main(["demo"]) == 0
     assert "did not converge" in capsys.readouterr().err
     assert "did not converge" in Path("demo/results/report.html").read_text("utf-8")
+
+
+def test_forward_with_a_body_a_crossing_rule_and_an_exponential_law():
+    text = PROJECT.replace("2300", "{ surface = 2000, limit = 2500, length = 1000, scale = 1.08 }")
+    body = '[[body]]\nname = "sill"\ntop = 600\nbase = 700\ndensity = 3000\n'
+    Path("project.toml").write_text('crossing = "onlap"\n' + text + body)
+    assert main(["forward", "project.toml", "-o", "out", "--layers", "--gradient"]) == 0
+    table, slab = pd.read_csv("out/stations.csv"), 2 * np.pi * 6.6743e-6
+    np.testing.assert_allclose(table.cover_field, slab * 540 * 1000 * np.expm1(-0.5), atol=1e-3)
+    np.testing.assert_allclose(table.sill_field, slab * 300 * 100, atol=1e-3)
+    np.testing.assert_allclose(table.predicted, table.cover_field + table.sill_field, atol=1e-3)
+    np.testing.assert_allclose(table.gradient, 0, atol=0.01)

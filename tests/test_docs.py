@@ -12,8 +12,21 @@ import jaxgeo as jg
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
-SMALL = {"gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
-ORDER = ["cli", "project", "plot", "io", "inversion", "gravity", "model", "surfaces", "solvers", "geometry"]
+SMALL = {"dipping_slab": ["50"], "gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
+ORDER = [
+    "cli",
+    "project",
+    "plot",
+    "io",
+    "inversion",
+    "gravity",
+    "seismic",
+    "model",
+    "fields",
+    "surfaces",
+    "solvers",
+    "geometry",
+]
 
 
 @pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])

@@ -10,7 +10,8 @@ from numpy.polynomial.legendre import leggauss
 
 import jaxgeo as jg
 from jaxgeo.gravity import far, near
-from jaxgeo.model.layers import checked, mean_density
+from jaxgeo.model.checks import checked
+from jaxgeo.model.density import mean_density
 
 G = 6.6743e-11 * 1e5
 SLAB = 2 * np.pi * G
@@ -170,7 +171,11 @@ def test_an_elevation_grid_is_negated_and_crossing_tops_are_reported():
 def test_mean_density_matches_quadrature(random):
     model = checked(rugged(random))
     depths = np.linspace(0, model["salt"].top, 4001)
-    np.testing.assert_allclose(mean_density(model, 0), np.interp(depths, LAW.depth, LAW.value).mean(axis=0), atol=0.1)
+    np.testing.assert_allclose(
+        mean_density(model["cover"].density, 0, model["salt"].top),
+        np.interp(depths, LAW.depth, LAW.value).mean(axis=0),
+        atol=0.1,
+    )
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         job = command(name, purpose)
         job.add_argument("project", type=Path, metavar="PROJECT.toml", help="`jaxgeo demo` writes an example")
         job.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results")
+    forward = commands.choices["forward"]
+    forward.add_argument("--layers", action="store_true", help="add the field of each layer and body")
+    forward.add_argument("--gradient", action="store_true", help="add the vertical gradient, in Eotvos")
 
     demo = command("demo", "write a small project and invert it")
     demo.add_argument("name", nargs="?", choices=["salt-dome"], default="salt-dome", help="which one")

@@ -61,7 +61,7 @@ def grid(options: Namespace) -> None:
 
 
 def forward(options: Namespace) -> None:
-    predicted = run_forward(options.project, options.output)
+    predicted = run_forward(options.project, options.output, options.layers, options.gradient)
     LOG.info("Wrote %s: %.6g to %.6g mGal", options.output / "stations.csv", predicted.min(), predicted.max())
 
 

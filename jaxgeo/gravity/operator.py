@@ -17,24 +17,28 @@ from jaxgeo.gravity.near import NearField
 from jaxgeo.gravity.plan import plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import ANOMALIES, Sources, contacts
+from jaxgeo.model.checks import checked
 from jaxgeo.model.density import as_law
-from jaxgeo.model.layers import Model, checked
+from jaxgeo.model.layers import Model
 
 MAX_COLUMNS = 2100**2
 MAX_ASPECT = 8
+EOTVOS = 1e4  # in one mGal a metre
 
 
 @pytree
 class GravityOperator:
-    """Call it on a model for the anomaly at the stations, in mGal. Build one with `gravity_operator`.
+    """Call it on a model for the anomaly at the stations. Build one with `gravity_operator`.
 
-    It does not check or reorder the tops. If one leaves `depth_range`, the result is NaN.
+    It checks nothing, and reorders tops only by the model's own `crossing` rule. If one
+    leaves `depth_range`, the result is NaN.
     """
 
     parts: tuple[Any, ...]  # a direct sum, or the far field and perhaps the near one
     grid: Grid = static()
     outside: str = static()
     anomaly: str = static()
+    component: str = static()
     depth_range: tuple[float, float] = static()
 
     def __call__(self, model: Model) -> Array:
@@ -52,7 +56,11 @@ class GravityOperator:
 
 @jax.jit
 def _field(operator: GravityOperator, model: Model) -> Array:
-    return operator.field(Sources.at(contacts(model, operator.anomaly), model.grid.shape))
+    sources = Sources.at(contacts(model, operator.anomaly), model.grid.shape)
+    if operator.component == "gravity":
+        return operator.field(sources)
+    # Lowering a station is the same as raising everything else.
+    return jax.jvp(lambda distance: operator.field(sources.lowered(distance)), (0.0,), (-EOTVOS,))[1]
 
 
 def gravity_operator(
@@ -60,6 +68,7 @@ def gravity_operator(
     stations: Stations,
     *,
     anomaly: str = "bouguer",
+    component: str = "gravity",
     tolerance: float = 1e-3,
     method: str = "fft",
     depth_range: Sequence[float] | None = None,
@@ -70,14 +79,15 @@ def gravity_operator(
     covers this model's depths, and also `depth_range` = (shallowest, deepest) if tops are going to move.
     """
     check_choice("anomaly", anomaly, ANOMALIES)
+    check_choice("component", component, ("gravity", "gradient"))
     check_choice("method", method, ("fft", "direct"))
     tolerance, model = check_positive("tolerance", tolerance), checked(model)
     check_survey(model.grid, stations)
     grid, outside = model.grid, model.outside
     if method == "direct":
-        return GravityOperator((DirectSum.of(grid, outside, stations),), grid, outside, anomaly, (-1e9, 1e9))
+        return GravityOperator((DirectSum.of(grid, outside, stations),), grid, outside, anomaly, component, (-1e9, 1e9))
 
-    listed = contacts(model, anomaly)
+    listed = contacts(model, anomaly, np)
     ends = np.array([*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *(depth_range or ())])
     low, high = float(ends.min()), float(max(ends.max(), ends.min() + 1))
     values = [[np.ravel(value) for value in as_law(density).value] for _, *pair in listed for density in pair]
@@ -86,23 +96,11 @@ def gravity_operator(
     rounding = 1e-6 * 2 * np.pi * G * density * max(high + stations.elevation.max(), high - low)
     if not is_double() and rounding > tolerance:
         warn(f"float32 rounds this field by up to {rounding:.1g} mGal, above the tolerance of {tolerance:g}")
-    chosen = plan(grid, stations, (low, high), density, tolerance)
+    # Differentiating a series costs it about two digits.
+    chosen = plan(grid, stations, (low, high), density, tolerance / (100 if component == "gradient" else 1))
     near = (NearField.of(grid, outside, stations, chosen.split),) if chosen.split else ()
     parts = FarField.of(grid, outside, stations, chosen), *near
-    return GravityOperator(parts, grid, outside, anomaly, (low, high))
-
-
-def forward(
-    model: Model, stations: Stations, *, anomaly: str = "bouguer", tolerance: float = 1e-3, method: str = "fft"
-) -> Host:
-    """The model's anomaly at the stations in mGal, positive over excess mass, computed in float64.
-
-    A "bouguer" anomaly is the field of each density less the last layer's, below the first top. "free-air"
-    adds the last layer's density between the first top and depth 0.
-    """
-    with jax.enable_x64():
-        model = checked(model)
-        return np.array(gravity_operator(model, stations, anomaly=anomaly, tolerance=tolerance, method=method)(model))
+    return GravityOperator(parts, grid, outside, anomaly, component, (low, high))
 
 
 def check_survey(grid: Grid, stations: Stations) -> None:

@@ -1,6 +1,6 @@
 """A model as the places where its density changes with depth, which is all that gravity depends on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxgeo._arrays import Array, pytree
 from jaxgeo.model.density import as_law
-from jaxgeo.model.layers import Model
+from jaxgeo.model.layers import Model, confine
 
 ANOMALIES = ("bouguer", "free-air")
 
@@ -46,6 +46,9 @@ class Sources:
         nothing = jnp.zeros((0, *depth.shape), depth.dtype)
         return cls(depth[None], jump[None], nothing, nothing)
 
+    def lowered(self, distance: Array) -> "Sources":
+        return Sources(self.steps + distance, self.jumps, self.ramps + distance, self.gradients)
+
     def total(self, zero: Array, step: Callable[..., Array], ramp: Callable[..., Array]) -> Array:
         """Σ step(depth, jump) − Σ ramp(depth, gradient), one map at a time."""
         return _summed(_summed(zero, step, self.steps, self.jumps), ramp, self.ramps, -self.gradients)
@@ -57,10 +60,23 @@ def _summed(total: Array, term: Callable[..., Array], depths: Array, sizes: Arra
     return lax.scan(lambda so_far, maps: (so_far + jax.checkpoint(term)(*maps), None), total, (depths, sizes))[0]
 
 
-def contacts(model: Model, anomaly: str) -> list[Contact]:
-    """Contact i is the top of layer i. Above the ground is background for Bouguer, and air for free-air."""
-    densities = [layer.density for layer in model.layers]
-    background = densities[-1]
-    above = [background if anomaly == "bouguer" else 0.0, *densities[:-1]]
-    tops = list(zip([layer.top for layer in model.layers], above, densities, strict=True))
-    return tops if anomaly == "bouguer" else [*tops, (0.0, background, 0.0)]
+def contacts(model: Model, anomaly: str, xp: Any = jnp) -> list[Contact]:
+    """Above the ground is background for Bouguer, and air for free-air. The model itself is left as it is."""
+    tops, densities = model.tops(xp), [layer.density for layer in model.layers]
+    background, extents = densities[-1], [body.extent(tops[0], xp) for body in model.bodies]
+    found = [(tops[0], background if anomaly == "bouguer" else 0.0, densities[0])]
+    for top, above, below in zip(tops[1:], densities[:-1], densities[1:], strict=True):
+        found += pierced((top, above, below), extents, xp)
+    for body, (top, base) in zip(model.bodies, extents, strict=True):
+        found += [(top, densities[0], body.density), (base, body.density, background)]
+    return found if anomaly == "bouguer" else [*found, (0.0, background, 0.0)]
+
+
+def pierced(contact: Contact, extents: Sequence[tuple[Any, Any]], xp: Any = jnp) -> list[Contact]:
+    """A contact, and for each body its reverse confined to that body, which takes the host rock out of it.
+
+    This does the work of the wrapping surfaces and extra bodies of Matusevich (1988, formulas 1.7 to 1.13),
+    however many contacts a body cuts.
+    """
+    depth, above, below = contact
+    return [contact, *((confine(depth, top, base, xp), below, above) for top, base in extents)]

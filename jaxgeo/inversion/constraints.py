@@ -12,7 +12,8 @@ from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.unknown import UnknownTop
-from jaxgeo.model.layers import Model, checked, depths, where
+from jaxgeo.model.checks import checked, density_of, depths, where
+from jaxgeo.model.layers import Layer, Model
 from jaxgeo.surfaces.interpolation import cut_and_check
 from jaxgeo.surfaces.merging import merge, place, usable
 
@@ -49,7 +50,11 @@ def constraints(model: Model) -> Constraints:
     index = model.index(name)
     if index == 0:
         raise InputError(f"the top of {name!r} is the ground and cannot be unknown; put a layer above it")
-    model = checked(model.replace(name, top=model.layers[index - 1].top))
+    rest = checked(dataclasses.replace(model, layers=[layer for layer in model.layers if layer is not wanted[0]]))
+    if name in rest.names:
+        raise InputError(f"two layers or bodies are named {name!r}")
+    placeholder = Layer(name, rest.layers[index - 1].top, density_of(grid, wanted[0]))
+    model = dataclasses.replace(rest, layers=(*rest.layers[:index], placeholder, *rest.layers[index:]), crossing=None)
     above, below = model.layers[index - 1], model.layers[index + 1 : index + 2]
 
     floors = {f"the top of {above.name!r}": above.top}

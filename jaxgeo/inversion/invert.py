@@ -21,7 +21,8 @@ from jaxgeo.inversion.iteration import Iteration, Outcome, iterate, rms
 from jaxgeo.inversion.regional import Regional, SmoothRegional, resolved
 from jaxgeo.inversion.survey import Survey
 from jaxgeo.inversion.tuning import PATIENCE, Tuner
-from jaxgeo.model.layers import Model, where
+from jaxgeo.model.checks import where
+from jaxgeo.model.layers import Model
 from jaxgeo.surfaces.merging import place
 
 MIN_STATIONS = 10

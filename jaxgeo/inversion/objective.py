@@ -11,7 +11,7 @@ from scipy import sparse
 
 from jaxgeo._arrays import Array, Host, put, pytree, static
 from jaxgeo.gravity.operator import GravityOperator
-from jaxgeo.gravity.sources import Sources
+from jaxgeo.gravity.sources import Sources, pierced
 from jaxgeo.inversion.regional import RegionalFit
 from jaxgeo.inversion.wells import Wells
 from jaxgeo.solvers.sparse import Matrix
@@ -26,12 +26,13 @@ class GravityMisfit(Term):
     operator: GravityOperator
     above: Any  # the densities on either side of the contact
     below: Any
+    bodies: tuple[tuple[Array, Array], ...]  # the top and base of each
     data: Array  # observed, less the field of everything that does not move
     noise: Array
     regional: RegionalFit
 
     def sources(self, surface: Array) -> Sources:
-        return Sources.at([(surface, self.above, self.below)], surface.shape)
+        return Sources.at(pierced((surface, self.above, self.below), self.bodies), surface.shape)
 
     def difference(self, surface: Array) -> Array:
         """Data less model, in units of the noise."""
@@ -47,7 +48,11 @@ class GravityMisfit(Term):
         return self.value(self.difference(surface))
 
     def jump(self, surface: Array) -> Array:
-        return self.sources(surface).jumps[0]
+        """The density jump where the contact now lies: none inside a body."""
+        jump = self.sources(surface).jumps[0]
+        for top, base in self.bodies:
+            jump = jnp.where((surface > top) & (surface < base), 0, jump)
+        return jump
 
     def pull(self, surface: Array, residual: Array) -> Array:
         """Jᵀ residual. Moving a contact swaps a thin sheet of one rock for the other, so only the jump matters."""

@@ -68,10 +68,13 @@ def build(
     limits = float(known.lower.min()), float(upper.max())
     operator = gravity_operator(model, stations, anomaly=anomaly, tolerance=tolerance, depth_range=limits)
     above, below = (jax.tree.map(put, layer.density) for layer in model.layers[index - 1 : index + 1])
-    others = [contact for k, contact in enumerate(contacts(model, anomaly)) if k != index]
+    each = 1 + len(model.bodies)  # the ground is one contact, and every later top is this many
+    others = contacts(model, anomaly, np)
+    del others[1 + (index - 1) * each : 1 + index * each]
+    bodies = tuple((put(body.top), put(body.base)) for body in model.bodies)
     fixed = jax.jit(lambda operator, others: operator.field(Sources.at(others, wide.shape)))(operator, others)
     fit = RegionalFit.of(regional, stations, noise, tapered=isinstance(regional, SmoothRegional) and not floating)
-    gravity = GravityMisfit(operator, above, below, put(observed - np.asarray(fixed)), put(noise), fit)
+    gravity = GravityMisfit(operator, above, below, bodies, put(observed - np.asarray(fixed)), put(noise), fit)
 
     cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
     beyond = np.pad(np.zeros(grid.shape), margin, constant_values=MARGIN_TENSION / max(margin, 1) ** 2)

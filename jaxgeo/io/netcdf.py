@@ -13,8 +13,9 @@ from jaxgeo.geometry.grid import MAX_NODES, Grid
 from jaxgeo.io import units
 from jaxgeo.io.files import existing
 from jaxgeo.io.tables import X, Y
-from jaxgeo.model.density import DepthLaw
-from jaxgeo.model.layers import Model, mean_density
+from jaxgeo.model.density import DepthLaw, mean_density
+from jaxgeo.model.layers import Body, Model
+from jaxgeo.model.views import maps
 
 MODEL_FORMAT = 1
 
@@ -63,18 +64,26 @@ def write_grid(path: Path, data: xr.DataArray, map_unit: str = "", **attributes:
 
 
 def write_model(path: Path, model: Model, **attributes: str | float) -> None:
-    """Each layer's top and density. A depth law is stored whole, beside its mean over the layer."""
-    grid, variables = model.grid, {}
-    for index, layer in enumerate(model.layers):
+    """Each layer's and body's top, thickness and density. A depth law is stored whole, beside its mean."""
+    grid, variables, thickness = model.grid, {}, maps(model).thickness
+    for index, layer in enumerate(model.units):
+        base = layer.base if isinstance(layer, Body) else model.layers[min(index + 1, len(model.layers) - 1)].top
         variables[f"{layer.name}_top"] = grid.label(layer.top, units="m", positive="down")
-        variables[f"{layer.name}_density"] = grid.label(mean_density(model, index), units="kg m-3")
+        variables[f"{layer.name}_density"] = grid.label(mean_density(layer.density, layer.top, base), units="kg m-3")
+        if isinstance(layer, Body):
+            variables[f"{layer.name}_base"] = grid.label(base, units="m", positive="down")
+        if layer is not model.layers[-1]:
+            variables[f"{layer.name}_thickness"] = grid.label(thickness[index].values, units="m")
         if isinstance(layer.density, DepthLaw):
             for part, knots, unit in (("depth", layer.density.depth, "m"), ("value", layer.density.value, "kg m-3")):
                 stacked = np.stack(np.broadcast_arrays(*knots))
                 dimensions = (f"{layer.name}_knot", "y", "x")[: stacked.ndim]
                 variables[f"{layer.name}_law_{part}"] = xr.DataArray(stacked, dims=dimensions, attrs={"units": unit})
-    names = json.dumps([layer.name for layer in model.layers], ensure_ascii=False)
-    header = {"jaxgeo_model_format": MODEL_FORMAT, "layers": names, "outside": model.outside, **attributes}
+    layers, bodies = (
+        json.dumps([unit.name for unit in part], ensure_ascii=False) for part in (model.layers, model.bodies)
+    )
+    header = {"jaxgeo_model_format": MODEL_FORMAT, "layers": layers, "bodies": bodies, "outside": model.outside}
+    header |= attributes
     _write(path, xr.Dataset(variables, attrs=header), "m")
 
 

@@ -1,10 +1,15 @@
 """Density as a function of depth and of position."""
 
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
-from jaxgeo._arrays import Array, pytree
+from jaxgeo._arrays import Array, Host, pytree
+from jaxgeo.errors import InputError
 
 
 @pytree
@@ -16,6 +21,41 @@ class DepthLaw:
 
     depth: Any
     value: Any
+
+    __array_ufunc__ = None  # so that an array times a law reaches __rmul__
+
+    @classmethod
+    def sample(cls, function: Callable[[Any], Any], depths: Sequence[float]) -> "DepthLaw":
+        """Any function of depth, in linear pieces between `depths`. It may return maps, and close over traced values.
+
+        The knots are moved off the curve so that each piece keeps its mass. What error is left in gravity falls
+        with the cube of their spacing.
+        """
+        if len(depths) < 2:
+            raise InputError("sampling a law needs at least two depths")
+        values, middles = [function(z) for z in depths], [function((a + b) / 2) for a, b in pairwise(depths)]
+        bulges = [
+            (2 * middle - upper - lower) / 3 for middle, (upper, lower) in zip(middles, pairwise(values), strict=True)
+        ]
+        shifts = [bulges[0], *((upper + lower) / 2 for upper, lower in pairwise(bulges)), 0.0]
+        return cls(tuple(depths), tuple(value + shift for value, shift in zip(values, shifts, strict=True)))
+
+    @classmethod
+    def exponential(cls, surface: Any, limit: Any, length: Any, top: Any = 0.0) -> "DepthLaw":
+        """`limit + (surface − limit) exp(−(depth − top) / length)` below `top`. Each may be a map.
+
+        As 28 pieces, it is within 0.001 mGal for a change of 500 kg/m³ over a length of 2 km.
+        """
+        decay = cls.sample(lambda t: math.exp(-t), [-3 * math.log(1 - k / 28.3) for k in range(29)])
+        return cls(
+            tuple(top + length * t for t in decay.depth), tuple(limit + (surface - limit) * v for v in decay.value)
+        )
+
+    def __mul__(self, scale: Any) -> "DepthLaw":
+        """The law times a number or a map."""
+        return DepthLaw(self.depth, tuple(value * scale for value in self.value))
+
+    __rmul__ = __mul__
 
     def __call__(self, depth: Any) -> Array:
         """The density at one depth for each node."""
@@ -29,6 +69,17 @@ class DepthLaw:
             for knots in (self.depth, self.value)
         )
         return depth[:-1], depth[1:], jnp.diff(value, axis=0) / jnp.diff(depth, axis=0)
+
+
+def mean_density(density: Any, top: Host, base: Host) -> Host:
+    """A checked density averaged from `top` to `base`; its value there if they are equal."""
+    law, thickness = as_law(density), np.maximum(base - top, 1e-3)
+    mean = law.value[0]
+    for (upper, lower), (first, last) in zip(pairwise(law.depth), pairwise(law.value), strict=True):
+        start, end = np.clip(top, upper, lower), np.clip(top + thickness, upper, lower)
+        within = (end - start) * ((start + end) / 2 - upper) / (lower - upper)
+        mean = mean + (last - first) * (within + np.clip(top + thickness - lower, 0, thickness)) / thickness
+    return mean
 
 
 def as_law(density: Any) -> DepthLaw:

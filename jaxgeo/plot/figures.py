@@ -7,12 +7,14 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.invert import Inversion
 from jaxgeo.model.layers import Layer, Model
+from jaxgeo.model.views import maps
 
 KM = 1000.0
 
@@ -25,7 +27,7 @@ def inversion(result: Inversion, unknown: Layer, stations: Stations, observed: H
     with mpl.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         return {
-            "Map": _png(_map(result.model.grid, top, unknown, row)),
+            "Map": _png(_map(result.model.grid, maps(result.model).top.sel(unit=unknown.name).values, unknown, row)),
             "Section": _png(_section(result, unknown, stations, observed, row)),
             "Gravity": _png(_fit(result, stations, observed)),
         }
@@ -50,7 +52,7 @@ def _map(grid: Grid, top: Host, unknown: Layer, row: int) -> Figure:
     figure = Figure((9, _height(grid, 7) + 1.3), layout="compressed")
     axes, known = figure.subplots(), unknown.top
     image = axes.pcolormesh(grid.x / KM, grid.y / KM, top, cmap="viridis_r")
-    if np.ptp(top) > 1e-3:
+    if np.unique(top.round(3)).size > 2:
         axes.contour(grid.x / KM, grid.y / KM, top, 10, colors="black", linewidths=0.4, linestyles="solid", alpha=0.6)
     figure.colorbar(image, label="depth, m").ax.invert_yaxis()
     for number, line in enumerate(known.faults.lines if known.faults else ()):
@@ -94,10 +96,16 @@ def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Ho
 def _layers(axes: Axes, model: Model, row: int) -> None:
     x = model.grid.x / KM
     tops = [np.broadcast_to(layer.top, model.grid.shape)[row] for layer in model.layers]
-    floor = tops[-1].max() + 0.15 * max(tops[-1].max() - tops[0].min(), 1)
-    for index, (layer, top, base) in enumerate(zip(model.layers, tops, [*tops[1:], floor], strict=True)):
+    spans = [(body.top[row], body.base[row]) for body in model.bodies]
+    deepest = max([tops[-1].max(), *(base.max() for _, base in spans)])
+    floor = deepest + 0.15 * max(deepest - tops[0].min(), 1)
+    spans = [*zip(tops, [*tops[1:], np.full(x.size, floor)], strict=True), *spans]
+    for index, (layer, (top, base)) in enumerate(zip(model.units, spans, strict=True)):
         color = mpl.colormaps["Set2"]((index + 6) % 8)
-        axes.fill_between(x, top, base, facecolor=color, edgecolor="black", linewidth=0.6, label=" " + layer.name)
+        present = ndimage.binary_dilation(base > top)
+        axes.fill_between(
+            x, top, base, where=present, facecolor=color, edgecolor="black", linewidth=0.6, label=" " + layer.name
+        )
     axes.set(xlim=(x[0], x[-1]), ylim=(floor, tops[0].min()), xlabel="x, km", ylabel="depth, m")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 

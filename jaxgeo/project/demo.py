@@ -9,7 +9,7 @@ from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
-from jaxgeo.gravity.operator import forward
+from jaxgeo.gravity.forward import forward
 from jaxgeo.io.files import replacing
 from jaxgeo.io.netcdf import write_grid
 from jaxgeo.io.tables import write_table

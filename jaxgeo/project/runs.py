@@ -12,20 +12,21 @@ from typing import Any
 from jaxgeo._arrays import Host
 from jaxgeo._version import __version__
 from jaxgeo.errors import LOG, DataWarning, count
-from jaxgeo.gravity.operator import forward
+from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion.invert import Inversion, invert
 from jaxgeo.inversion.iteration import Iteration, rms
 from jaxgeo.inversion.unknown import UnknownTop
 from jaxgeo.io.files import check_writable, read_text, replacing
 from jaxgeo.io.netcdf import write_model
 from jaxgeo.io.tables import write_table
+from jaxgeo.model.checks import checked
 from jaxgeo.project.schema import Project, load
 
 SUMMARY_FORMAT = 1
 RESULTS = ("model.nc", "stations.csv", "summary.json", "report.html", "map.png", "section.png")
 
 
-def run_forward(path: Path, folder: Path) -> Host:
+def run_forward(path: Path, folder: Path, layers: bool = False, gradient: bool = False) -> Host:
     project = _open(path, [folder / "stations.csv"], observed=False)
     model = project.model
     with project.file.blamed():
@@ -35,10 +36,17 @@ def run_forward(path: Path, folder: Path) -> Host:
                     raise project.file.error(f"the top of {layer.name!r} is unknown; run invert, or give it a start")
                 LOG.info("The top of %r is taken at its start", layer.name)
                 model = model.replace(layer.name, top=layer.top.start)
-        predicted = forward(model, project.data.stations, **project.forward)
+        model, stations = checked(model), project.data.stations
+        columns = {"predicted": forward(model, stations, **project.forward)}
+        if layers:
+            columns |= {
+                f"{name}_field": field for name, field in layer_fields(model, stations, **project.forward).items()
+            }
+        if gradient:
+            columns["gradient"] = forward(model, stations, component="gradient", **project.forward)
     with replacing(folder / "stations.csv") as (draft,):
-        write_table(draft, {**_places(project), "predicted": predicted})
-    return predicted
+        write_table(draft, {**_places(project), **columns})
+    return columns["predicted"]
 
 
 def run_invert(path: Path, folder: Path, progress: Callable[[Iteration], None] | None = None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The project file: a model, its stations and how to invert."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from jaxgeo.io import units
 from jaxgeo.io.netcdf import read_grid
 from jaxgeo.io.points import Measurements, read_depths, read_faults, read_stations
 from jaxgeo.model.density import DepthLaw
-from jaxgeo.model.layers import Layer, Model
+from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 from jaxgeo.project.section import NUMBER, Section
 
 _DEPTHS = ("min_depth", "max_depth", "start")
@@ -36,17 +37,19 @@ class Project:
 
 def load(path: Path, observed: bool) -> Project:
     """Read a project and the files it names. `observed` says whether the stations must have gravity."""
-    file = Section.read(path, ("format", "grid", "gravity", "layer", "inversion"))
+    file = Section.read(path, ("format", "grid", "gravity", "layer", "body", "crossing", "inversion"))
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
     area = file.table("grid", ("region", "spacing", "like", "outside"))
     gravity = file.table("gravity", ("stations", "elevation", "anomaly", "noise", "regional", "tolerance", "method"))
     inversion = file.table("inversion", ("max_iterations", "optimizer", "learning_rate"))
-    grid, tables = _grid(area), file.get("layer", list, dict)
-    if not isinstance(tables, list) or not tables or not all(isinstance(table, dict) for table in tables):
+    grid = _grid(area)
+    layers = [_layer(layer, grid) for layer in _units(file, "layer", ("top", "density", "trust"))]
+    if not layers:
         raise file.error("list the layers from the top down, each under [[layer]]")
-    layers = [_layer(file, number, table, grid) for number, table in enumerate(tables, 1)]
-    model = Model(grid, layers, area.choice("outside", ("extend", "empty"), "extend"))
+    bodies = [_body(body, grid) for body in _units(file, "body", ("top", "base", "density"))]
+    outside = area.choice("outside", ("extend", "empty"), "extend")
+    model = Model(grid, layers, outside, crossing=file.choice("crossing", CROSSING), bodies=bodies)
 
     with gravity.blamed():
         stations, options = gravity.file("stations")
@@ -73,16 +76,28 @@ def _grid(area: Section) -> Grid:
         return Grid.like(read_grid(path, options.get("variable", str)))
 
 
-def _layer(file: Section, number: int, table: dict[str, Any], grid: Grid) -> Layer:
-    label = repr(table["name"]) if "name" in table else number
-    layer = file.nested(f"layer {label}", table, ("name", "top", "density"))
-    name = layer.require("name", str)
-    if not re.fullmatch(r"\w[\w .+-]{0,59}", name):
-        raise layer.error("a name has up to 60 letters, digits, spaces and _ . + -, as it names netCDF variables")
+def _units(file: Section, kind: str, keys: tuple[str, ...]) -> Iterator[Section]:
+    tables = file.values.get(kind, [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise file.error(f"put each {kind} under [[{kind}]], with double brackets")
+    for number, table in enumerate(tables, 1):
+        unit = file.nested(f"{kind} {table.get('name', number)!r}", table, ("name", *keys))
+        if not re.fullmatch(r"\w[\w .+-]{0,59}", unit.require("name", str)):
+            raise unit.error("a name has up to 60 letters, digits, spaces and _ . + -, as it names netCDF variables")
+        yield unit
+
+
+def _layer(layer: Section, grid: Grid) -> Layer:
     with layer.blamed():
-        top = layer.require("top", *NUMBER, str, dict)
-        unknown = isinstance(top, dict) and "file" not in map(str.lower, top)
-        return Layer(name, _unknown(layer, grid) if unknown else _depth(layer, "top", grid), _density(layer, grid))
+        given = layer.require("top", *NUMBER, str, dict)
+        unknown = isinstance(given, dict) and "file" not in map(str.lower, given)
+        top = _unknown(layer, grid) if unknown else _depth(layer, "top", grid)
+        return Layer(layer.values["name"], top, _density(layer, grid), **layer.given("trust"))
+
+
+def _body(body: Section, grid: Grid) -> Body:
+    with body.blamed():
+        return Body(body.values["name"], _depth(body, "top", grid), _depth(body, "base", grid), _density(body, grid))
 
 
 def _map(section: Section, key: str, grid: Grid, known: dict[str, float] | None, vertical: bool = False) -> Any:
@@ -108,13 +123,22 @@ def _density(layer: Section, grid: Grid) -> Any:
         return _map(layer, "density", grid, units.DENSITY)
     if "invert" in value:
         raise layer.error("a density cannot be inverted for; give a number, a grid or a depth law")
-    law = layer.table("density", ("depth", "value"))
+    exponential = bool({"surface", "limit", "length"} & set(map(str.lower, value)))
+    law = layer.table(
+        "density", ("surface", "limit", "length", "scale") if exponential else ("depth", "value", "scale")
+    )
+    scale = _map(law, "scale", grid, None) if "scale" in law.values else 1.0
+    if exponential:
+        ends = (_map(law, key, grid, units.DENSITY) for key in ("surface", "limit"))
+        length = _map(law, "length", grid, units.LENGTH)
+        check_positive("length", float(np.min(length)))
+        return DepthLaw.exponential(next(ends), next(ends), length) * scale
 
     def knots(key: str, known: dict[str, float]) -> list[Any]:
         entries = (law.nested(law.place, {key: entry}, (key,)) for entry in law.require(key, list))
         return [_map(entry, key, grid, known, vertical=key == "depth") for entry in entries]
 
-    return DepthLaw(knots("depth", units.LENGTH), knots("value", units.DENSITY))
+    return DepthLaw(knots("depth", units.LENGTH), knots("value", units.DENSITY)) * scale
 
 
 def _unknown(layer: Section, grid: Grid) -> UnknownTop:

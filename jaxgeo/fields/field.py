@@ -1,0 +1,43 @@
+"""An xarray grid taken apart, and put together again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    data: xr.DataArray
+    grid: Grid
+    values: Host  # [y, x], both ascending
+
+    @classmethod
+    def of(cls, data: xr.DataArray) -> "Field":
+        if not isinstance(data, xr.DataArray) or set(data.dims) != {"x", "y"}:
+            raise InputError("a field must be an xarray grid with dimensions x and y; Grid.label makes one")
+        grid, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
+        if not np.isfinite(values).any():
+            raise InputError("the field is blank everywhere")
+        return cls(data, grid, values)
+
+    @property
+    def known(self) -> Host:
+        return np.isfinite(self.values)
+
+    def filled(self) -> Host:
+        """With each blank given the nearest value."""
+        nearest = ndimage.distance_transform_edt(~self.known, return_distances=False, return_indices=True)
+        return self.values[tuple(nearest)]
+
+    def result(self, values: Host, same_units: bool = True) -> xr.DataArray:
+        """New values on the given coordinates, in their order."""
+        ordered = self.data.transpose("y", "x").sortby(["y", "x"]).copy(data=values)
+        ordered.attrs = {key: value for key, value in self.data.attrs.items() if key == "units" and same_units}
+        ordered.encoding = {}
+        return ordered.reindex_like(self.data).transpose(*self.data.dims)

@@ -1,0 +1,80 @@
+"""Bringing surveys onto one grid (Matusevich 1988, sections 2.2 and 7.1)."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+from scipy.interpolate import RectBivariateSpline
+from scipy.sparse.csgraph import connected_components
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, warn
+from jaxgeo.fields.field import Field
+from jaxgeo.geometry.grid import Grid
+
+
+def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
+    """The field on `factor` times as many cells each way, by a bicubic spline through its nodes."""
+    if isinstance(factor, bool | float) or factor not in range(1, 1001):
+        raise InputError(f"factor must be a whole number from 1 to 1000, not {factor!r}")
+    field = Field.of(data)
+    grid = Grid(field.grid.region, (field.grid.dx / factor, field.grid.dy / factor))
+    return grid.label(_resample(field, grid)).rename(data.name).assign_attrs(field.result(field.values).attrs)
+
+
+def _resample(field: Field, grid: Grid) -> Host:
+    """Blank beyond the field, and in every cell that touches a blank."""
+    own, (u, v) = field.grid, field.grid.locate(grid.x, grid.y)
+    rows, columns = np.arange(own.ny), np.arange(own.nx)
+    values = RectBivariateSpline(rows, columns, field.filled(), kx=min(own.ny - 1, 3), ky=min(own.nx - 1, 3))(v, u)
+    blank = RectBivariateSpline(rows, columns, 1.0 * ~field.known, kx=1, ky=1)(v, u) > 1e-6
+    return np.where(own.contains(grid.x, grid.y[:, None]) & ~blank, values, np.nan)
+
+
+def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, tilt: bool = True) -> xr.DataArray:
+    """One field from overlapping ones, each shifted and tilted to agree with the first, and blended.
+
+    The grid defaults to their joint extent at the finest spacing. The attribute `corrections` has, for each survey,
+    what was added to it: a level at the grid's centre, and slopes along x and y.
+    """
+    fields = [Field.of(survey) for survey in surveys]
+    if not fields:
+        raise InputError("there are no surveys to merge")
+    if grid is None:
+        west, east, south, north = np.transpose([field.grid.region for field in fields])
+        spacing = min(field.grid.dx for field in fields), min(field.grid.dy for field in fields)
+        grid = Grid((west.min(), east.max(), south.min(), north.max()), spacing)
+    values = np.array([_resample(field, grid) for field in fields])
+    known, scale = np.isfinite(values), max(np.ptp(grid.x), np.ptp(grid.y))
+    x, y = np.meshgrid((grid.x - grid.x.mean()) / scale, (grid.y - grid.y.mean()) / scale)
+    plane = np.stack([np.ones(grid.shape), tilt * x, tilt * y])
+    corrections = _corrections(values, plane)
+
+    # Each survey's weight falls to nothing at its own edge, so that no seam shows.
+    weights = np.array([ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1] for inside in known])
+    total = np.nansum(weights * (values + np.tensordot(corrections, plane, 1)), axis=0)
+    merged = grid.label(total / np.where(known.any(axis=0), weights.sum(axis=0), np.nan)).rename(surveys[0].name)
+    return merged.assign_attrs(fields[0].result(fields[0].values).attrs, corrections=corrections / [1, scale, scale])
+
+
+def _corrections(values: Host, plane: Host) -> Host:
+    """Least squares over every overlap. What the overlaps leave open, such as a tilt across one row, stays zero."""
+    number = len(values)
+    normal, sides = np.zeros((number, 3, number, 3)), np.zeros((number, 3))
+    for one, other in itertools.permutations(range(number), 2):
+        gap = values[other] - values[one]
+        terms = plane[:, np.isfinite(gap)]
+        normal[one, :, one] += terms @ terms.T
+        normal[one, :, other] -= terms @ terms.T
+        sides[one] += terms @ gap[np.isfinite(gap)]
+    group = connected_components(normal[:, 0, :, 0] != 0)[1]
+    for stray in np.unique(group, return_index=True)[1][1:]:
+        warn(f"surveys[{stray}] has no chain of overlaps to the first, so its level is left as it is")
+    free = np.delete(np.arange(number), np.unique(group, return_index=True)[1])
+    system = normal[free][:, :, free].reshape(3 * free.size, 3 * free.size)
+    corrections = np.zeros((number, 3))
+    ridge = np.diag(np.tile([0, 1e-12, 1e-12], free.size)) * normal.max()
+    corrections[free] = np.linalg.solve(system + ridge, sides[free].ravel()).reshape(-1, 3)
+    return corrections

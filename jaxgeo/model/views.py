@@ -1,0 +1,166 @@
+"""Looking at a model: maps, volumes, slices, sections and single points. Surfaces are bilinear between nodes."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, check_positive
+from jaxgeo.geometry.faults import cut
+from jaxgeo.geometry.grid import MAX_NODES, Grid
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.model.checks import checked
+from jaxgeo.model.density import mean_density
+from jaxgeo.model.layers import Model
+
+
+def spans(model: Model, shape: tuple[int, ...], above: Any = math.inf) -> tuple[Host, Host, Host]:
+    """`[units, *shape]`: the top, base and thickness of each layer and body. Bodies displace the layers."""
+    layers = len(model.layers)
+    bases = [*(layer.top for layer in model.layers[1:]), math.inf, *(body.base for body in model.bodies)]
+    top, base = (
+        np.minimum([np.broadcast_to(depth, shape) for depth in side], above)
+        for side in ([unit.top for unit in model.units], bases)
+    )
+    thickness = base - top
+    for upper, lower in zip(top[layers:], base[layers:], strict=True):
+        thickness[:layers] -= np.clip(base[:layers], upper, lower) - np.clip(top[:layers], upper, lower)
+    return top, base, np.where(thickness > 1e-9, thickness, 0)
+
+
+def maps(model: Model) -> xr.Dataset:
+    """`top`, `base` and `thickness` over (unit, y, x), for every layer and body.
+
+    All three are blank where the unit pinches out. A layer's top or base is also blank where a body has taken
+    its place. The last layer has no base or thickness.
+    """
+    model = checked(model)
+    top, base, thickness = spans(model, model.grid.shape)
+    layers = len(model.layers)
+    for body in model.bodies:
+        for side in (top[:layers], base[:layers]):
+            side[(side > body.top) & (side < body.base)] = np.nan
+    variables = {
+        name: (("unit", "y", "x"), np.where((thickness > 0) & np.isfinite(values), values, np.nan), {"units": "m"})
+        for name, values in (("top", top), ("base", base), ("thickness", thickness))
+    }
+    return xr.Dataset(variables, {"unit": model.names, "y": model.grid.y, "x": model.grid.x})
+
+
+def volume(model: Model, name: str, *, above: float | None = None, within: ArrayLike | None = None) -> float:
+    """The volume in m³ of a layer or body over the grid; or only `above` a depth, and `within` a polygon.
+
+    The polygon is an (n, 2) array of x and y, or a Shapely geometry.
+    """
+    model = checked(model)
+    if above is None and name == model.layers[-1].name:
+        raise InputError(f"{name!r} has no base; give a depth as `above`")
+    thickness = spans(model, model.grid.shape, math.inf if above is None else above)[2][model.index(name)]
+    return float(np.sum(thickness * _areas(model.grid, within)))
+
+
+def _areas(grid: Grid, polygon: Any) -> Host:
+    """How much of the region, or of the polygon, lies nearest to each node."""
+    x, y = (np.r_[axis[0], (axis[1:] + axis[:-1]) / 2, axis[-1]] for axis in (grid.x, grid.y))
+    whole = np.outer(np.diff(y), np.diff(x))
+    if polygon is None:
+        return whole
+    if not isinstance(polygon, shapely.Geometry):
+        polygon = shapely.Polygon(_vertices(polygon, "within", 3))
+    polygon = shapely.make_valid(polygon)
+    cells, outline = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]), shapely.boundary(shapely.buffer(polygon, 0))
+    shapely.prepare(outline)
+    areas, crossed = whole * shapely.contains_xy(polygon, grid.x, grid.y[:, None]), shapely.intersects(outline, cells)
+    areas[crossed] = shapely.area(shapely.intersection(cells[crossed], polygon))
+    if not areas.any():
+        raise InputError(f"the polygon covers none of the grid ({grid})")
+    return areas
+
+
+def probe(model: Model, x: ArrayLike, y: ArrayLike, depth: ArrayLike) -> tuple[Host, Host]:
+    """The name of the layer or body at each point, and its density. The arguments broadcast.
+
+    A point on a contact belongs to the rock below. Where there is none, they are "" and NaN.
+    """
+    model = checked(model)
+    x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+    unit, density = _rock(model, x, y, np.asarray(depth, float))
+    return np.array([*model.names, ""])[unit], density
+
+
+def horizontal_slice(model: Model, depth: float) -> xr.Dataset:
+    """`rock` and `density` over (y, x) at one depth. `rock` indexes `model.names`, and is −1 in the air."""
+    model = checked(model)
+    rock, density = _rock(model, *np.meshgrid(model.grid.x, model.grid.y), np.asarray(float(depth)))
+    return xr.Dataset({"rock": model.grid.label(rock), "density": model.grid.label(density, units="kg m-3")})
+
+
+def section(model: Model, line: ArrayLike, *, step: float | None = None, depths: ArrayLike | None = None) -> xr.Dataset:
+    """A vertical section along a polyline, at most every `step` metres (a cell by default) and at every bend.
+
+    It holds `top`, `base` and `thickness` over (unit, distance), with the layers whole behind the bodies, and
+    `rock` and `density` over (depth, distance), as in `horizontal_slice`.
+    """
+    model, corners = checked(model), _vertices(line, "line", 2)
+    step = min(model.grid.dx, model.grid.dy) if step is None else check_positive("step", step)
+    bends = np.r_[0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
+    if not 0 < bends[-1] / step <= MAX_NODES / 200:
+        raise InputError(f"a line {bends[-1]:g} m long cannot be sampled every {step:g} m")
+    legs = [
+        np.linspace(bends[k], bends[k + 1], math.ceil(length / step) + 1) for k, length in enumerate(np.diff(bends))
+    ]
+    distance = np.unique(np.concatenate(legs))
+    x, y = (np.interp(distance, bends, axis) for axis in corners.T)
+    if not model.grid.contains(x, y).any():
+        raise InputError(f"the line misses the grid ({model.grid})")
+
+    top, base, thickness = spans(_columns(model, x, y), x.shape)
+    deepest = max(top.max(), base[np.isfinite(base)].max(initial=-np.inf))
+    depths = np.linspace(top.min(), deepest + 0.1 * (deepest - top.min()) + 1, 200) if depths is None else depths
+    levels = np.ravel(depths).astype(float)
+    rock, density = _rock(model, x, y, levels[:, None])
+    lines = {"top": top, "base": base, "thickness": thickness}
+    variables = {
+        name: (("unit", "distance"), np.where(np.isfinite(values), values, np.nan)) for name, values in lines.items()
+    }
+    variables |= {"rock": (("depth", "distance"), rock), "density": (("depth", "distance"), density)}
+    places = {"x": ("distance", x), "y": ("distance", y)}
+    return xr.Dataset(variables, {"unit": model.names, "distance": distance, "depth": levels, **places})
+
+
+def _vertices(given: Any, name: str, least: int) -> Host:
+    points = np.asarray(given, float)
+    if points.ndim != 2 or points.shape[1] != 2 or len(points) < least or not np.isfinite(points).all():
+        raise InputError(f"{name} must be {least} or more finite points, as an (n, 2) array of x and y")
+    return points
+
+
+def _columns(model: Model, x: Host, y: Host) -> Model:
+    """A checked model with every map read at these places."""
+    if not np.isfinite(x + y).all():
+        raise InputError("x and y must be finite")
+    nodes, shares = sampling(cut(model.grid, None), x.ravel(), y.ravel())
+
+    def read(values: Host) -> Host:  # by differences, so that a level surface keeps its depth to the last bit
+        corners = np.broadcast_to(values, model.grid.shape).ravel()[nodes]
+        return (corners[:, 0] + np.sum((corners - corners[:, :1]) * shares, axis=1)).reshape(x.shape)
+
+    return jax.tree.map(read, model)
+
+
+def _rock(model: Model, x: Host, y: Host, depth: Host) -> tuple[Host, Host]:
+    columns, shape = _columns(model, x, y), np.broadcast_shapes(x.shape, depth.shape)
+    present = model.grid.contains(x, y) | (model.outside == "extend")
+    rock, density = np.full(shape, -1), np.full(shape, np.nan)
+    for index, (unit, top, base, _) in enumerate(zip(columns.units, *spans(columns, x.shape), strict=True)):
+        inside = present & (depth >= top) & (depth < base)
+        rock, density = (
+            np.where(inside, index, rock),
+            np.where(inside, mean_density(unit.density, depth, depth), density),
+        )
+    return rock, density
