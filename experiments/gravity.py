@@ -5,6 +5,7 @@ usage: python experiments/gravity.py [SIZE]
 
 import sys
 import time
+import timeit
 
 import jax
 import numpy as np
@@ -23,10 +24,9 @@ def relief(low, high, width):
 
 
 def seconds(function, *arguments):
+    """The median of three runs, once compiled."""
     jax.block_until_ready(function(*arguments))
-    started = time.perf_counter()
-    jax.block_until_ready(function(*arguments))
-    return time.perf_counter() - started
+    return np.median(timeit.repeat(lambda: jax.block_until_ready(function(*arguments)), number=1, repeat=3))
 
 
 hills, basement = relief(-1000, 0, 6), relief(300, 6000, 20)

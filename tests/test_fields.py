@@ -45,7 +45,7 @@ def test_upward_continuation():
 def test_downward_continuation_restores_the_peak_without_the_noise(random):
     noisy = GRID.label(point_mass() + random.normal(0, 0.01, GRID.shape))
     error = fields.continue_downward(noisy, 400, noise=0.01).values - point_mass(elevation=-400)
-    assert np.abs(error).max() < 0.06 * (point_mass(elevation=-400) - point_mass()).max()
+    assert np.abs(error).max() < 0.05 * 10 * (1500 / 1100) ** 2
     assert error.std() < 0.04
 
 

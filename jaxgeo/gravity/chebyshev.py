@@ -21,7 +21,7 @@ class Axis:
     high: float
     centre: float
     width: float
-    terms: int = 64
+    terms: int = 96
 
     def with_terms(self, terms: int) -> "Axis":
         return replace(self, terms=terms)

@@ -8,6 +8,7 @@ continue beyond the grid then add nothing but two one-dimensional convolutions a
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -24,6 +25,7 @@ from jaxgeo.gravity.plan import Plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
 from jaxgeo.gravity.tables import tabulate, taps
+from jaxgeo.model.layers import confine
 
 _RANK = 6  # the fewest terms that a sensitivity keeps
 _STORED = 30_000_000  # spectrum entries; above this the kernels are mixed from the table as they are needed
@@ -34,9 +36,10 @@ class FarField:
     spectra: Array  # [levels, moments, ky, kx], or the table [distances, ky, kx] that `mixing` turns into it
     mixing: Array | None
     borders: tuple[Array, Array, Array] | None  # [levels, moments, ...]: along x, along y, and the corners
-    integral: Array
+    recipes: tuple[Array, Array]  # [moments, depth terms]: for a density jump, and for a gradient
     nodes: tuple[Array, Array]  # [taps, stations]: the rows and the columns that each station reads
-    shares: tuple[Array, Array, Array]  # its weights for the levels, for those rows and for those columns
+    shares: tuple[Array, Array]  # its weights for those rows and columns
+    levels: Array  # [levels, stations]: and for the terms in its depth
     depth: Axis = static()
 
     @classmethod
@@ -51,21 +54,24 @@ class FarField:
 
         distances = np.abs(plan.depth.nodes - plan.station.nodes[:, None])
         samples = plan.distance.basis(distances) @ plan.distance.analysis
-        mixing = G * np.einsum("la,mb,abn->lmn", plan.station.analysis, plan.depth.analysis, samples, optimize=True)
+        mixing = G * np.einsum(
+            "la,mb,abn->lmn", plan.station.analysis, plan.moments @ plan.depth.analysis, samples, optimize=True
+        )
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
         borders = put(mixing @ along_x), put(mixing @ along_y), put(mixing @ corner)
         return cls(
             put(np.tensordot(mixing, table, 1) if stored else table),
             None if stored else put(mixing),
             borders if outside == "extend" else None,
-            put(plan.depth.integral()),
+            (put(plan.moments), put(plan.moments @ plan.depth.integral())),
             (put(rows % (2 * halves[0])), put(columns % (2 * halves[1]))),
-            (put(plan.station.basis(-stations.elevation).T), put(row_shares), put(column_shares)),
+            (put(row_shares), put(column_shares)),
+            put(plan.station.basis(-stations.elevation).T),
             plan.depth,
         )
 
     def __call__(self, sources: Sources) -> Array:
-        return self._read(self._convolve(self._moments(sources), self._exactly))
+        return self._field(self._moments(sources), self._exactly)
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """A cheap approximation to the change of the field when a contact moves, for reverse mode only.
@@ -73,6 +79,7 @@ class FarField:
         The polynomials are recombined into the few that matter at the depths where the contact now lies.
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
+        slopes = einsum("mn,ni->mi", self.recipes[0], slopes)
         ky, kx = self.spectra.shape[-2:]
         difference = np.outer(np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)))
         spectra = self.spectra * difference.astype(depth.dtype)
@@ -82,7 +89,7 @@ class FarField:
             gram = einsum("lma,ab,lnb->mn", self.mixing, einsum("ayx,byx->ab", spectra, spectra), self.mixing)
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
-        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 3)]
+        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
         maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
         recipe = einsum("mi,ir->mr", slopes, maps)
 
@@ -98,30 +105,39 @@ class FarField:
             self, spectra=few.astype(np.float32), mixing=None, borders=jax.tree.map(recombine, self.borders)
         )
         maps = maps.T.reshape(-1, *depth.shape)
-        return lambda change: small._read(small._convolve(maps * change, small._quickly))
+        return lambda change: small._field(maps * change, small._quickly)
 
-    def _read(self, fields: Array) -> Array:
-        (rows, columns), (levels, row_shares, column_shares) = self.nodes, self.shares
-        index = rows[:, None] * fields.shape[2] + columns
+    def _field(self, moments: Array, convolve: Callable[[Array], Array]) -> Array:
+        """`convolve` gives each Chebyshev term in station depth of the field, at the stations."""
+        rimmed = jnp.pad(moments, ((0, 0), (1, 1), (1, 1)), "edge" if self.borders else "constant")
+        terms = convolve(jnp.diff(jnp.diff(rimmed, axis=1), axis=2))
+        if self.borders:
+            along_x, along_y, corner = self.borders
+            south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
+            terms += jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1, keepdims=True)
+            terms -= self._border(along_x, south_north, 1) + self._border(along_y, west_east, 0)
+        return jnp.sum(terms * self.levels, axis=0)
 
-        def read(field: Array) -> Array:
-            patch = field.ravel().at[index].get(mode="promise_in_bounds")
-            return jnp.sum(patch * row_shares[:, None] * column_shares, axis=(0, 1))
+    def _border(self, kernels: Array, values: Array, axis: int) -> Array:
+        size = self._shape[axis]
+        spectrum = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
+        fields = jnp.fft.irfft(jnp.sum(kernels * spectrum, axis=1), size)
+        return jnp.sum(fields[:, self.nodes[axis]] * self.shares[axis], axis=1)
 
-        return jnp.sum(lax.map(read, fields) * levels, axis=0)
+    def _read(self, field: Array) -> Array:
+        """A periodic grid's values at the stations."""
+        patch = field.ravel().at[self.nodes[0][:, None] * field.shape[1] + self.nodes[1]].get(mode="promise_in_bounds")
+        return jnp.sum(patch * self.shares[0][:, None] * self.shares[1], axis=(0, 1))
 
     def _moments(self, sources: Sources) -> Array:
         axis = self.depth
 
-        def step(depth: Array, jump: Array) -> Array:
-            return jump * axis.polynomials(depth)
-
-        def ramp(depth: Array, gradient: Array) -> Array:
+        def moments(recipe: Array, depth: Array, size: Array) -> Array:
             # A ramp beyond the table belongs to a piece of a law that no layer reaches; its two ends cancel.
-            depth = jnp.where(depth < axis.low, axis.low, jnp.where(depth > axis.high, axis.high, depth))
-            return einsum("mn,nyx->myx", self.integral, step(depth, gradient))
+            return size * einsum("mn,nyx->myx", recipe, axis.polynomials(confine(depth, axis.low, axis.high)))
 
-        return sources.total(jnp.zeros((axis.terms, *sources.steps.shape[1:]), sources.steps.dtype), step, ramp)
+        zero = jnp.zeros((len(self.recipes[0]), *sources.steps.shape[1:]), sources.steps.dtype)
+        return sources.total(zero, partial(moments, self.recipes[0]), partial(moments, self.recipes[1]))
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -132,13 +148,16 @@ class FarField:
         return jnp.multiply(_phase(rows, real)[:, None], _phase(columns, real)[: columns // 2 + 1])
 
     def _exactly(self, differences: Array) -> Array:
-        transforms = jnp.fft.rfft2(differences, self._shape)
-
-        def level(kernels: Array) -> Array:
-            kernels = kernels if self.mixing is None else einsum("mn,nyx->myx", kernels, self.spectra)
-            return jnp.fft.irfft2(_dot(kernels, transforms) * self._phases(differences.dtype), self._shape)
-
-        return lax.map(jax.checkpoint(level), self.spectra if self.mixing is None else self.mixing)
+        """A map at a time, and a row of wavenumbers at a time, so that the work stays in the cache."""
+        transforms = lax.map(lambda values: jnp.fft.rfft2(values, self._shape), differences)
+        if self.mixing is None:
+            mixed = _dot(self.spectra.swapaxes(0, 1), transforms[:, None])
+        else:
+            mixing = self.mixing.swapaxes(0, 1)
+            row = jax.checkpoint(lambda parts: _dot(einsum("mln,nx->mlx", mixing, parts[0]), parts[1][:, None]))
+            mixed = lax.map(row, (self.spectra.swapaxes(0, 1), transforms.swapaxes(0, 1))).swapaxes(0, 1)
+        phases = self._phases(differences.dtype)
+        return lax.map(lambda spectrum: self._read(jnp.fft.irfft2(spectrum * phases, self._shape)), mixed)
 
     def _quickly(self, differences: Array) -> Array:
         """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms."""
@@ -154,23 +173,7 @@ class FarField:
 
         paired = jax.custom_vjp(convolve)
         paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
-        return paired(self.spectra, self._phases(np.float32), differences)
-
-    def _convolve(self, moments: Array, periodic: Callable[[Array], Array]) -> Array:
-        """[levels, y, x]: each Chebyshev term in station depth of the field, on a periodic grid."""
-        rimmed = jnp.pad(moments, ((0, 0), (1, 1), (1, 1)), "edge" if self.borders else "constant")
-        fields, shape = periodic(jnp.diff(jnp.diff(rimmed, axis=1), axis=2)), self._shape
-        if self.borders is None:
-            return fields
-
-        def border(kernels: Array, values: Array, size: int) -> Array:
-            spectrum = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
-            return jnp.fft.irfft(jnp.sum(kernels * spectrum, axis=1), size)
-
-        south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
-        along_x, along_y, corner = self.borders
-        fields -= border(along_x, south_north, shape[1])[:, None] + border(along_y, west_east, shape[0])[:, :, None]
-        return fields + jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1)[:, None, None]
+        return lax.map(self._read, paired(self.spectra, self._phases(np.float32), differences))
 
 
 def _dot(kernels: Array, transforms: Array) -> Array:

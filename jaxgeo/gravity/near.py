@@ -62,7 +62,8 @@ class NearField:
         index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
         def field(kernel: Callable[..., Array], depth: Array, size: Array) -> Array:
-            return jnp.sum(present * _take(size, index) * kernel(self.split, x, y, _take(depth, index) - level), axis=0)
+            z, size = _take(depth, index) - level, present * _take(size, index)
+            return jnp.sum(size * kernel(self.split, x, y, z), axis=0)
 
         return G * sources.total(jnp.zeros_like(level), partial(field, near_sheet), partial(field, near_block))
 

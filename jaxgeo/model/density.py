@@ -44,9 +44,9 @@ class DepthLaw:
     def exponential(cls, surface: Any, limit: Any, length: Any, top: Any = 0.0) -> "DepthLaw":
         """`limit + (surface − limit) exp(−(depth − top) / length)` below `top`. Each may be a map.
 
-        As 28 pieces, it is within 0.001 mGal for a change of 500 kg/m³ over a length of 2 km.
+        As 36 pieces, it is within 0.001 mGal for a change of 500 kg/m³ over a length of 2 km.
         """
-        decay = cls.sample(lambda t: math.exp(-t), [-3 * math.log(1 - k / 28.3) for k in range(29)])
+        decay = cls.sample(lambda t: math.exp(-t), [-4 * math.log(1 - k / 37.5) for k in range(37)])
         return cls(
             tuple(top + length * t for t in decay.depth), tuple(limit + (surface - limit) * v for v in decay.value)
         )
