@@ -12,7 +12,7 @@ import jaxgeo as jg
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
-SMALL = {"dipping_slab": ["50"], "gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
+SMALL = {"cases": ["basin"], "dipping_slab": ["50"], "gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
 ORDER = [
     "cli",
     "project",
@@ -39,7 +39,9 @@ def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
 @pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*.py")), ids=lambda path: path.stem)
-def test_each_experiment_prints_a_table(script, monkeypatch, capsys):
+def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request):
+    if script.stem == "cases":
+        request.getfixturevalue("cases")
     monkeypatch.setattr(sys, "argv", [script.name, *SMALL[script.stem]])
     runpy.run_path(str(script))
     printed = capsys.readouterr().out

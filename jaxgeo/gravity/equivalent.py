@@ -1,6 +1,7 @@
 """Gridding gravity by an equivalent layer: a sheet of mass beneath the stations that gives their values."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import GravityOperator, check_survey, gravity_operator
 from jaxgeo.gravity.prism import G
+from jaxgeo.gravity.sources import Sources
 from jaxgeo.model.layers import Layer, Model
 
 ITERATIONS = 200
@@ -49,12 +51,15 @@ def equivalent_sources(
     plane = np.linalg.lstsq(planes[0], values)[0]
     values = values - planes[0] @ plane
     with jax.enable_x64():
-        tolerance = 1e-4 * 2 * np.pi * G * 1000 * depth / 5
-        fitting, reading = (gravity_operator(sheet, at, tolerance=tolerance) for at in (stations, nodes))
+        top, reach = sheet.layers[0].top, (-highest - 1, float(sheet.layers[0].top.max()) + 1)
+        tolerance = 1e-5 * 2 * np.pi * G * 1000 * depth
+        fitting, reading = (
+            gravity_operator(sheet, at, tolerance=tolerance, depth_range=reach) for at in (stations, nodes)
+        )
         used = np.random.default_rng(0).permutation(len(stations)) % 5 > 0
-        errors = np.asarray(_fit(fitting, sheet, values, used, ITERATIONS)[1])
-        density = _fit(fitting, sheet, values, np.ones_like(used), int(np.nanargmin(errors)) + 1)[0]
-        field = np.asarray(reading(sheet.replace("sheet", density=density))) + planes[1] @ plane
+        errors = np.asarray(_fit(fitting, top, values, used, ITERATIONS)[1])
+        thickness = _fit(fitting, top, values, np.ones_like(used), int(np.nanargmin(errors)) + 1)[0]
+        field = np.asarray(jax.jit(lambda operator: _thin(operator, top)(thickness))(reading)) + planes[1] @ plane
     return grid.label(field.reshape(grid.shape), "gravity", units="mGal")
 
 
@@ -63,27 +68,31 @@ def _sheet(stations: Stations, nodes: Stations, depth: float) -> Model:
     grid = Grid((x.min() - depth, x.max() + depth, y.min() - depth, y.max() + depth), cell)
     nearest = KDTree(np.c_[stations.x, stations.y]).query(np.stack(np.meshgrid(grid.x, grid.y), axis=-1))[1]
     top: Host = depth - ndimage.gaussian_filter(ndimage.minimum_filter(stations.elevation[nearest], 5), 2)
-    return Model(grid, (Layer("sheet", top, np.full(grid.shape, 1000.0)), Layer("nothing", top + depth / 5, 0.0)))
+    return Model(grid, (Layer("sheet", top, 0.0), Layer("below", top, 1000.0)))
+
+
+def _thin(operator: GravityOperator, top: Array) -> Callable[[Array], Array]:
+    """The field of a thin sheet for its thickness: what a contact there gains by moving."""
+    return jax.linearize(lambda depth: operator.field(Sources.step(depth, jnp.full(top.shape, 1000.0))), top)[1]
 
 
 @jax.jit
-def _fit(operator: GravityOperator, sheet: Model, values: Array, used: Array, steps: int) -> tuple[Array, Array]:
-    """CG on the normal equations. Returns the density, and after each step the error at the unused stations."""
-    zero = jnp.zeros(sheet.grid.shape)
-    field = jax.linearize(lambda density: operator(sheet.replace("sheet", density=density)), zero)[1]
+def _fit(operator: GravityOperator, top: Array, values: Array, used: Array, steps: int) -> tuple[Array, Array]:
+    """CG on the normal equations. Returns the thickness, and after each step the error at the unused stations."""
+    zero, field = jnp.zeros(top.shape), _thin(operator, top)
     transposed = jax.linear_transpose(field, zero)
 
     def step(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        density, residual, direction, before, errors = state
+        thickness, residual, direction, before, errors = state
         (gradient,) = transposed(used * residual)
         size = jnp.sum(gradient**2) + 1e-300
         direction = gradient + size / before * direction
         image = field(direction)
         length = size / (jnp.sum(used * image**2) + 1e-300)
         residual -= length * image
-        return density + length * direction, residual, direction, size, errors.at[k].set(jnp.sum(~used * residual**2))
+        return thickness + length * direction, residual, direction, size, errors.at[k].set(jnp.sum(~used * residual**2))
 
-    density, *_, errors = lax.fori_loop(
+    thickness, *_, errors = lax.fori_loop(
         0, steps, step, (zero, values, zero, jnp.ones(()), jnp.full(ITERATIONS, jnp.nan))
     )
-    return density, errors
+    return thickness, errors

@@ -16,38 +16,41 @@ from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
 from jaxgeo.gravity.split import Split, near_block, near_sheet
 
-_CHUNK = 4_000_000  # station-column pairs at a time
+_CHUNK = 250_000  # station-column pairs at a time
+_REMEMBERED = 20  # chunks up to which derivatives keep their coefficients rather than work them out again
 
 
 @pytree
 class NearField:
     nodes: Array  # [chunks, stations, 2]: the column and row of each station's nearest node
     places: Array  # [chunks, stations, 3]: x and y from that node, and depth
+    positions: Array  # of each given station in those chunks, which run from the lowest to the highest
     split: Split = static()
     extend: bool = static()
-    size: int = static()
 
     @classmethod
     def of(cls, grid: Grid, outside: str, stations: Stations, split: Split) -> "NearField":
         position = np.stack(grid.locate(stations.x, stations.y), axis=1)
         places = np.c_[(position - position.round()) * [grid.dx, grid.dy], -stations.elevation]
         chunks = -(-len(stations) * split.offsets()[0].size // _CHUNK)
-        order = (np.arange(chunks * -(-len(stations) // chunks)) % len(stations)).reshape(chunks, -1)
+        order = np.argsort(stations.elevation, kind="stable")
+        chunked = np.pad(order, (0, -order.size % chunks), "edge").reshape(chunks, -1)
         nodes = position.round().astype(int)
-        return cls(put(nodes[order]), put(places[order]), split, outside == "extend", len(stations))
+        return cls(put(nodes[chunked]), put(places[chunked]), put(np.argsort(order)), split, outside == "extend")
 
     def __call__(self, sources: Sources) -> Array:
-        if len(self.nodes) == 1:
-            return self._chunk(sources, self.nodes[0], self.places[0])
-        chunk = jax.checkpoint(lambda stations: self._chunk(sources, *stations))
-        return lax.map(chunk, (self.nodes, self.places)).ravel()[: self.size]
+        def chunk(stations: tuple[Array, Array]) -> Array:
+            return self._chunk(sources, *stations)
+
+        each = jax.checkpoint(chunk) if len(self.nodes) > _REMEMBERED else chunk
+        return lax.map(each, (self.nodes, self.places)).ravel()[self.positions]
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """The change of the field when a contact moves, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
         z, size = _take(depth, index) - level, G * present * _take(jump, index)
         slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
-        return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[: self.size]
+        return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[self.positions]
 
     def _columns(self, nodes: Array, places: Array, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """[columns, stations]: each column's node, whether it exists, and where it lies; and the stations' depths."""
@@ -61,11 +64,17 @@ class NearField:
     def _chunk(self, sources: Sources, nodes: Array, places: Array) -> Array:
         index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
-        def field(kernel: Callable[..., Array], depth: Array, size: Array) -> Array:
-            z, size = _take(depth, index) - level, present * _take(size, index)
-            return jnp.sum(size * kernel(self.split, x, y, z), axis=0)
+        def field(kernel: Callable[..., Array], z: Array, size: Array) -> Array:
+            return jnp.sum(present * _take(size, index) * kernel(self.split, x, y, z), axis=0)
 
-        return G * sources.total(jnp.zeros_like(level), partial(field, near_sheet), partial(field, near_block))
+        def step(depth: Array, jump: Array) -> Array:
+            z = _take(depth, index) - level
+            return lax.cond(jnp.abs(z).min() < self.split.radius, partial(field, near_sheet), lambda *_: zero, z, jump)
+
+        zero = jnp.zeros_like(level)
+        return G * sources.total(
+            zero, step, lambda depth, gradient: field(near_block, _take(depth, index) - level, gradient)
+        )
 
 
 def _take(values: Array, index: Array) -> Array:
