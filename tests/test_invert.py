@@ -182,7 +182,7 @@ def test_objective_gradient_and_sensitivity(random, check_gradient):
         field, transposed = jax.vjp(gravity.sensitivity(surface), move)
         return field, transposed(force)[0], gravity.pull(surface, force)
 
-    field, adjoint, pull = quick()
+    field, adjoint, pull, exact = map(np.asarray, (*quick(), exact))
     np.testing.assert_allclose(field, exact, atol=1e-3 * np.abs(exact).max())
     assert np.sum(adjoint * move) == pytest.approx(field @ force, rel=1e-4)
     assert np.sum(pull * move) == pytest.approx(exact @ force, rel=1e-3)

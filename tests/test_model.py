@@ -83,7 +83,7 @@ def test_an_intrusion_through_three_contacts_matches_a_voxel_sum(random):
 
 def test_gradients_in_a_bodys_surfaces_and_in_the_contacts_it_cuts(random, check_gradient):
     model = intruded()
-    operator, weights = jg.gravity_operator(model, NODES), random.normal(size=GRID.size)
+    operator, weights = jg.gravity_operator(model, NODES, depth_range=(0, 2000)), random.normal(size=GRID.size)
 
     def loss(parts):
         changed = model.replace("gabbro", top=parts[0], base=parts[1], density=parts[2]).replace("c", top=parts[3])

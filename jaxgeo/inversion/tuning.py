@@ -15,7 +15,7 @@ from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.survey import Survey
 
 CAUTION = 1.25  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
-SETTLED = 0.15  # a weight that would change by less than this, as a logarithm, is left alone
+SETTLED = 0.25  # a weight that would change by less than this, as a logarithm, is left alone
 PATIENCE = 25  # iterations after which the weights stay as they are
 
 
@@ -31,7 +31,8 @@ class Tuner:
         """The first two say whether each is to be found."""
         self._smoothing, self._noise, self._least_noise = smoothing, noise, least_noise
         self.settled, self.rounds = False, 0
-        self._gain, self._last = 0.7, 1.0
+        self._gain, self._last = 1.0, 1.0
+        self._level_response: Host | float = 0.0
 
     def first_smoothing(self, objective: Objective, surface: Host, survey: Survey) -> float:
         """So heavy that only the broadest features move, which keeps the first steps nearly linear."""
@@ -89,7 +90,8 @@ class Tuner:
         objective, weights = here.objective, np.asarray(here.wells.weights)
         if not float(objective.level_weight) or np.asarray(objective.wells.one_sided).all():
             return 0.0, step, change
-        response, field = here.solve(here.level_force)
+        response, field = here.solve(here.level_force, here.free * self._level_response)
+        self._level_response = response
         pull = weights @ (np.asarray(here.wells.values) - objective.wells.sample(here.point.surface + step))
         resistance = weights @ objective.wells.sample(response)
         reach = max(np.abs(step).max(), 0.02 * np.ptp(here.point.surface))
