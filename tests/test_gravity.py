@@ -133,8 +133,8 @@ def test_gradient_at_an_outcrop_under_a_station_is_the_one_sided_one(random):
 
 
 def test_vmap_over_models_and_no_extrapolation(random):
-    model = jg.Model(GRID, [jg.Layer("a", 0.0, 2000.0), jg.Layer("b", 1000.0, 2500.0)])
-    operator = jg.gravity_operator(model, jg.Stations(*np.meshgrid(GRID.x, GRID.y)), depth_range=(0, 2000))
+    model = jg.Model(GRID, [jg.Layer("a", 0.0, 2000.0), jg.Layer("b", 1000.0, GRID.label(2500.0))])
+    operator = jg.gravity_operator(model, jg.Stations(*np.meshgrid(GRID.x, GRID.y)), depth_range=np.array([0, 2000]))
     fields = jax.vmap(lambda top: operator(model.replace("b", top=top)))(np.array([500, 2000, 2001.0]))
     np.testing.assert_allclose(fields[:, 7], -500 * SLAB * np.array([500, 2000, np.nan]), atol=1e-3)
 

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 
 from jaxgeo._arrays import Array, Host, is_double, pytree, static
 from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
@@ -17,7 +18,7 @@ from jaxgeo.gravity.near import NearField
 from jaxgeo.gravity.plan import plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import ANOMALIES, Sources, contacts
-from jaxgeo.model.checks import checked
+from jaxgeo.model.checks import checked, depths
 from jaxgeo.model.density import as_law
 from jaxgeo.model.layers import Model
 
@@ -44,7 +45,11 @@ class GravityOperator:
     def __call__(self, model: Model) -> Array:
         if (model.grid, model.outside) != (self.grid, self.outside):
             raise InputError(f"the operator was built for another grid: {self.grid}, outside {self.outside!r}")
-        return _field(self, model)
+
+        def plain(leaf: Any) -> Any:
+            return depths(self.grid, leaf, "a map", np.nan) if isinstance(leaf, xr.DataArray) else leaf
+
+        return _field(self, jax.tree.map(plain, model))
 
     def field(self, sources: Sources) -> Array:
         """For sources that are only some of a model's contacts, this is right up to a fixed field."""
@@ -87,8 +92,11 @@ def gravity_operator(
     if method == "direct":
         return GravityOperator((DirectSum.of(grid, outside, stations),), grid, outside, anomaly, component, (-1e9, 1e9))
 
+    wanted = np.asarray(() if depth_range is None else depth_range, float)
+    if wanted.shape not in ((0,), (2,)) or not np.isfinite(wanted).all():
+        raise InputError(f"depth_range must be two depths, not {depth_range!r}")
     listed = contacts(model, anomaly, np)
-    ends = np.array([*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *(depth_range or ())])
+    ends = np.array([*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *wanted])
     low, high = float(ends.min()), float(max(ends.max(), ends.min() + 1))
     values = [[np.ravel(value) for value in as_law(density).value] for _, *pair in listed for density in pair]
     spans = np.array([(min(map(np.min, law)), max(map(np.max, law))) for law in values]).reshape(-1, 4)

@@ -71,7 +71,9 @@ def write_model(path: Path, model: Model, **attributes: str | float) -> None:
         variables[f"{layer.name}_top"] = grid.label(layer.top, units="m", positive="down")
         variables[f"{layer.name}_density"] = grid.label(mean_density(layer.density, layer.top, base), units="kg m-3")
         if isinstance(layer, Body):
-            variables[f"{layer.name}_base"] = grid.label(base, units="m", positive="down")
+            for side, depth in (("top", layer.top), ("base", base)):
+                present = np.where(base > layer.top, depth, np.nan)
+                variables[f"{layer.name}_{side}"] = grid.label(present, units="m", positive="down")
         if layer is not model.layers[-1]:
             variables[f"{layer.name}_thickness"] = grid.label(thickness[index].values, units="m")
         if isinstance(layer.density, DepthLaw):
