@@ -31,8 +31,8 @@ EOTVOS = 1e4  # in one mGal a metre
 class GravityOperator:
     """Call it on a model for the anomaly at the stations. Build one with `gravity_operator`.
 
-    It checks nothing, and reorders tops only by the model's own `crossing` rule. If one
-    leaves `depth_range`, the result is NaN.
+    It checks nothing, and reorders tops only by the model's own `crossing` rule. If a top leaves `depth_range`, the
+    result is NaN.
     """
 
     parts: tuple[Any, ...]  # a direct sum, or the far field and perhaps the near one
