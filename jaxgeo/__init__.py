@@ -18,8 +18,15 @@ _MODULES = {
     "gravity.forward": ("forward", "layer_fields"),
     "gravity.operator": ("gravity_operator",),
     "inversion.invert": ("invert",),
-    "inversion.regional": ("PolynomialRegional", "SmoothRegional"),
-    "inversion.unknown": ("UnknownTop",),
+    "inversion.regional": (
+        "AnchoredRegional",
+        "PolynomialRegional",
+        "RegressionRegional",
+        "SmoothRegional",
+        "SurveyLevels",
+        "WindowRegional",
+    ),
+    "inversion.unknown": ("UnknownDensity", "UnknownTop"),
     "io.points": ("read_faults", "read_picks"),
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
@@ -45,8 +52,13 @@ if TYPE_CHECKING:
     from jaxgeo.gravity.forward import layer_fields as layer_fields
     from jaxgeo.gravity.operator import gravity_operator as gravity_operator
     from jaxgeo.inversion.invert import invert as invert
+    from jaxgeo.inversion.regional import AnchoredRegional as AnchoredRegional
     from jaxgeo.inversion.regional import PolynomialRegional as PolynomialRegional
+    from jaxgeo.inversion.regional import RegressionRegional as RegressionRegional
     from jaxgeo.inversion.regional import SmoothRegional as SmoothRegional
+    from jaxgeo.inversion.regional import SurveyLevels as SurveyLevels
+    from jaxgeo.inversion.regional import WindowRegional as WindowRegional
+    from jaxgeo.inversion.unknown import UnknownDensity as UnknownDensity
     from jaxgeo.inversion.unknown import UnknownTop as UnknownTop
     from jaxgeo.io.points import read_faults as read_faults
     from jaxgeo.io.points import read_picks as read_picks

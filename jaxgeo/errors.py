@@ -42,6 +42,12 @@ def check_fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool | float) or value not in range(least, most + 1):
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}")
+    return int(value)
+
+
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")

@@ -27,7 +27,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     grid.add_argument("--coupling", type=float, metavar="C", help=f"0 for clean cuts to 1 for no faults {chosen}")
     grid.add_argument("--column", metavar="NAME", help="column of values (default: found by its name)")
 
-    for name, purpose in (("forward", "compute a model's gravity"), ("invert", "find a contact from gravity")):
+    for name, purpose in (
+        ("forward", "compute a model's gravity"),
+        ("invert", "find surfaces and densities from gravity"),
+    ):
         job = command(name, purpose)
         job.add_argument("project", type=Path, metavar="PROJECT.toml", help="`jaxgeo demo` writes an example")
         job.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results")

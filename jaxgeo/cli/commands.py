@@ -68,11 +68,15 @@ def forward(options: Namespace) -> None:
 def invert(options: Namespace) -> None:
     summary = run_invert(options.project, options.output, _show)
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
-    LOG.info(
-        "Top of %(layer)s: %(top_min).0f to %(top_max).0f m. Residual %(residual_rms).3g mGal for noise of "
-        "%(noise).3g; smoothing %(smoothing).3g",
-        summary,
-    )
+    for found in summary["unknowns"]:
+        LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
+    LOG.info("Residual %(residual_rms).3g mGal for noise of %(noise).3g; smoothing %(smoothing).3g", summary)
+    if summary["regional_wavelength"]:
+        LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)
+    if summary["outliers"]:
+        LOG.info("Set aside %s, marked in stations.csv", count(summary["outliers"], "outlier"))
+    for patch in summary["diagnosis"][:3]:
+        LOG.info("Above the noise: %s", patch["text"])
     LOG.info("Wrote %s; open report.html, or map.png and section.png", options.output)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
@@ -29,11 +28,6 @@ class Field:
     @property
     def known(self) -> Host:
         return np.isfinite(self.values)
-
-    def filled(self) -> Host:
-        """With each blank given the nearest value."""
-        nearest = ndimage.distance_transform_edt(~self.known, return_distances=False, return_indices=True)
-        return self.values[tuple(nearest)]
 
     def result(self, values: Host, same_units: bool = True) -> xr.DataArray:
         """New values on the given coordinates, in their order."""

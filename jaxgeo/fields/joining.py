@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.fields.field import Field
-from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.grid import Grid, nearest_filled
 
 
 def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
@@ -28,7 +28,9 @@ def _resample(field: Field, grid: Grid) -> Host:
     """Blank beyond the field, and in every cell that touches a blank."""
     own, (u, v) = field.grid, field.grid.locate(grid.x, grid.y)
     rows, columns = np.arange(own.ny), np.arange(own.nx)
-    values = RectBivariateSpline(rows, columns, field.filled(), kx=min(own.ny - 1, 3), ky=min(own.nx - 1, 3))(v, u)
+    values = RectBivariateSpline(
+        rows, columns, nearest_filled(field.values), kx=min(own.ny - 1, 3), ky=min(own.nx - 1, 3)
+    )(v, u)
     blank = RectBivariateSpline(rows, columns, 1.0 * ~field.known, kx=1, ky=1)(v, u) > 1e-6
     return np.where(own.contains(grid.x, grid.y[:, None]) & ~blank, values, np.nan)
 

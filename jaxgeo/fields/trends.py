@@ -6,14 +6,13 @@ from numpy.polynomial.legendre import legvander
 from scipy import ndimage, signal
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, check_positive
+from jaxgeo.errors import InputError, check_positive, check_whole
 from jaxgeo.fields.field import Field
 
 
 def polynomial_trend(data: xr.DataArray, degree: int = 1) -> xr.DataArray:
     """The least-squares polynomial in x and y. It runs on through blanks."""
-    if isinstance(degree, bool | float) or degree not in range(11):
-        raise InputError(f"degree must be a whole number from 0 to 10, not {degree!r}")
+    check_whole("degree", degree, 0, 10)
     field = Field.of(data)
     return field.result(polynomial(field.values, degree))
 
@@ -25,6 +24,12 @@ def polynomial(values: Host, degree: int) -> Host:
     coefficients = np.zeros((degree + 1, degree + 1))
     coefficients[j, i] = np.linalg.lstsq(normal, (y.T @ np.where(known, values, 0) @ x)[j, i])[0]
     return y @ coefficients @ x.T
+
+
+def polynomials(x: Host, y: Host, degree: int) -> Host:
+    """`[points, terms]`: a well-conditioned basis, over these points' extent, of the polynomials in x and y."""
+    u, v = (legvander(2 * (axis - axis.min()) / (np.ptp(axis) or 1) - 1, degree) for axis in (x, y))
+    return np.stack([u[:, i] * v[:, j] for i in range(degree + 1) for j in range(degree + 1 - i)], axis=1)
 
 
 def window_trend(data: xr.DataArray, width: float) -> xr.DataArray:

@@ -102,7 +102,7 @@ def cut(grid: Grid, faults: Faults | None) -> Cuts:
     segments, heaves = [np.empty((0, 2, 2))], []
     faults = faults or Faults()
     for number, line in enumerate(faults.lines):
-        trace = np.stack(grid.locate(*line.T), axis=1) + _NUDGE
+        trace = grid.positions(*line.T) + _NUDGE
         if not _is_ring(line):
             for end, inner in ((0, 1), (-1, -2)):
                 outward = trace[end] - trace[inner]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive
@@ -104,6 +105,15 @@ class Grid:
         """Map coordinates as fractional column and row numbers, in float64 whatever JAX uses."""
         return (np.asarray(x, float) - self.x0) / self.dx, (np.asarray(y, float) - self.y0) / self.dy
 
+    def positions(self, x: ArrayLike, y: ArrayLike) -> Host:
+        """The same as `[points, 2]`."""
+        return np.stack(self.locate(x, y), axis=-1)
+
+    def nearest(self, x: ArrayLike, y: ArrayLike) -> Host:
+        """The flat number of the node nearest to each point."""
+        u, v = self.locate(x, y)
+        return np.asarray(np.ravel_multi_index((v.round().astype(int), u.round().astype(int)), self.shape, "clip"))
+
     def contains(self, x: ArrayLike, y: ArrayLike) -> Host:
         u, v = self.locate(x, y)
         return (u >= -_SLACK) & (u <= self.nx - 1 + _SLACK) & (v >= -_SLACK) & (v <= self.ny - 1 + _SLACK)
@@ -148,6 +158,12 @@ class Grid:
             low, high = np.floor(position).astype(int), np.ceil(position).astype(int)
             values = (values[low] + (position - low)[:, None] * (values[high] - values[low])).T
         return values
+
+
+def nearest_filled(values: Host) -> Host:
+    """A map with each blank given the nearest value."""
+    nearest = ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
 
 
 def check_region(region: Any) -> tuple[float, float, float, float]:

@@ -17,7 +17,7 @@ def sampling(cuts: Cuts, x: Host, y: Host) -> tuple[Host, Host]:
     """
     grid = cuts.grid
     last = np.array([grid.nx, grid.ny]) - 1
-    points = np.clip(np.stack(grid.locate(x, y), axis=1), 0, last)
+    points = np.clip(grid.positions(x, y), 0, last)
     points = np.where(np.abs(points - points.round()) < 1e-10, points.round(), points)
     cell = np.minimum(points.astype(int), last - 1)
     nodes = cell[:, None] + _CORNERS

@@ -30,7 +30,7 @@ class NearField:
 
     @classmethod
     def of(cls, grid: Grid, outside: str, stations: Stations, split: Split) -> "NearField":
-        position = np.stack(grid.locate(stations.x, stations.y), axis=1)
+        position = grid.positions(stations.x, stations.y)
         places = np.c_[(position - position.round()) * [grid.dx, grid.dy], -stations.elevation]
         chunks = -(-len(stations) * split.offsets()[0].size // _CHUNK)
         order = np.argsort(stations.elevation, kind="stable")

@@ -1,6 +1,7 @@
 """A model as the places where its density changes with depth, which is all that gravity depends on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -9,7 +10,7 @@ from jax import lax
 
 from jaxgeo._arrays import Array, pytree
 from jaxgeo.model.density import as_law
-from jaxgeo.model.layers import Model, confine
+from jaxgeo.model.layers import Body, Layer, Model, Slot, confine
 
 ANOMALIES = ("bouguer", "free-air")
 
@@ -49,6 +50,9 @@ class Sources:
     def lowered(self, distance: Array) -> "Sources":
         return Sources(self.steps + distance, self.jumps, self.ramps + distance, self.gradients)
 
+    def scaled(self, factor: Array) -> "Sources":
+        return Sources(self.steps, self.jumps * factor, self.ramps, self.gradients * factor)
+
     def total(self, zero: Array, step: Callable[..., Array], ramp: Callable[..., Array]) -> Array:
         """Σ step(depth, jump) − Σ ramp(depth, gradient), one map at a time."""
         return _summed(_summed(zero, step, self.steps, self.jumps), ramp, self.ramps, -self.gradients)
@@ -62,21 +66,30 @@ def _summed(total: Array, term: Callable[..., Array], depths: Array, sizes: Arra
 
 def contacts(model: Model, anomaly: str, xp: Any = jnp) -> list[Contact]:
     """Above the ground is background for Bouguer, and air for free-air. The model itself is left as it is."""
-    tops, densities = model.tops(xp), [layer.density for layer in model.layers]
-    background, extents = densities[-1], [body.extent(tops[0], xp) for body in model.bodies]
-    found = [(tops[0], background if anomaly == "bouguer" else 0.0, densities[0])]
-    for top, above, below in zip(tops[1:], densities[:-1], densities[1:], strict=True):
-        found += pierced((top, above, below), extents, xp)
-    for body, (top, base) in zip(model.bodies, extents, strict=True):
-        found += [(top, densities[0], body.density), (base, body.density, background)]
-    return found if anomaly == "bouguer" else [*found, (0.0, background, 0.0)]
+    return [contact for contact, _ in labelled_contacts(model, anomaly, xp)]
 
 
-def pierced(contact: Contact, extents: Sequence[tuple[Any, Any]], xp: Any = jnp) -> list[Contact]:
-    """A contact, and for each body its reverse confined to that body, which takes the host rock out of it.
+def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tuple[Contact, set[Slot]]]:
+    """Each contact, with the parts of the model that it depends on.
 
-    This does the work of the wrapping surfaces and extra bodies of Matusevich (1988, formulas 1.7 to 1.13),
-    however many contacts a body cuts.
+    A body takes the host rock out of itself by the reverse of every contact, confined to the body. This does the
+    work of the wrapping surfaces of Matusevich (1988, formulas 1.7 to 1.13), however many contacts it cuts.
     """
-    depth, above, below = contact
-    return [contact, *((confine(depth, top, base, xp), below, above) for top, base in extents)]
+
+    def between(depth: Any, above: Layer | Body | None, below: Layer | Body | None, *moved_by: Slot) -> Any:
+        densities = (unit.density if unit else 0.0 for unit in (above, below))
+        return (depth, *densities), {*moved_by, *(Slot(unit.name, "density") for unit in (above, below) if unit)}
+
+    tops, first, background = model.tops(xp), model.layers[0], model.layers[-1]
+    extents = {body: body.extent(tops[0], xp) for body in model.bodies}
+    yield between(tops[0], background if anomaly == "bouguer" else None, first)
+    for depth, (above, below) in zip(tops[1:], pairwise(model.layers), strict=True):
+        yield between(depth, above, below, Slot(below.name, "top"))
+        for body, (top, base) in extents.items():
+            sides = Slot(below.name, "top"), Slot(body.name, "top"), Slot(body.name, "base")
+            yield between(confine(depth, top, base, xp), below, above, *sides)
+    for body, (top, base) in extents.items():
+        yield between(top, first, body, Slot(body.name, "top"))
+        yield between(base, body, background, Slot(body.name, "top"), Slot(body.name, "base"))
+    if anomaly != "bouguer":
+        yield between(0.0, background, None)

@@ -1,1 +1,1 @@
-"""Finding a contact from gravity: the objective, its optimizers and the choice of weights."""
+"""Finding contacts and densities from gravity: the objective, its optimizers and the choice of weights."""

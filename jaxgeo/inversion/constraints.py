@@ -1,122 +1,142 @@
-"""What an unknown top must obey, checked for contradictions before any gravity is computed."""
+"""What the unknowns must obey, checked for contradictions before any gravity is computed."""
 
 import dataclasses
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.faults import Cuts
-from jaxgeo.geometry.points import Picks
-from jaxgeo.geometry.sampling import sampling
-from jaxgeo.inversion.unknown import UnknownTop
-from jaxgeo.model.checks import checked, density_of, depths, where
-from jaxgeo.model.layers import Layer, Model
-from jaxgeo.surfaces.interpolation import cut_and_check
-from jaxgeo.surfaces.merging import merge, place, usable
+from jaxgeo.geometry.grid import nearest_filled
+from jaxgeo.inversion.contact import Contact
+from jaxgeo.inversion.densities import Density
+from jaxgeo.inversion.limits import Limits
+from jaxgeo.inversion.unknown import UnknownTop, get, substituted, unknowns
+from jaxgeo.model.checks import check_names, checked, density_of, depths, where
+from jaxgeo.model.layers import Model, Slot
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    model: Model  # checked, with a placeholder for the unknown top
-    name: str
-    unknown: UnknownTop
-    cuts: Cuts
-    picks: Picks | None
-    deeper_than: Picks | None
-    start: Host | None
-    lower: Host  # the least depth at each node; where the top is fixed it equals `upper`
-    upper: Host  # infinite where nothing limits it
+    model: Model  # checked, with densities at their starts and the ground in place of each unknown surface
+    contacts: list[Contact]
+    densities: list[Density]
+    limits: Limits  # of the contacts; infinite where nothing limits them
 
     @property
-    def fixed(self) -> Host:
-        """The nodes that the mask of free cells holds."""
-        return (self.lower == self.upper) & (self.unknown.free is not None)
+    def smooth(self) -> list[Density]:
+        return [density for density in self.densities if density.unknown.smooth]
 
-    def gap(self) -> float:
-        """The mean distance from a free node to the nearest pick or fixed node."""
-        nodes = np.stack(np.meshgrid(self.model.grid.x, self.model.grid.y), axis=-1)
-        known = np.r_[nodes[self.fixed], np.c_[self.picks.x, self.picks.y] if self.picks else np.empty((0, 2))]
-        return float(KDTree(known).query(nodes[~self.fixed])[0].mean())
+    @property
+    def mapped(self) -> list[Contact | Density]:
+        """The unknown maps, in the order in which they are stacked."""
+        return [*self.contacts, *self.smooth]
 
-
-def constraints(model: Model) -> Constraints:
-    wanted = [layer for layer in model.layers if isinstance(layer.top, UnknownTop)]
-    if len(wanted) != 1:
-        raise InputError(f"exactly one top must be unknown, but {len(wanted) or 'none'} {'are' if wanted else 'is'}")
-    name, unknown, grid = wanted[0].name, wanted[0].top, model.grid
-    index = model.index(name)
-    if index == 0:
-        raise InputError(f"the top of {name!r} is the ground and cannot be unknown; put a layer above it")
-    rest = checked(dataclasses.replace(model, layers=[layer for layer in model.layers if layer is not wanted[0]]))
-    if name in rest.names:
-        raise InputError(f"two layers or bodies are named {name!r}")
-    placeholder = Layer(name, rest.layers[index - 1].top, density_of(grid, wanted[0]))
-    model = dataclasses.replace(rest, layers=(*rest.layers[:index], placeholder, *rest.layers[index:]), crossing=None)
-    above, below = model.layers[index - 1], model.layers[index + 1 : index + 2]
-
-    floors = {f"the top of {above.name!r}": above.top}
-    ceilings = {f"the top of {layer.name!r}": layer.top for layer in below}
-    for limits, key, blank in ((floors, "min_depth", -np.inf), (ceilings, "max_depth", np.inf)):
-        if getattr(unknown, key) is not None:
-            limits[key] = depths(grid, getattr(unknown, key), f"{key} of {name!r}", blank)
-    for shallow, least in floors.items():
-        for deep, most in ceilings.items():
-            both_limits = (shallow, deep) == ("min_depth", "max_depth")
-            if (least > most).all() or (both_limits and (least > most).any()):
-                spot = f" ({least:g} > {most:g})" if least.ndim == most.ndim == 0 else where(grid, least > most)
-                raise InputError(
-                    f"{name!r} has no room: {shallow} is deeper than {deep}{spot}; "
-                    "are they swapped? Depths are positive down"
-                )
-    # Where a limit reaches past a neighbour, the neighbour wins: tops never cross.
-    top, bottom = np.broadcast_to(above.top, grid.shape), below[0].top if below else np.inf
-    lower = np.clip(floors.get("min_depth", -np.inf), top, bottom)
-    upper = np.clip(ceilings.get("max_depth", np.inf), top, bottom)
-
-    start = None if unknown.start is None else _start(model, name, unknown, lower, upper)
-    if unknown.free is not None:
-        if start is None:
-            raise InputError(f"{name!r} has a mask of free cells, so it needs a start to hold in the others")
-        free = np.nan_to_num(grid.take(unknown.free, f"the free mask of {name!r}")) != 0
-        held = np.clip(start, top, bottom)
-        lower, upper = np.where(free, lower, held), np.where(free, upper, held)
-    if not (lower < upper).any():
-        raise InputError(f"the top of {name!r} is not free to move at any node")
-
-    cuts = cut_and_check(grid, unknown.faults)
-    picks = unknown.picks and merge(cuts, usable(cuts, unknown.picks))
-    deeper = unknown.deeper_than and usable(cuts, unknown.deeper_than, "deeper_than well")
-    found = Constraints(model, name, unknown, cuts, picks, deeper, start, lower, upper)
-    return dataclasses.replace(
-        found, picks=_reachable(found, picks, False), deeper_than=_reachable(found, deeper, True)
-    )
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(each.slot for each in self.mapped)
 
 
-def _start(model: Model, name: str, unknown: UnknownTop, lower: Host, upper: Host) -> Host:
-    start = np.broadcast_to(depths(model.grid, unknown.start, f"the start of {name!r}"), model.grid.shape)
-    if (start < lower).all() or (start > upper).all():
-        raise InputError(
-            f"the start of {name!r} ({start.min():g} to {start.max():g} m) is outside its limits everywhere; "
-            "depths are positive down"
-        )
-    return start
+def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraints:
+    """The unknowns in `held` keep these values for now, though their limits on thickness still count."""
+    check_names(whole)
+    grid, model = whole.grid, substituted(whole, held or {})
+    wanted = unknowns(model)
+    if not wanted:
+        raise InputError("nothing is unknown; mark a top, a body's base or a density as one to invert")
+    if (ground := Slot(model.names[0], "top")) in wanted:
+        raise InputError(f"{ground} is the ground and cannot be unknown; put a layer above it")
+    densities = [Density.of(grid, slot, unknown) for slot, unknown in wanted.items() if slot.part == "density"]
+    if any(density.unknown.smooth and density.slot.name == model.layers[-1].name for density in densities):
+        raise InputError(f"{model.layers[-1].name!r} is the background, so its density cannot be a smooth unknown")
+    model = _with_placeholders(substituted(model, {density.slot: density.start for density in densities}), wanted)
+
+    chains = [[Slot(layer.name, "top") for layer in model.layers]]
+    chains += [[Slot(body.name, "top"), Slot(body.name, "base")] for body in model.bodies]
+    contacts = []
+    for chain in chains:
+        for k, slot in enumerate(chain):
+            if slot in wanted:
+                above = next(other for other in (*chain[:k][::-1], ground) if other not in wanted)
+                below = next((other for other in chain[k + 1 :] if other not in wanted), None)
+                contacts.append(Contact.of(model, slot, wanted[slot], above, below))
+
+    limits = _limits(whole, model, contacts, chains)
+    for contact, lower, upper in zip(contacts, limits.lower, limits.upper, strict=True):
+        if (lower > upper + 1e-6).any():
+            raise InputError(
+                f"{contact.slot} has no room{where(grid, lower > upper + 1e-6)}: the limits on thickness and depth, "
+                "the fixed cells and its neighbours contradict each other there"
+            )
+        if not (lower < upper).any():
+            raise InputError(f"{contact.slot} is not free to move at any node")
+    limits = dataclasses.replace(limits, upper=np.maximum(limits.lower, limits.upper))
+    contacts = [contact.within(*room) for contact, *room in zip(contacts, limits.lower, limits.upper, strict=True)]
+    return Constraints(model, contacts, densities, limits)
 
 
-def _reachable(known: Constraints, picks: Picks | None, deeper: bool) -> Picks | None:
-    """Move picks that the limits rule out to the nearest depth allowed. The misses are reported afterwards."""
-    if picks is None:
-        return None
-    nodes, shares = sampling(known.cuts, picks.x, picks.y)
-    limits = known.lower.ravel()[nodes], np.minimum(known.upper, 1e9).ravel()[nodes]
-    least, most = (np.sum(shares * np.where(shares > 0, *pair), axis=1) for pair in (limits, limits[::-1]))
-    above = picks.value < least - 1
-    if not deeper and (above | (picks.value > most + 1)).all() and known.unknown.free is None:
-        limit = f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
-        raise InputError(
-            f"every pick of {known.name!r} is outside its limits: the first, {picks.value[0]:g} m at "
-            f"{place(picks, 0)}, is {limit}; depths are positive down"
-        )
-    return Picks(picks.x, picks.y, np.clip(picks.value, least, most), picks.std)
+def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:
+    """The known side of a partly unknown body keeps its blanks, since the body must stay absent there."""
+    grid, moving = model.grid, {slot.name for slot in wanted if slot.part != "density"}
+    layers = [layer for layer in model.layers if layer.name not in moving]
+    rest = checked(dataclasses.replace(model, layers=layers, bodies=[b for b in model.bodies if b.name not in moving]))
+
+    def side(slot: Slot) -> Host:
+        values = rest.layers[0].top if slot in wanted else depths(grid, get(model, slot), str(slot), np.nan)
+        if np.isnan(values).all():
+            raise InputError(f"{slot} is blank everywhere")
+        return np.maximum(values, rest.layers[0].top)
+
+    def filled(unit: Any) -> Any:
+        if unit.name not in moving:
+            return rest[unit.name]
+        sides = {part: side(Slot(unit.name, part)) for part in ("top", "base") if hasattr(unit, part)}
+        return dataclasses.replace(unit, **sides, density=density_of(grid, unit))
+
+    units = tuple(map(filled, model.layers)), tuple(map(filled, model.bodies))
+    return dataclasses.replace(rest, layers=units[0], bodies=units[1], crossing=None)
+
+
+def _limits(whole: Model, model: Model, contacts: list[Contact], chains: list[list[Slot]]) -> Limits:
+    grid, index = model.grid, {contact.slot: k for k, contact in enumerate(contacts)}
+    lower, upper = (np.reshape([getattr(c, side) for c in contacts], (-1, *grid.shape)) for side in ("lower", "upper"))
+    most = np.full((max(len(contacts) - 1, 0), *grid.shape), np.inf)
+    least = -most
+    if _thickness(whole, [chains[0][-1]]):
+        raise InputError(f"{chains[0][-1].name!r} is the background half-space, and has no thickness to limit")
+    for top, base in (pair for chain in chains for pair in pairwise(chain)):
+        thinnest, thickest = _thickness(whole, [top, base] if base.part == "base" else [top]) or (0.0, np.inf)
+        if top in index and base in index:
+            least[index[top]], most[index[top]] = thinnest, thickest
+        elif top in index or base in index:
+            k, known = (index[top], get(model, base)) if top in index else (index[base], get(model, top))
+            ends = (known - thickest, known - thinnest) if top in index else (known + thinnest, known + thickest)
+            lower[k], upper[k] = np.fmax(lower[k], ends[0]), np.fmin(upper[k], ends[1])
+    return Limits(lower, upper, least, most).tightened()
+
+
+def _thickness(whole: Model, sides: list[Slot]) -> tuple[Any, ...]:
+    """The least and the greatest thickness that the unknown sides of one unit state, if they state any."""
+    stated = [unknown for slot in sides if isinstance(unknown := get(whole, slot), UnknownTop)]
+    thinnest: list[Any] = [0.0]
+    thickest, name = [np.inf], sides[0].name
+    for limits, key in ((thinnest, "min_thickness"), (thickest, "max_thickness")):
+        for given in (getattr(unknown, key) for unknown in stated if getattr(unknown, key) is not None):
+            values = whole.grid.take(given, f"{key} of {name!r}")
+            limits.append(np.where(np.isnan(values), limits[0], values))
+    if len(thinnest) + len(thickest) == 2:
+        return ()
+    least, most = np.max(np.broadcast_arrays(*thinnest), axis=0), np.min(np.broadcast_arrays(*thickest), axis=0)
+    if (least > most).any():
+        raise InputError(f"{name!r} needs 0 <= min_thickness <= max_thickness{where(whole.grid, least > most)}")
+    return least, most
+
+
+def completed(model: Model) -> Model:
+    """Without the blanks that `_with_placeholders` left."""
+    for body in model.bodies:
+        sides = {part: getattr(body, part) for part in ("top", "base") if np.isnan(getattr(body, part)).any()}
+        model = model.replace(body.name, **{part: nearest_filled(values) for part, values in sides.items()})
+    return model

@@ -1,6 +1,5 @@
 """Descent by any optax optimizer, in place of Gauss-Newton steps."""
 
-import dataclasses
 from typing import Any
 
 import jax
@@ -8,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, Host
+from jaxgeo._arrays import Array
 from jaxgeo.errors import InputError
-from jaxgeo.inversion.linearized import Linearized, Point
+from jaxgeo.inversion.limits import allowed
+from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective
 
 STEPS = 100  # updates in one iteration
@@ -27,38 +27,45 @@ class FirstOrder:
         import optax  # slow to import, and seldom needed
 
         if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-            raise InputError(f"optimizer must be an optax optimizer, such as optax.lbfgs(), not {optimizer!r}")
+            raise InputError(
+                f"optimizer must be an optax optimizer, such as optax.lbfgs(), or 'slab', not {optimizer!r}"
+            )
         self._optimizer, self._run = optax.with_extra_args_support(optimizer), jax.jit(self._updates)
         self._state: Any = None
-        self._smoothing = 0.0
-        self._forces: Host | float = 0.0
+        self._smoothing: list[float] = []
+        self._forces: list[Any] = []
 
-    def descend(self, objective: Objective, here: Linearized, step: Host, force: Host) -> Point:
-        wells, smoothing = objective.wells, float(objective.smoothing)
+    def descend(self, objective: Objective, here: Linearized, step: Step) -> Point:
+        maps, smoothing = step.origin.maps, objective.each("smoothing").tolist()
         if smoothing != self._smoothing:  # a new problem: what the optimizer has learnt no longer holds
-            self._state, self._forces, self._smoothing = (self._optimizer.init(here.point.surface), 0.0, smoothing)
-        weights = np.where(wells.exact, 100 * smoothing, np.asarray(wells.misfit.weights))
-        targets = np.asarray(wells.misfit.values) + self._forces / weights
-        gentle = dataclasses.replace(objective, wells=wells.changed(values=targets, weights=weights))
+            self._state, self._forces, self._smoothing = self._optimizer.init(maps), [0.0] * len(maps), smoothing
+        gentle = []
+        for prior, force in zip(objective.priors, self._forces, strict=True):
+            wells = prior.wells
+            weights = np.where(wells.exact, 100 * float(prior.smoothing), np.asarray(wells.misfit.weights))
+            gentle.append(wells.changed(values=np.asarray(wells.misfit.values) + force / weights, weights=weights))
 
-        surface, self._state = self._run(gentle, here.point.surface, self._state)
-        surface = np.asarray(surface)
-        if not np.isfinite(surface).all():
+        maps, self._state = self._run(objective.with_each(wells=gentle), maps, self._state)
+        maps = np.asarray(maps)
+        if not np.isfinite(maps).all():
             raise InputError("the optimizer diverged; try a smaller learning rate")
-        forces = wells.exact * weights * (targets - wells.sample(surface))
-        self._forces = np.where(np.asarray(wells.one_sided), np.maximum(forces, 0), forces)
-        return Point.at(objective, objective.feasible(surface))
+        for k, wells in enumerate(gentle):
+            force = wells.exact * np.asarray(wells.misfit.weights * (wells.misfit.values - wells.sample(maps[k])))
+            self._forces[k] = np.where(np.asarray(wells.one_sided), np.maximum(force, 0), force)
+        return Point.at(objective, objective.feasible(maps))
 
-    def _updates(self, objective: Objective, surface: Array, state: Any) -> tuple[Array, Any]:
-        def value(surface: Array) -> Array:
-            within = (surface >= objective.lower) & (surface <= objective.upper)
-            return objective(jnp.where(within, surface, jnp.clip(surface, objective.lower, objective.upper)))
+    def _updates(self, objective: Objective, maps: Array, state: Any) -> tuple[Array, Any]:
+        limits = objective.limits
+
+        def value(maps: Array) -> Array:
+            kept = limits.project(maps, jnp)
+            return objective(jnp.where(jnp.abs(kept - maps) < 1e-9, maps, kept))
 
         def update(_: Array, carry: tuple[Array, Any]) -> tuple[Array, Any]:
-            surface, state = carry
-            height, slope = jax.value_and_grad(value)(surface)
-            slope = jnp.where(objective.blocked(surface, slope), 0, slope)
-            move, state = self._optimizer.update(slope, state, surface, value=height, grad=slope, value_fn=value)
-            return jnp.clip(surface + move, objective.lower, objective.upper), state
+            maps, state = carry
+            height, slope = jax.value_and_grad(value)(maps)
+            slope = allowed(limits.freedom(maps, slope, jnp).projector, slope)
+            move, state = self._optimizer.update(slope, state, maps, value=height, grad=slope, value_fn=value)
+            return limits.project(maps + move, jnp), state
 
-        return lax.fori_loop(0, STEPS, update, (surface, state))
+        return lax.fori_loop(0, STEPS, update, (maps, state))

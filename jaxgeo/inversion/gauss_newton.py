@@ -2,33 +2,32 @@
 
 import numpy as np
 
-from jaxgeo._arrays import Host
-from jaxgeo.inversion.linearized import Linearized, Point
+from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective
 
 
-def descend(objective: Objective, here: Linearized, step: Host, force: Host) -> Point:
-    """Follow `step`, which balances `force`, as far as it lowers the objective. Failing that, stay."""
-    surface, value = here.point.surface, here.point.value(objective)
-    promised = 0.5 * np.sum(force * step)
-    best = Point.at(objective, objective.feasible(surface + step))
-    if value - best.value(objective) > 0.5 * promised:
+def descend(objective: Objective, here: Linearized, step: Step) -> Point:
+    """Follow the step as far as it lowers the objective. Failing that, stay."""
+    maps, move, value = step.origin.maps, step.move, step.origin.value(objective)
+    best = Point.at(objective, objective.feasible(maps + move))
+    if value - best.value(objective) > 0.5 * step.promise:
         return best
 
     # Cutting the step off at the limits left creases. Stop the nodes that overshot, and let the rest adjust.
-    free = here.free
+    freedom = here.freedom
     for _ in range(3):
-        allowed = np.clip(surface + step, np.asarray(objective.lower), np.asarray(objective.upper)) - surface
-        overshot = np.abs(allowed - step) > 1e-6
+        allowed = objective.limits.project(maps + move) - maps
+        overshot = np.abs(allowed - move) > 1e-6
         if not overshot.any():
             break
-        free = free & ~overshot
-        step = here.solve(force, allowed, free)[0]
+        freedom = freedom.without(overshot)
+        move = here.solve(step.force, allowed, freedom)[0]
 
-    for length in 0.5 ** np.arange(0 if free is not here.free else 1, 8):
-        trial = Point.at(objective, objective.feasible(surface + length * step))
+    for length in 0.5 ** np.arange(0 if freedom is not here.freedom else 1, 8):
+        trial = Point.at(objective, objective.feasible(maps + length * move))
         better = trial.value(objective) < best.value(objective)
         best = trial if better else best
-        if best.value(objective) < value and (not better or value - best.value(objective) > 0.25 * length * promised):
+        gain = value - best.value(objective)
+        if gain > 0 and (not better or gain > 0.25 * length * step.promise):
             break
-    return best if best.value(objective) < value else here.point
+    return best if best.value(objective) < value else step.origin

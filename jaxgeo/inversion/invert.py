@@ -1,5 +1,6 @@
-"""Finding one contact from gravity."""
+"""Finding surfaces and densities from gravity."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,21 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
+from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations, columns
-from jaxgeo.geometry.sampling import sample
 from jaxgeo.gravity.operator import check_survey
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.inversion import gauss_newton, problem
+from jaxgeo.inversion import diagnosis, gauss_newton, regional_bases, slab, stiffness
 from jaxgeo.inversion.constraints import Constraints, constraints
 from jaxgeo.inversion.first_order import FirstOrder
-from jaxgeo.inversion.iteration import Iteration, Outcome, iterate, rms
-from jaxgeo.inversion.regional import Regional, SmoothRegional, resolved
-from jaxgeo.inversion.survey import Survey
-from jaxgeo.inversion.tuning import PATIENCE, Tuner
-from jaxgeo.model.checks import where
-from jaxgeo.model.layers import Model
-from jaxgeo.surfaces.merging import place
+from jaxgeo.inversion.iteration import Iteration, Log, Outcome, iterate, rms
+from jaxgeo.inversion.linearized import Point
+from jaxgeo.inversion.margin import Margin
+from jaxgeo.inversion.objective import crop
+from jaxgeo.inversion.problem import Data, Problem, build
+from jaxgeo.inversion.regional import Part, PolynomialRegional, Regional, SmoothRegional, parts
+from jaxgeo.inversion.regional_fit import RegionalFit
+from jaxgeo.inversion.unknown import get, starts, unknowns
+from jaxgeo.model.layers import Model, Slot
 
 MIN_STATIONS = 10
 
@@ -36,12 +38,15 @@ class Inversion:
     predicted: Host  # the field of `model`, as `forward` gives it
     regional: Host  # the fitted regional, and the field of relief found beyond the grid's border
     residual: Host
-    smoothing: float
+    smoothing: float  # of the first unknown map
     noise: float  # RMS over the stations, as stated or as estimated
     regional_wavelength: float | None  # of a smooth regional
     converged: bool
     reason: str  # why it stopped
     history: list[Iteration]
+    smoothings: dict[tuple[str, str], float]  # of every unknown map, by its unit's name and "top", "base" or "density"
+    outliers: Host  # true at the stations that a robust misfit set aside
+    diagnosis: list[diagnosis.Patch]  # where the residual stays above the noise, the worst first
 
 
 def invert(
@@ -51,93 +56,126 @@ def invert(
     *,
     noise: ArrayLike | None = None,
     regional: Regional = None,
+    robust: bool = False,
     anomaly: str = "bouguer",
     tolerance: float = 1e-3,
     optimizer: Any = None,
     max_iterations: int = 60,
     progress: Callable[[Iteration], None] | None = None,
 ) -> Inversion:
-    """Find the one `UnknownTop` in `model` from the `gravity` observed at `stations`, computing in float64.
+    """Find each `UnknownTop` and `UnknownDensity` in `model` from the `gravity` at `stations`, in float64.
 
     `noise` is the data's standard deviation in mGal, one for all stations or one each. The smoothing follows
-    from it, or from cross-validation if it is not given. `anomaly` and `tolerance` are as in `forward`. An optax
-    `optimizer` replaces each Gauss-Newton step by 100 of its own. `progress` is called after every iteration.
+    from it, or from cross-validation if it is not given. `regional` is one regional, or a list to add up. A `robust`
+    misfit sets outliers aside. `anomaly` and `tolerance` are as in `forward`. An optax `optimizer` replaces each
+    Gauss-Newton step by 100 of its own, and "slab" is the iteration of Matusevich (1988). `max_iterations` is for
+    each stage, and `progress` is called after every iteration.
     """
     check_choice("anomaly", anomaly, ANOMALIES)
-    check_positive("tolerance", tolerance)
-    max_iterations = int(np.ceil(check_positive("max_iterations", max_iterations)))
-    if not isinstance(regional, Regional):
-        raise InputError(f"regional must be a PolynomialRegional, a SmoothRegional or None, not {regional!r}")
     check_survey(model.grid, stations)
-    observed, sigma = _data(stations, gravity, noise, tolerance)
-    known = constraints(model)
-    if isinstance(regional, SmoothRegional):
-        regional = resolved(regional, stations, known.gap())
-    smoothing = known.unknown.smoothing
-    if smoothing is not None and noise is None:
+    data = _data(stations, gravity, noise, anomaly, check_positive("tolerance", tolerance))
+    most, wanted = int(np.ceil(check_positive("max_iterations", max_iterations))), unknowns(model)
+    if noise is None and any(unknown.smoothing is not None for unknown in wanted.values()):
         raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
+    known, log = constraints(model), Log([], progress)
+    slabs = isinstance(optimizer, str) and optimizer == "slab"
+    if slabs and (robust or any(contact.unknown.norm != "quadratic" for contact in known.contacts)):
+        raise InputError("the slab iteration has no robust misfit and no prior; leave out robust and norm")
 
-    with jax.enable_x64():
+    def run(problem: Problem) -> Outcome:
+        if slabs:
+            return slab.iterate(problem, 0.0 if noise is None else rms(data.noise), most, log)
         descend = gauss_newton.descend if optimizer is None else FirstOrder(optimizer).descend
-        objective, start = problem.build(known, stations, observed, sigma, regional, anomaly, tolerance)
-        tuner = Tuner(smoothing is None, noise is None, tolerance)
-        outcome = iterate(
-            objective, start, Survey(objective, stations), tuner, smoothing, descend, max_iterations, progress
-        )
-        objective, sigma = outcome.objective, np.asarray(outcome.objective.gravity.noise)
-        residual = outcome.point.residual(objective) * sigma
-        top = objective.crop(outcome.point.surface).copy()
-        predicted = problem.predicted(objective, observed, top)
-    _report(known, outcome, top, rms(residual / sigma), tuner)
+        return iterate(problem, noise is None, robust, descend, most, log)
+
+    stages, failure = sorted({unknown.stage for unknown in wanted.values()}), None
+    values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
+    smoothings: dict[Slot, float] = {}
+    with jax.enable_x64():
+        for stage in stages:
+            held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
+            problem, outcome, wavelength = _fit(constraints(model, held) if held else known, data, parts(regional), run)
+            objective, maps = outcome.objective, outcome.point.maps
+            result = problem.model(maps, np.asarray(objective.gravity.numbers))
+            values |= {slot: get(result, slot) for slot in wanted if slot not in held}
+            smoothings |= dict(zip(problem.known.slots, objective.each("smoothing").tolist(), strict=True))
+            diagnosis.warn_of_limits(problem, maps, np.asarray(objective.gravity.numbers))
+            failure = failure or (None if outcome.converged else outcome.reason)
+        residual, sigma = outcome.point.residual(objective), np.asarray(objective.gravity.noise)
+        cropped = Margin(model.grid, objective.margin).widen(crop(maps, objective.margin))
+        predicted = data.observed - Point.at(objective, cropped).difference * sigma
+    if slabs and noise is None:
+        sigma = np.full_like(sigma, max(rms(residual), tolerance))
+    if failure:
+        warn(f"the inversion did not converge: it {failure}")
+    if (chi := rms(residual / sigma)) > 1.5:
+        warn(f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional")
+    _check_bodies(result, wanted)
     return Inversion(
-        model=known.model.replace(known.name, top=top),
+        model=result,
         predicted=predicted,
-        regional=observed - predicted - residual,
+        regional=data.observed - predicted - residual,
         residual=residual,
-        smoothing=float(objective.smoothing),
-        noise=rms(sigma),
-        regional_wavelength=getattr(regional, "wavelength", None),
-        converged=outcome.converged,
-        reason=outcome.reason,
-        history=outcome.history,
+        smoothing=next((smoothings[slot] for slot in wanted if slot in smoothings), 0.0),
+        noise=rms(sigma / outcome.inflation),
+        regional_wavelength=wavelength,
+        converged=failure is None,
+        reason=failure or outcome.reason,
+        history=log.history,
+        smoothings={(slot.name, slot.part): value for slot, value in smoothings.items()},
+        outliers=outcome.inflation > 1.5,
+        diagnosis=diagnosis.patches(problem, maps, residual, sigma),
     )
 
 
-def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, tolerance: float) -> tuple[Host, Host]:
+def _fit(
+    known: Constraints, data: Data, regional: list[Part], run: Callable[[Problem], Outcome]
+) -> tuple[Problem, Outcome, float | None]:
+    """Solve one stage, and choose the wavelength of its smooth regional if that was left open."""
+    grid, stations, tapered = known.model.grid, data.stations, any(c.fixed.any() for c in known.contacts)
+    smooth = next((part for part in regional if isinstance(part, SmoothRegional)), None)
+
+    def fitted(plate: SmoothRegional | None) -> RegionalFit:
+        chosen = [plate if plate and part is smooth else part for part in regional]
+        return regional_bases.fit(chosen, grid, stations, data.noise, tapered)
+
+    def solved(plate: SmoothRegional) -> tuple[Problem, Outcome, float | None]:
+        whole = dataclasses.replace(problem, objective=problem.objective.with_gravity(regional=fitted(plate)))
+        return whole, run(whole), plate.wavelength
+
+    if smooth is None:
+        problem = build(known, data, fitted(None))
+        return problem, run(problem), None
+    problem = build(known, data, regional_bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
+    if smooth.wavelength is not None:
+        stiffness.check_wavelength(smooth.wavelength, stations)
+        return solved(smooth)
+    difference = Point.at(problem.objective, problem.start).difference * data.noise
+    if bridging := stiffness.over_fixed_ground(known, stations, difference, data.noise):
+        return solved(bridging)
+    shortest = stiffness.resolved(known, stations)
+    _, outcome, _ = first = solved(dataclasses.replace(smooth, wavelength=shortest))
+    difference = outcome.point.difference * np.asarray(outcome.objective.gravity.noise)
+    longer = stiffness.at_wells(known, stations, difference, data.noise, shortest)
+    return solved(longer) if longer and (longer.wavelength or 0) > 2 * shortest else first
+
+
+def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, anomaly: str, tolerance: float) -> Data:
     if len(stations) < MIN_STATIONS:
         raise InputError(f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}")
-    observed, sigma = list(
-        columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise).values()
-    )[1:]
+    _, observed, sigma = columns(
+        "stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise
+    ).values()
     if np.abs(observed).max() > 5000:
         raise InputError(f"gravity reaches {np.abs(observed).max():.6g}; it must be an anomaly, in mGal")
     if noise is None:
-        return observed, sigma + max(0.02 * observed.std(), tolerance)
-    if sigma.min() <= 0:
+        sigma += max(0.02 * observed.std(), tolerance)
+    elif sigma.min() <= 0:
         raise InputError(f"noise must be positive, not {sigma.min():g}")
-    return observed, sigma
+    return Data(stations, observed, sigma, anomaly, tolerance)
 
 
-def _report(known: Constraints, outcome: Outcome, top: Host, chi: float, tuner: Tuner) -> None:
-    if not outcome.converged:
-        warn(f"the inversion did not converge: it {outcome.reason}")
-    elif tuner.rounds >= PATIENCE:
-        warn("the smoothing did not settle; the last value was used")
-    if chi > 1.5:
-        warn(f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional")
-    bottomed = (top >= outcome.objective.crop(np.asarray(outcome.objective.upper))) & (top < known.upper)
-    if bottomed.any():
-        warn(
-            f"the top of {known.name!r} ran down to {top.max():.0f} m, the deepest that was prepared for,"
-            f"{where(known.model.grid, bottomed)}; check the densities and the regional, or set a max_depth"
-        )
-    for picks, deeper in ((known.unknown.picks, False), (known.unknown.deeper_than, True)):
-        if picks is not None:
-            miss = np.nan_to_num(picks.value - sample(known.cuts, top, picks.x, picks.y))
-            miss = np.maximum(miss if deeper else np.abs(miss), 0) * (np.abs(miss) > 4 * picks.std)
-            if miss.max() > 1:
-                wells = count(np.count_nonzero(miss > 1), "deeper_than well" if deeper else "pick")
-                warn(
-                    f"could not honour {wells}; the worst is missed by {miss.max():.4g} m, at "
-                    f"{place(picks, int(miss.argmax()))}. A limit, a fixed cell or another well is in the way"
-                )
+def _check_bodies(model: Model, wanted: dict[Slot, Any]) -> None:
+    for body in model.bodies:
+        if not (body.base > body.top).any() and any(slot.name == body.name for slot in wanted):
+            raise InputError(f"the data leave no thickness to {body.name!r}; check its density against its host's")

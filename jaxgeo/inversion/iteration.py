@@ -1,26 +1,29 @@
 """The outer loop of an inversion."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.linearized import Linearized, Point
-from jaxgeo.inversion.objective import Objective
+from jaxgeo._arrays import Host
+from jaxgeo.errors import warn
+from jaxgeo.inversion.calibration import Calibration
+from jaxgeo.inversion.linearized import Linearized, Point, Step
+from jaxgeo.inversion.objective import Objective, crop
+from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.reweighting import Reweighting
 from jaxgeo.inversion.survey import Survey
-from jaxgeo.inversion.tuning import Tuner
+from jaxgeo.inversion.tuning import PATIENCE, Tuner
 
-Descent = Callable[[Objective, Linearized, Host, Host], Point]
+Descent = Callable[[Objective, Linearized, Step], Point]
 
 
 @dataclass(frozen=True)
 class Iteration:
     number: int
     misfit: float  # RMS residual, mGal
-    smoothing: float
-    change: float  # RMS move of the top, m
+    smoothing: float  # of the first unknown map
+    change: float  # RMS move of the unknown maps, m
     cg_iterations: int
 
 
@@ -28,61 +31,56 @@ class Iteration:
 class Outcome:
     objective: Objective
     point: Point
+    inflation: Host  # by which a robust misfit raised each station's noise
     converged: bool
     reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Numbers the iterations through all the stages of an inversion, and shows each."""
+
     history: list[Iteration]
+    progress: Callable[[Iteration], None] | None
+
+    def add(self, objective: Objective, before: Point, after: Point, cg_iterations: int = 0) -> None:
+        moved, smoothing = crop(after.maps - before.maps, objective.margin), [*objective.each("smoothing"), 0][0]
+        misfit = rms(after.residual(objective))
+        self.history.append(Iteration(len(self.history) + 1, misfit, float(smoothing), rms(moved), cg_iterations))
+        if self.progress:
+            self.progress(self.history[-1])
 
 
-def iterate(
-    objective: Objective,
-    start: Host,
-    survey: Survey,
-    tuner: Tuner,
-    smoothing: float | None,
-    descend: Descent,
-    max_iterations: int,
-    progress: Callable[[Iteration], None] | None,
-) -> Outcome:
+def iterate(problem: Problem, find_noise: bool, robust: bool, descend: Descent, most: int, log: Log) -> Outcome:
     """Come down to the smoothing from above, a step at a time, and then go on until steps gain nothing."""
-    objective = objective.smoothed(max(tuner.first_smoothing(objective, start, survey), smoothing or 0))
-    point, history = Point.at(objective, start), []
-    for number in range(1, max_iterations + 1):
-        final = tuner.settled and smoothing in (None, float(objective.smoothing))
+    survey, tuner = Survey(problem.objective, problem.data.stations), Tuner(problem, find_noise)
+    objective, calibration = tuner.first(survey), Calibration(problem.bounds)
+    reweighting = Reweighting(objective, robust, [contact.unknown.norm for contact in problem.known.contacts])
+    point = Point.at(objective, problem.start)
+    for number in range(1, most + 1):
+        final = tuner.settled and (calibration.settled or number > 2 * PATIENCE)
         here = Linearized(objective, point, survey)
-        step, change = here.solve(-here.gradient)
-        force = -here.gradient
-        if not final:
-            shift, step, change = tuner.level(here, step, change)
-            objective = dataclasses.replace(objective, level=put(float(objective.level) + shift))
-            force = force + shift * here.level_force
-        before = point.value(objective)
-        point = descend(objective, here, step, force)
-        gain, promised = before - point.value(objective), 0.5 * np.sum(force * step)
+        step = here.newton()
+        if not final or not objective.priors:
+            objective, step = calibration.adjust(here, step)
+        point = descend(objective, here, step) if objective.priors else step.origin
+        value, used, reached = point.value(objective), objective, point
+        gain = step.origin.value(objective) - value
+        if not tuner.settled:
+            objective, point = tuner.retune(here, step, objective, point)
+        log.add(used, here.point, reached, here.iterations)
 
-        residual, used = (point.residual(objective) * np.asarray(objective.gravity.noise), float(objective.smoothing))
-        # Less than 1 in χ² is less than the noise can tell apart.
-        negligible = 0.5 + 1e-3 * point.value(objective)
-        if smoothing is not None and used > smoothing:
-            objective = objective.smoothed(max(used / 10, smoothing))
-        elif not final:
-            objective, noisier = tuner.retune(here, step, change, objective)
-            point = Point(point.surface, point.difference / noisier)
-        moved = objective.crop(point.surface - here.point.surface)
-        history.append(Iteration(number, rms(residual), used, rms(moved), here.iterations))
-        if progress:
-            progress(history[-1])
-        if final and gain < negligible and promised < 10 * negligible:
-            return Outcome(
-                objective,
-                point,
-                True,
-                "converged: further steps change the fit by less than the noise can tell",
-                history,
-            )
-        if final and point is here.point:
-            return Outcome(objective, point, False, "stalled: no step lowers the objective any further", history)
-    return Outcome(objective, point, False, f"reached the limit of {max_iterations} iterations", history)
+        negligible = 0.5 + 1e-3 * value  # less than 1 in χ² is less than the noise can tell apart
+        converged = gain < negligible and step.promise < 10 * negligible and (objective.priors or calibration.settled)
+        if final and (converged or (objective.priors and reached is step.origin)):
+            if tuner.rounds >= PATIENCE or not calibration.settled:
+                warn(f"the {'smoothing' if calibration.settled else 'densities'} did not settle; the last were used")
+            reason = "converged: further steps change the fit by less than the noise can tell"
+            reason = reason if converged else "stalled: no step lowers the objective any further"
+            return Outcome(objective, point, reweighting.inflation, bool(converged), reason)
+        objective, point = reweighting(objective, point)
+    return Outcome(objective, point, reweighting.inflation, False, f"reached the limit of {most} iterations")
 
 
 def rms(values: Host) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0

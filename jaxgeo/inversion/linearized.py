@@ -1,4 +1,4 @@
-"""The objective near one surface: its gradient, and solves with its Gauss-Newton Hessian."""
+"""The objective near one stack of maps: its gradient, and solves with its Gauss-Newton Hessian."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host
-from jaxgeo.inversion.objective import GravityMisfit, Objective
+from jaxgeo.inversion.limits import Freedom, allowed
+from jaxgeo.inversion.misfit import GravityMisfit
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.regional_fit import RegionalFit
 from jaxgeo.inversion.survey import Survey
 from jaxgeo.solvers.cg import conjugate_gradients
 from jaxgeo.surfaces.solver import Preconditioner
@@ -17,89 +20,103 @@ TOLERANCE, MAX_ITERATIONS = 0.02, 150  # of each CG solve; the outer iteration c
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A surface with its gravity evaluated, which is the dear part of the objective."""
+    """Maps with their gravity evaluated, which is the dear part of the objective."""
 
-    surface: Host
+    maps: Host
     difference: Host  # data less model, over the noise
 
     @classmethod
-    def at(cls, objective: Objective, surface: Host) -> "Point":
-        return cls(surface, np.asarray(_difference(objective.gravity, surface)))
+    def at(cls, objective: Objective, maps: Host) -> "Point":
+        return cls(maps, np.asarray(_difference(objective.gravity, maps)))
 
     def value(self, objective: Objective) -> float:
-        return float(_measure(objective, self.surface, self.difference)[0])
+        return float(_measure(objective, self.maps, self.difference)[0])
 
     def residual(self, objective: Objective) -> Host:
-        return residual(objective, self.difference)
+        """In mGal."""
+        return residual(objective, self.difference) * np.asarray(objective.gravity.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    origin: Point
+    move: Host
+    field: Host  # what the move adds to the model's field, over the noise
+    force: Host  # that the move balances
+
+    @property
+    def promise(self) -> float:
+        """The fall of the objective, were it quadratic."""
+        return 0.5 * float(np.sum(self.force * self.move))
+
+
+def station_forces(objective: Objective, difference: Host) -> Host:
+    """The misfit's gradient in the difference."""
+    return np.asarray(_force(objective.gravity.regional, difference))
 
 
 def residual(objective: Objective, difference: Host) -> Host:
-    return np.asarray(_residual(objective.gravity, difference))
+    """What the regional leaves of the difference."""
+    return station_forces(objective, difference) / np.asarray(objective.gravity.regional.emphasis) ** 2
 
 
 class Linearized:
-    def __init__(self, objective: Objective, point: Point, survey: Survey) -> None:
-        self.objective, self.point, self.iterations = objective, point, 0
-        surface = point.surface
-        self.residual = point.residual(objective)
-        self.gradient = np.asarray(_measure(objective, surface, point.difference)[1]) - self.pull(self.residual)
-        blocked = objective.blocked(surface, self.gradient, np)
-        self.free, self.wells = ~blocked, objective.wells.pressing(surface)
-        self._preconditioner = survey.preconditioner(objective, surface, self.wells, self.free)
+    def __init__(self, objective: Objective, point: Point, survey: Survey, freedom: Freedom | None = None) -> None:
+        self.objective, self.point, self.survey, self.iterations = objective, point, survey, 0
+        self.gradient = np.asarray(_measure(objective, point.maps, point.difference)[1]) - self.pull(point.difference)
+        self.freedom = freedom or objective.limits.freedom(point.maps, self.gradient)
+        self._prepared = survey.preconditioners(objective, point.maps, self.freedom.free) if objective.priors else []
 
-    @property
-    def level_force(self) -> Host:
-        """What lowering the objective's `level` by a metre adds to the force on each node."""
-        objective, force = self.objective, np.zeros_like(self.gradient)
-        objective.crop(force)[:] = (
-            float(objective.smoothing) * float(objective.level_weight) / objective.crop(force).size
-        )
-        return force
+    def pull(self, difference: Host) -> Host:
+        """The force on the maps of a difference between data and model."""
+        if not self.objective.priors:
+            return np.zeros_like(self.point.maps)
+        return np.asarray(_pull(self.objective.gravity, self.point.maps, station_forces(self.objective, difference)))
 
-    def pull(self, residual: Host) -> Host:
-        return np.asarray(_pull(self.objective.gravity, self.point.surface, residual))
-
-    def solve(self, force: Host, start: Host | None = None, free: Host | None = None) -> tuple[Host, Host]:
-        """The move of the free nodes that balances a force, and the change of the field over the noise."""
-        start, free = np.zeros_like(force) if start is None else start, self.free if free is None else free
-        move, field, iterations = _solve(self.objective, self.point.surface, self._preconditioner, force, start, free)
+    def solve(self, force: Host, start: Host | None = None, freedom: Freedom | None = None) -> tuple[Host, Host]:
+        """The move that balances a force, and the change of the field over the noise."""
+        if not self.objective.priors:
+            return force, np.zeros_like(self.point.difference)
+        start, projector = np.zeros_like(force) if start is None else start, (freedom or self.freedom).projector
+        move, field, iterations = _solve(self.objective, self.point.maps, self._prepared, force, start, projector)
         self.iterations += int(iterations)
         return np.asarray(move), np.asarray(field)
 
-    def bending(self, change: Host) -> Host:
-        """The force that roughness exerts against a change of shape."""
-        return float(self.objective.smoothing) * np.asarray(_bending(self.objective.roughness, change))
+    def newton(self) -> Step:
+        return Step(self.point, *self.solve(-self.gradient), -self.gradient)
+
+    def bending(self, change: Host, chosen: Host) -> Host:
+        """The force that the roughness of the chosen maps exerts against a change of shape."""
+        forces = [_bending(prior.roughness, one) for prior, one in zip(self.objective.priors, change, strict=True)]
+        return (chosen * self.objective.each("smoothing"))[:, None, None] * np.array(forces)
 
 
 _difference = jax.jit(GravityMisfit.difference)
-_residual = jax.jit(GravityMisfit.residual)
+_force = jax.jit(RegionalFit.force)
 _pull = jax.jit(GravityMisfit.pull)
 _bending = jax.jit(lambda roughness, change: jax.grad(roughness)(change))
 
 
 @jax.jit
-def _measure(objective: Objective, surface: Array, difference: Array) -> tuple[Array, Array]:
-    value, gradient = jax.value_and_grad(objective.geology)(surface)
+def _measure(objective: Objective, maps: Array, difference: Array) -> tuple[Array, Array]:
+    value, gradient = jax.value_and_grad(objective.geology)(maps)
     return value + objective.gravity.value(difference), gradient
 
 
 @jax.jit
 def _solve(
-    objective: Objective, surface: Array, precondition: Preconditioner, force: Array, start: Array, free: Array
+    objective: Objective, maps: Array, prepared: list[Preconditioner], force: Array, start: Array, projector: Array
 ) -> tuple[Array, Array, Array]:
-    sensitivity = objective.gravity.sensitivity(surface)
-    transposed = jax.vjp(sensitivity, surface)[1]
-    geology = jax.linearize(jax.grad(objective.geology), surface)[1]
+    sensitivity = objective.gravity.sensitivity(maps)
+    transposed = jax.vjp(sensitivity, maps)[1]
+    geology = jax.linearize(jax.grad(objective.geology), maps)[1]
 
     def hessian(move: Array) -> Array:
-        return jnp.where(free, transposed(objective.gravity.residual(sensitivity(move)))[0] + geology(move), 0)
+        return allowed(projector, transposed(objective.gravity.regional.force(sensitivity(move)))[0] + geology(move))
 
-    move, report = conjugate_gradients(
-        hessian,
-        jnp.where(free, force - hessian(start), 0),
-        lambda residual: jnp.where(free, precondition(residual), 0),
-        TOLERANCE,
-        MAX_ITERATIONS,
-        jnp.abs(start).max(),
-    )
+    def precondition(residual: Array) -> Array:
+        return allowed(projector, jnp.stack([own(part) for own, part in zip(prepared, residual, strict=True)]))
+
+    rhs = allowed(projector, force) - hessian(start)
+    move, report = conjugate_gradients(hessian, rhs, precondition, TOLERANCE, MAX_ITERATIONS, jnp.abs(start).max())
     return start + move, sensitivity(start + move), report.iterations

@@ -1,122 +1,81 @@
-"""The function that an inversion minimizes: gravity misfit plus the terms of a gridded surface."""
+"""The function that an inversion minimizes: gravity misfit plus, for each unknown map, the terms of gridding."""
 
 import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import sparse
 
 from jaxgeo._arrays import Array, Host, put, pytree, static
-from jaxgeo.gravity.operator import GravityOperator
-from jaxgeo.gravity.sources import Sources, pierced
-from jaxgeo.inversion.regional import RegionalFit
+from jaxgeo.inversion.limits import Limits
+from jaxgeo.inversion.misfit import GravityMisfit
 from jaxgeo.inversion.wells import Wells
-from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.terms import Term
+from jaxgeo.surfaces.terms import Damping, Term
+
+
+def crop(maps: Any, margin: int) -> Any:
+    return maps[..., margin : maps.shape[-2] - margin, margin : maps.shape[-1] - margin]
 
 
 @pytree
-class GravityMisfit(Term):
-    """½ χ² of one moving contact after the best regional is removed, plus that regional's own bending."""
+class Prior(Term):
+    """All that is known of one map apart from gravity."""
 
-    operator: GravityOperator
-    above: Any  # the densities on either side of the contact
-    below: Any
-    bodies: tuple[tuple[Array, Array], ...]  # the top and base of each
-    data: Array  # observed, less the field of everything that does not move
-    noise: Array
-    regional: RegionalFit
-
-    def sources(self, surface: Array) -> Sources:
-        return Sources.at(pierced((surface, self.above, self.below), self.bodies), surface.shape)
-
-    def difference(self, surface: Array) -> Array:
-        """Data less model, in units of the noise."""
-        return (self.data - self.operator.field(self.sources(surface))) / self.noise
-
-    def residual(self, difference: Array) -> Array:
-        return difference - self.regional(difference)
-
-    def value(self, difference: Array) -> Array:
-        return 0.5 * jnp.sum(difference * self.residual(difference))
+    roughness: Roughness
+    smoothing: Array
+    reference: Array  # roughness and damping act on the departure from this
+    damping: Damping  # slight: it settles only what nothing else does
+    level: Array  # where gravity does not tell the mean depth, it is held this far below the reference's
+    level_weight: Array  # relative to the smoothing
+    wells: Wells
+    extra: Callable[[Array], Array] | None = static()
+    margin: int = static()  # nodes added around the user's grid
 
     def __call__(self, surface: Array) -> Array:
-        return self.value(self.difference(surface))
-
-    def jump(self, surface: Array) -> Array:
-        """The density jump where the contact now lies: none inside a body."""
-        jump = self.sources(surface).jumps[0]
-        for top, base in self.bodies:
-            jump = jnp.where((surface > top) & (surface < base), 0, jump)
-        return jump
-
-    def pull(self, surface: Array, residual: Array) -> Array:
-        """Jᵀ residual. Moving a contact swaps a thin sheet of one rock for the other, so only the jump matters."""
-        jump = self.jump(surface)
-        return jax.vjp(lambda depth: self.operator.field(Sources.step(depth, jump)), surface)[1](residual / self.noise)[
-            0
-        ]
-
-    def sensitivity(self, surface: Array) -> Callable[[Array], Array]:
-        """J, approximately: good for the direction of a step, which the exact gradient then judges."""
-        parts = [part.sensitivity(surface, self.jump(surface)) for part in self.operator.parts]
-        return lambda change: sum(part(change) for part in parts) / self.noise
-
-
-@pytree
-class Damping(Term):
-    """½ Σ weights · surface²."""
-
-    weights: Array
-
-    def __call__(self, surface: Array) -> Array:
-        return 0.5 * jnp.sum(self.weights * surface**2)
-
-    def matrix(self, scale: float = 1.0) -> Matrix:
-        return sparse.diags_array(scale * np.asarray(self.weights).ravel(), format="csr")
+        change = surface - self.reference
+        drift = jnp.mean(crop(change, self.margin)) - self.level
+        total = self.smoothing * (self.roughness(change) + 0.5 * self.level_weight * drift**2)
+        total += self.damping(change) + self.wells(surface)
+        return total + self.extra(crop(surface, self.margin)) if self.extra else total
 
 
 @pytree
 class Objective(Term):
     gravity: GravityMisfit
-    roughness: Roughness
-    smoothing: Array
-    reference: Array  # roughness and damping act on the departure from this
-    damping: Damping  # slight: it settles only what nothing else does
-    level: Array  # where a regional hides the mean depth, it is held this far below the reference's
-    level_weight: Array  # relative to the smoothing
-    wells: Wells
-    lower: Array
-    upper: Array
-    prior: Callable[[Array], Array] | None = static()
-    margin: int = static()  # nodes added around the user's grid
+    priors: tuple[Prior, ...]
+    limits: Limits
+    margin: int = static()
 
-    def smoothed(self, smoothing: float) -> "Objective":
-        return dataclasses.replace(self, smoothing=put(smoothing), wells=self.wells.beside(smoothing))
+    def geology(self, maps: Array) -> Array:
+        return sum((prior(one) for prior, one in zip(self.priors, maps, strict=True)), jnp.zeros((), maps.dtype))
 
-    def feasible(self, surface: Host) -> Host:
-        """The nearest surface that keeps to the limits and, as far as they allow, to the exact wells."""
-        return self.wells.honour(surface, np.asarray(self.lower), np.asarray(self.upper))
+    def __call__(self, maps: Array) -> Array:
+        return self.gravity(maps) + self.geology(maps)
 
-    def blocked(self, surface: Any, gradient: Any, xp: Any = jnp) -> Any:
-        """The nodes that lie on a limit and are pushed against it."""
-        lower, upper = xp.asarray(self.lower), xp.asarray(self.upper)
-        return ((surface <= lower) & (gradient >= 0)) | ((surface >= upper) & (gradient <= 0))
+    def each(self, name: str) -> Host:
+        """A field of every prior."""
+        return np.array([getattr(prior, name) for prior in self.priors])
 
-    def crop(self, surface: Any) -> Any:
-        return surface[self.margin : surface.shape[0] - self.margin, self.margin : surface.shape[1] - self.margin]
+    def with_each(self, **values: Any) -> "Objective":
+        """With a new value of these fields in every prior."""
+        priors = (
+            dataclasses.replace(prior, **{name: every[k] for name, every in values.items()})
+            for k, prior in enumerate(self.priors)
+        )
+        return dataclasses.replace(self, priors=tuple(priors))
 
-    def geology(self, surface: Array) -> Array:
-        """Everything but gravity."""
-        change = surface - self.reference
-        drift = jnp.mean(self.crop(change)) - self.level
-        total = self.smoothing * (self.roughness(change) + 0.5 * self.level_weight * drift**2)
-        total += self.damping(change) + self.wells(surface)
-        return total + self.prior(self.crop(surface)) if self.prior else total
+    def with_gravity(self, **values: Any) -> "Objective":
+        return dataclasses.replace(self, gravity=dataclasses.replace(self.gravity, **values))
 
-    def __call__(self, surface: Array) -> Array:
-        return self.gravity(surface) + self.geology(surface)
+    def smoothed(self, smoothing: Host) -> "Objective":
+        wells = [prior.wells.beside(weight) for prior, weight in zip(self.priors, smoothing, strict=True)]
+        return self.with_each(smoothing=[*map(put, smoothing)], wells=wells)
+
+    def feasible(self, maps: Host) -> Host:
+        """The nearest maps that keep to the limits and, as far as they allow, to the exact wells."""
+        maps = self.limits.project(maps)
+        for k, prior in enumerate(self.priors):
+            maps[k] = prior.wells.honour(maps[k], *self.limits.room(maps, k))
+        return maps

@@ -1,145 +1,226 @@
-"""From checked input to an objective and a surface to start from."""
+"""From checked input to an objective and the maps to start from."""
 
 import dataclasses
-import math
+from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from scipy import linalg
 
 from jaxgeo._arrays import Host, put
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.faults import Faults, cut
-from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.operator import gravity_operator
+from jaxgeo.gravity.operator import GravityOperator, gravity_operator
 from jaxgeo.gravity.prism import G
-from jaxgeo.gravity.sources import Sources, contacts
-from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.linearized import Point
-from jaxgeo.inversion.objective import Damping, GravityMisfit, Objective
-from jaxgeo.inversion.regional import Regional, RegionalFit, SmoothRegional
+from jaxgeo.gravity.sources import Sources, labelled_contacts
+from jaxgeo.inversion.constraints import Constraints, completed
+from jaxgeo.inversion.contact import Contact
+from jaxgeo.inversion.limits import Limits
+from jaxgeo.inversion.margin import Margin
+from jaxgeo.inversion.misfit import GravityMisfit, assembled
+from jaxgeo.inversion.objective import Objective, Prior, crop
+from jaxgeo.inversion.regional_fit import RegionalFit
+from jaxgeo.inversion.unknown import substituted
 from jaxgeo.inversion.wells import Wells
-from jaxgeo.model.density import as_law
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.support import Support
+from jaxgeo.model.density import as_law, density_at
+from jaxgeo.model.layers import Body, Model, Slot
+from jaxgeo.model.views import spans
+from jaxgeo.surfaces.terms import Damping
 
-MARGIN = 2.0  # the width added around the grid, in depths of the contact
-MARGIN_TENSION = 16.0  # the contact levels off over a quarter of that width
 LEVEL_WEIGHT = 1e4
 
 
-def build(
-    known: Constraints,
-    stations: Stations,
-    observed: Host,
-    noise: Host,
-    regional: Regional,
-    anomaly: str,
-    tolerance: float,
-) -> tuple[Objective, Host]:
-    grid, index = known.model.grid, known.model.index(known.name)
-    # A regional field trades against the mean depth, unless part of the surface is fixed.
-    floating = regional is not None and not known.fixed.any()
-    if floating and known.picks is None and known.start is None:
-        raise InputError(
-            f"a regional field hides the mean depth of {known.name!r}; give it picks, or a start at about that depth"
+@dataclass(frozen=True, eq=False)
+class Data:
+    stations: Stations
+    observed: Host
+    noise: Host
+    anomaly: str
+    tolerance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    known: Constraints
+    data: Data
+    objective: Objective
+    start: Host
+    balance: Host  # the ratios between the maps' smoothings that give each its share
+    bounds: tuple[Host, Host]  # of the numbers that correct densities
+
+    def model(self, maps: Host, numbers: Host) -> Model:
+        """On the user's grid."""
+        patterns = {name: np.asarray(pattern) for name, pattern in self.objective.gravity.patterns.items()}
+        maps = crop(maps, self.objective.margin).copy()
+        return assembled(completed(self.known.model), self.known.slots, maps, patterns, np.asarray(numbers))
+
+
+def build(known: Constraints, data: Data, regional: RegionalFit) -> Problem:
+    model, contacts, smooth = completed(known.model), known.contacts, known.smooth
+    floating = _floating(contacts, float(regional.freedom) > 0)
+    contrasts = [_largest_contrast(model, contact) for contact in contacts]
+    reliefs = np.ptp(data.observed) / (2 * np.pi * G * np.array(contrasts))
+    references = np.reshape([*map(_first_guess, contacts, reliefs)], known.limits.lower.shape)
+    start = known.limits.project(references)
+    deepest = [_deepest(contact, surface) for contact, surface in zip(contacts, start, strict=True)]
+    limits = _stacked(known, [*map(_floor, contacts, deepest, reliefs)])
+    model = substituted(model, {contact.slot: surface for contact, surface in zip(contacts, start, strict=True)})
+    references, start = (np.concatenate([part, 0 * limits.lower[len(contacts) :]]) for part in (references, start))
+
+    movable = known.limits.lower < known.limits.upper
+    reaches_border = model.outside == "extend" and (movable[:, [0, -1]].any() or movable[:, :, [0, -1]].any())
+    margin = Margin.for_depth(model.grid, max(deepest) + data.stations.elevation.mean() if reaches_border else 0)
+    wide = dataclasses.replace(jax.tree.map(margin.widen, model), grid=margin.grid)
+    limits = jax.tree.map(margin.widen, limits)
+    operator = _operator(known, wide, limits, data)
+
+    counted = [density for density in known.densities if not density.unknown.smooth]
+    blocks = linalg.block_diag(np.empty((0, 0)), *(density.pattern for density in counted))
+    rows = np.split(blocks, np.cumsum([len(density.pattern) for density in counted]))
+    unknown = {*known.slots, *(density.slot for density in counted)}
+    rest = [contact for contact, parts in labelled_contacts(wide, data.anomaly, np) if not parts & unknown]
+    gravity = GravityMisfit(
+        operator=operator,
+        model=jax.tree.map(lambda leaf: put(np.asarray(leaf, float)), wide),
+        patterns={density.slot.name: put(pattern) for density, pattern in zip(counted, rows, strict=False)},
+        numbers=put(np.zeros(blocks.shape[1])),
+        data=put(data.observed - (np.asarray(_field(operator, rest)) if rest else 0)),
+        noise=put(data.noise),
+        regional=regional,
+        slots=known.slots,
+    )
+    priors = tuple(
+        _prior(contact, margin, reference, 3 * (upper.max() - lower.min()), level)
+        for contact, reference, lower, upper, level in zip(
+            [*contacts, *[None] * len(smooth)],
+            references,
+            limits.lower,
+            limits.upper,
+            floating + [False] * len(smooth),
+            strict=True,
         )
-    contrast = _largest_contrast(known)
-    relief = np.ptp(observed) / (2 * np.pi * G * contrast)
-    reference, start = _first_guess(known, relief)
-    deepest = max(start.max(), *(picks.value.max() for picks in (known.picks, known.deeper_than) if picks), -np.inf)
-    upper = np.minimum(
-        known.upper, np.maximum(deepest + max(deepest - known.lower.min(), 0) + 4 * relief, known.lower + 1)
     )
-    upper = np.where(np.isfinite(known.upper) & (known.upper < 3e4), known.upper, upper)
+    thickness = spans(model, model.grid.shape)[2]
+    slabs = np.array([*contrasts, *(max(thickness[model.index(each.slot.name)].mean(), 1) for each in smooth)])
+    balance = slabs**2 / np.array([each.unknown.share for each in known.mapped])
+    lower, upper = (np.concatenate([[], *(getattr(each, side) for each in counted)]) for side in ("lower", "upper"))
+    objective = Objective(gravity, priors, jax.tree.map(put, limits), margin.nodes)
+    return Problem(known, data, objective, margin.widen(start), balance, (lower, upper))
 
-    # Stations near the border feel the contact beyond it, so the contact is found there too.
-    depth = max(deepest + stations.elevation.mean(), 0) / min(grid.dx, grid.dy)
-    margin = min(math.ceil(MARGIN * depth), max(grid.shape) // 4) if known.model.outside == "extend" else 0
-    movable = known.lower < known.upper
-    margin *= bool(movable[[0, -1]].any() or movable[:, [0, -1]].any())
 
-    def widen(values: Host) -> Host:
-        return np.pad(values, margin, "edge") if np.ndim(values) == 2 else values
+@jax.jit
+def _field(operator: GravityOperator, contacts: list) -> jax.Array:
+    return operator.field(Sources.at(contacts, operator.grid.shape))
 
-    wide = grid.window(-margin, grid.nx - 1 + margin, -margin, grid.ny - 1 + margin)
-    model = dataclasses.replace(jax.tree.map(widen, known.model.replace(known.name, top=start)), grid=wide)
-    limits = float(known.lower.min()), float(upper.max())
-    operator = gravity_operator(model, stations, anomaly=anomaly, tolerance=tolerance, depth_range=limits)
-    above, below = (jax.tree.map(put, layer.density) for layer in model.layers[index - 1 : index + 1])
-    each = 1 + len(model.bodies)  # the ground is one contact, and every later top is this many
-    others = contacts(model, anomaly, np)
-    del others[1 + (index - 1) * each : 1 + index * each]
-    bodies = tuple((put(body.top), put(body.base)) for body in model.bodies)
-    fixed = jax.jit(lambda operator, others: operator.field(Sources.at(others, wide.shape)))(operator, others)
-    fit = RegionalFit.of(regional, stations, noise, tapered=isinstance(regional, SmoothRegional) and not floating)
-    gravity = GravityMisfit(operator, above, below, bodies, put(observed - np.asarray(fixed)), put(noise), fit)
 
-    cuts = cut(wide, _prolonged(known.unknown.faults, grid, margin))
-    beyond = np.pad(np.zeros(grid.shape), margin, constant_values=MARGIN_TENSION / max(margin, 1) ** 2)
-    levelling = (
-        np.maximum(beyond[:, 1:], beyond[:, :-1]) * ~cuts.east,
-        np.maximum(beyond[1:], beyond[:-1]) * ~cuts.north,
-    )
-    roughness = Roughness.of(cuts, Support(cuts.face(), [], levelling), known.unknown.tension, known.unknown.coupling)
-    spread = 3 * (limits[1] - limits[0])
-    objective = Objective(
-        gravity=gravity,
+def _prior(contact: Contact | None, margin: Margin, reference: Host, spread: float, floating: bool) -> Prior:
+    """Without a contact, that of a smooth density."""
+    if contact is None:
+        roughness, wells = margin.roughness(), Wells.of(cut(margin.inner, None), None, None, margin.nodes)
+    else:
+        roughness = margin.roughness(contact.unknown.faults, contact.unknown.tension, contact.unknown.coupling)
+        wells = Wells.of(contact.cuts, contact.picks, contact.deeper_than, margin.nodes)
+        if contact.unknown.norm != "quadratic":
+            tension = put(1.0) if contact.unknown.norm == "tv" else roughness.tension
+            roughness = dataclasses.replace(roughness, tension=tension, stiffness=put(np.ones(roughness.shape)))
+    return Prior(
         roughness=roughness,
         smoothing=put(1.0),
-        reference=put(widen(reference)),
-        damping=Damping(put(np.full(wide.shape, spread**-2))),
+        reference=put(margin.widen(reference)),
+        damping=Damping(put(np.full(roughness.shape, spread**-2))),
         level=put(0.0),
         level_weight=put(LEVEL_WEIGHT * floating),
-        wells=Wells.of(known.cuts, known.picks, known.deeper_than, margin),
-        lower=put(widen(known.lower)),
-        upper=put(widen(upper)),
-        prior=known.unknown.prior,
-        margin=margin,
+        wells=wells,
+        extra=contact.unknown.prior if contact else None,
+        margin=margin.nodes,
     )
-    return objective, widen(start)
 
 
-def predicted(objective: Objective, observed: Host, top: Host) -> Host:
-    """The field of the model on the user's grid, where the top continues beyond the border as it is there."""
-    point = Point.at(objective, np.pad(top, objective.margin, "edge"))
-    return observed - point.difference * np.asarray(objective.gravity.noise)
+def _floating(contacts: list[Contact], regional: bool) -> list[bool]:
+    """The surfaces whose mean depth gravity cannot tell: it trades against a regional, or against each other.
+
+    Fixed nodes tell it. Without a regional, the mean anomaly tells it for one surface: the least known.
+    """
+    floating = [not contact.fixed.any() for contact in contacts]
+    if not regional and any(floating):
+        ranks = [
+            (not free, len(c.picks or ()), c.start is not None) for c, free in zip(contacts, floating, strict=True)
+        ]
+        floating[ranks.index(min(ranks))] = False
+    for contact, free in zip(contacts, floating, strict=True):
+        if free and contact.picks is None and contact.start is None:
+            raise InputError(
+                f"{'a regional field' if regional else 'another unknown surface'} hides the mean depth of "
+                f"{contact.slot}; give it picks, or a start at about that depth"
+            )
+    return floating
 
 
-def _largest_contrast(known: Constraints) -> float:
-    index = known.model.index(known.name)
-    above, below = known.model.layers[index - 1 : index + 1]
-    laws = as_law(above.density), as_law(below.density)
-    probes = [np.clip(knot, known.lower, known.upper) for law in laws for knot in law.depth]
-    contrast = float(jax.jit(lambda: jnp.abs(jax.vmap(lambda z: laws[0](z) - laws[1](z))(np.array(probes))).max())())
+def _largest_contrast(model: Model, contact: Contact) -> float:
+    own = model[contact.slot.name]
+    others = model.layers if isinstance(own, Body) else [model.layers[model.index(own.name) - 1]]
+    contrast = max(
+        np.abs(density_at(own.density, depth) - density_at(other.density, depth)).max()
+        for other in others
+        for knot in (*as_law(own.density).depth, *as_law(other.density).depth)
+        for depth in [np.clip(knot, contact.lower, contact.upper)]
+    )
     if contrast < 1e-6:
         raise InputError(
-            f"{above.name!r} and {below.name!r} have the same density, so gravity cannot see their contact"
+            f"{others[0].name!r} and {own.name!r} have the same density, so gravity cannot see their contact"
         )
-    return contrast
+    return float(contrast)
 
 
-def _first_guess(known: Constraints, relief: float) -> tuple[Host, Host]:
-    """The surface that roughness is measured from, and that surface within its limits."""
-    if known.start is not None:
-        reference = known.start
-    elif known.picks:
-        reference = np.full(known.lower.shape, known.picks.value.mean())
-    else:
-        reference = np.full(known.lower.shape, np.minimum(known.lower + relief, (known.lower + known.upper) / 2).mean())
-    return reference, np.clip(reference, known.lower, known.upper)
+def _first_guess(contact: Contact, relief: float) -> Host:
+    """The surface that roughness is measured from."""
+    if contact.start is not None:
+        return contact.start
+    guesses = (
+        contact.picks.value
+        if contact.picks
+        else np.minimum(contact.lower + relief, (contact.lower + contact.upper) / 2)
+    )
+    return np.full(contact.lower.shape, guesses.mean())
 
 
-def _prolonged(faults: Faults | None, grid: Grid, margin: int) -> Faults | None:
-    """Carry the faults that reach the border straight out through the margin."""
-    if not faults or not margin:
-        return faults
-    lines, step = [], np.array([grid.dx, grid.dy])
-    for line in faults.lines:
-        position = np.stack(grid.locate(*line[[0, -1]].T), axis=1)
-        outward = (position > [grid.nx - 1.001, grid.ny - 1.001]).astype(int) - (position < 0.001)
-        outward *= bool((line[0] != line[-1]).any())
-        first, last = line[[0, -1]] + outward * (margin + 1) * step
-        lines.append(np.vstack([first, line, last]))
-    return Faults(lines, faults.blocks)
+def _deepest(contact: Contact, start: Host) -> float:
+    return float(max([start.max(), *(picks.value.max() for picks in (contact.picks, contact.deeper_than) if picks)]))
+
+
+def _floor(contact: Contact, deepest: float, relief: float) -> Host:
+    """The operator needs a greatest depth, so an unlimited surface gets a generous one."""
+    generous = np.maximum(deepest + max(deepest - contact.lower.min(), 0) + 4 * relief, contact.lower + 1)
+    return np.where(contact.upper < 3e4, contact.upper, np.minimum(contact.upper, generous))
+
+
+def _stacked(known: Constraints, floors: list[Host]) -> Limits:
+    """The limits of the surfaces and then of the density maps."""
+    shape, given = (-1, *known.model.grid.shape), known.limits
+    lower = np.reshape([*given.lower, *(density.lower for density in known.smooth)], shape)
+    upper = np.reshape([*floors, *(density.upper for density in known.smooth)], shape)
+    unrelated = np.full(upper[1:].shape, np.inf)[len(given.most) :]
+    return Limits(
+        lower, upper, np.concatenate([given.least, -unrelated]), np.concatenate([given.most, unrelated])
+    ).tightened()
+
+
+def _operator(known: Constraints, model: Model, limits: Limits, data: Data) -> GravityOperator:
+    """Prepared for the thickest bodies and the widest range of densities that the unknowns allow."""
+    widest: dict[Slot, object] = {density.slot: density.extremes() for density in known.densities}
+    for contact, lower, upper in zip(known.contacts, limits.lower, limits.upper, strict=False):
+        if isinstance(model[contact.slot.name], Body):
+            widest[contact.slot] = lower if contact.slot.part == "top" else upper
+    surfaces = slice(len(known.contacts))
+    depths = (limits.lower[surfaces].min(), limits.upper[surfaces].max()) if known.contacts else None
+    try:
+        return gravity_operator(
+            substituted(model, widest),
+            data.stations,
+            anomaly=data.anomaly,
+            tolerance=data.tolerance,
+            depth_range=depths,
+        )
+    except InputError as error:
+        raise InputError(f"at the limits of the unknowns, {error}; narrow those limits") from None

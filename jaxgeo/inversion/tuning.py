@@ -1,17 +1,17 @@
-"""Choosing, from the data, what the objective leaves open: the weights, the noise and the mean depth.
+"""Choosing the smoothing and the noise from the data.
 
 Each is judged on the linearized problem and moved a little every iteration, so that the choice costs a few
 more linear solves and no further inversions.
 """
 
-import dataclasses
 import math
 
 import numpy as np
 
 from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.linearized import Linearized, residual
+from jaxgeo.inversion.linearized import Linearized, Point, Step, residual, station_forces
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.survey import Survey
 
 CAUTION = 1.25  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
@@ -24,54 +24,68 @@ class Tuner:
 
     With stated noise that is Mallows's Cp, χ² + 2 × degrees of freedom. Without, or if the residuals show
     more noise than stated, the noise is estimated from them, which makes it generalized cross-validation. The
-    degrees of freedom come from one random probe (Girard 1989).
+    degrees of freedom come from one random probe (Girard 1989). Maps whose smoothing is chosen share one factor.
     """
 
-    def __init__(self, smoothing: bool, noise: bool, least_noise: float) -> None:
-        """The first two say whether each is to be found."""
-        self._smoothing, self._noise, self._least_noise = smoothing, noise, least_noise
+    def __init__(self, problem: Problem, noise: bool) -> None:
+        """`noise` says whether that is to be found."""
+        self._given = np.array([each.unknown.smoothing or 0.0 for each in problem.known.mapped])
+        self._problem, self._noise = problem, noise
         self.settled, self.rounds = False, 0
+        self._bridged = problem.objective.gravity.regional.tapered
         self._gain, self._last = 1.0, 1.0
-        self._level_response: Host | float = 0.0
 
-    def first_smoothing(self, objective: Objective, surface: Host, survey: Survey) -> float:
-        """So heavy that only the broadest features move, which keeps the first steps nearly linear."""
-        strength, depths = survey.response(objective, surface)
-        depth = float(np.median(depths))
-        wavenumber = min(max(12 / max(surface.shape), min(0.5 / depth, 0.3)), 1 / depth)
-        return max(float(strength.mean()), 1e-12) * math.exp(-2 * wavenumber * depth) / wavenumber**4
+    def first(self, survey: Survey) -> Objective:
+        """Smoothed so heavily that only the broadest features move, which keeps the first steps nearly linear."""
+        objective, start, balance = self._problem.objective, self._problem.start, self._problem.balance
+        if not len(start):
+            return objective
+        strength, depths = survey.response(objective, start)
+        depth = np.median(depths, axis=(1, 2))
+        wavenumber = np.minimum(np.maximum(12 / max(start.shape), np.minimum(0.5 / depth, 0.3)), 1 / depth)
+        power = np.array([2 if prior.roughness.tension > 0.5 else 4 for prior in objective.priors])
+        heavy = np.maximum(strength.mean(axis=(1, 2)), 1e-12) * np.exp(-2 * wavenumber * depth) / wavenumber**power
+        return objective.smoothed(
+            np.where(self._given, np.maximum(heavy, self._given), balance * (heavy / balance).max())
+        )
 
-    def retune(self, here: Linearized, step: Host, change: Host, objective: Objective) -> tuple[Objective, float]:
-        """The objective for the next iteration, and by how much its noise grew.
+    def retune(self, here: Linearized, step: Step, objective: Objective, point: Point) -> tuple[Objective, Point]:
+        """The objective for the next iteration, and the point as it sees it. `step` is the Newton step from `here`."""
+        smoothing, chosen = objective.each("smoothing"), self._given == 0
+        if (smoothing > self._given)[~chosen].any():
+            return objective.smoothed(np.where(chosen, smoothing, np.maximum(smoothing / 10, self._given))), point
 
-        `step` is the Newton step from `here`, and `change` is its field.
-        """
-        difference = here.point.difference - change
-        misfit, gravity = residual(objective, difference), objective.gravity
-        probe = np.random.default_rng(0).choice([-1.0, 1.0], misfit.size)
-        pull = here.pull(residual(objective, probe))
+        difference, gravity = step.origin.difference - step.field, objective.gravity
+        misfit = residual(objective, difference)
+        pull = here.pull(
+            np.random.default_rng(0).choice([-1.0, 1.0], misfit.size) / np.asarray(gravity.regional.emphasis)
+        )
         response = here.solve(pull)[0]
         freedom = float(np.sum(pull * response))
-        spare = misfit.size - freedom - float(gravity.regional.freedom)
+        spare = misfit.size - freedom - float(gravity.regional.freedom) - gravity.numbers.size
         variance = float(misfit @ misfit) / max(spare, 0.1 * misfit.size)
-        variance = max(variance, (self._least_noise / np.asarray(gravity.noise).min()) ** 2 if self._noise else 1.0)
+        least = (self._problem.data.tolerance / np.asarray(gravity.noise).min()) ** 2
+        variance = max(variance, least if self._noise else 1.0)
 
         smoother = 1.0
-        if self._smoothing:
-            force = here.bending(here.point.surface + step - np.asarray(objective.reference))
-            worse_fit = float(misfit @ here.solve(force)[1])  # ½ dχ² / d log λ
-            less_freedom = float(np.sum(response * here.bending(response)))  # −d freedom / d log λ
-            smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
+        if chosen.any():
+            departure = step.origin.maps + step.move - objective.each("reference")
+            force = here.bending(departure, chosen)
+            less_freedom = float(np.sum(response * here.bending(response, chosen)))  # −d freedom / d log λ
+            if self._bridged:
+                smoother = self._factor(variance * freedom, float(np.sum(force * departure)))
+            else:
+                worse_fit = float(station_forces(objective, difference) @ here.solve(force)[1])  # ½ dχ² / d log λ
+                smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
             if (smoother > 1 and less_freedom < 0.05) or (smoother < 1 and freedom > 0.8 * misfit.size):
                 smoother = 1.0  # already a plane, or already through every station
 
         noisier = math.sqrt(variance) if self._noise else 1.0
         self.rounds += 1
-        self.settled = np.abs(np.log([smoother, noisier**2])).max() < SETTLED or self.rounds >= PATIENCE
-        objective = dataclasses.replace(
-            objective, gravity=dataclasses.replace(gravity, noise=put(np.asarray(gravity.noise) * noisier))
-        )
-        return objective.smoothed(float(objective.smoothing) * smoother / noisier**2), noisier
+        self.settled = bool(np.abs(np.log([smoother, noisier**2])).max() < SETTLED) or self.rounds >= PATIENCE
+        objective = objective.with_gravity(noise=put(np.asarray(gravity.noise) * noisier))
+        factor: Host = np.where(chosen, smoother / noisier**2, 1)
+        return objective.smoothed(smoothing * factor), Point(point.maps, point.difference / noisier)
 
     def _factor(self, benefit: float, cost: float) -> float:
         """How to scale the smoothing so that the two come to balance. Each overshoot halves the stride."""
@@ -80,20 +94,3 @@ class Tuner:
             self._gain /= 2
         self._last = balance
         return float(np.clip(balance**self._gain, 0.1, 3))
-
-    def level(self, here: Linearized, step: Host, change: Host) -> tuple[float, Host, Host]:
-        """How far to move the mean depth so that the wells pull neither up nor down, and the step that does it.
-
-        Where a regional hides the mean depth, a shallower contact explains the same anomaly with less relief.
-        Left to the objective, roughness would lift the whole surface and leave a dimple at every well.
-        """
-        objective, weights = here.objective, np.asarray(here.wells.weights)
-        if not float(objective.level_weight) or np.asarray(objective.wells.one_sided).all():
-            return 0.0, step, change
-        response, field = here.solve(here.level_force, here.free * self._level_response)
-        self._level_response = response
-        pull = weights @ (np.asarray(here.wells.values) - objective.wells.sample(here.point.surface + step))
-        resistance = weights @ objective.wells.sample(response)
-        reach = max(np.abs(step).max(), 0.02 * np.ptp(here.point.surface))
-        shift = float(np.clip(pull / resistance, -reach, reach)) if resistance > 0 else 0.0
-        return shift, step + shift * response, change + shift * field

@@ -54,6 +54,10 @@ class Wells(Term):
     def exact(self) -> Host:
         return (np.asarray(self.variances) == 0) & (np.asarray(self.relative) == STIFFNESS)
 
+    @property
+    def any_met(self) -> bool:
+        return not np.asarray(self.one_sided).all()
+
     def changed(self, **changes: Host) -> "Wells":
         misfit = dataclasses.replace(self.misfit, **{name: put(values) for name, values in changes.items()})
         return dataclasses.replace(self, misfit=misfit)

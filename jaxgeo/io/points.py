@@ -1,7 +1,7 @@
 """Picks, faults and gravity stations from tables."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -109,6 +109,25 @@ class Measurements:
     gravity: Host | None
     noise: Host | None
     names: Host | None
+    table: Table  # the rows that the stations came from
+
+    def labels(self, column: str) -> Host:
+        return self.table.text(self.table.require([column])).str.casefold().to_numpy()
+
+
+def read_places(path: PathLike) -> tuple[Host, Host]:
+    """x and y alone, in metres."""
+    table = read_table(existing(path))
+    x, y = (_present(table, k) * _conversion(table, k, "m") for k in _coordinates(table))
+    return x, y
+
+
+def read_polygons(path: PathLike, unit: str = "") -> list[Host]:
+    """Written like faults; each is closed."""
+    rings = list(read_faults(path, unit).lines)
+    if min(map(len, rings)) < 3:
+        raise InputError(f"{path}: a polygon needs at least three points")
+    return rings
 
 
 def read_stations(
@@ -133,7 +152,7 @@ def read_stations(
     named, std = table.find(NAMES), table.find(STD)
     names = None if named is None else table.text(named).to_numpy()
     if not observed:
-        return Measurements(stations, None, None, names)
+        return Measurements(stations, None, None, names, table)
 
     k = table.require([column] if column else GRAVITY)
     gravity = _without_nulls(table.numbers(k)) * scaled(k, units.GRAVITY)
@@ -141,9 +160,8 @@ def read_stations(
     if std is not None:
         noise = table.numbers(std) * scaled(std if table.heading(std)[1] else k, units.GRAVITY)
         table.refuse(keep & ~(noise > 0), std, "must be positive")
-    return Measurements(
-        stations[keep], gravity[keep], *(None if part is None else part[keep] for part in (noise, names))
-    )
+    noise, names = (None if part is None else part[keep] for part in (noise, names))
+    return Measurements(stations[keep], gravity[keep], noise, names, replace(table, cells=table.cells[keep]))
 
 
 def _coordinates(table: Table, skip: int | None = None) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 import re
 
 from jaxgeo.errors import LOG, InputError
+from jaxgeo.model.checks import direction
 
 # What to multiply by for metres, kg/m³ and mGal.
 LENGTH = {"m": 1.0, "м": 1.0, "km": 1e3, "км": 1e3, "ft": 0.3048, "usft": 1200 / 3937, "ftus": 1200 / 3937}
@@ -10,8 +11,6 @@ LENGTH |= dict.fromkeys(("meter", "meters", "metre", "metres", "masl"), 1.0) | {
 LENGTH |= dict.fromkeys(("kilometer", "kilometers", "kilometre", "kilometres"), 1e3)
 DENSITY = {"kg/m3": 1.0, "kgm-3": 1.0, "g/cm3": 1e3, "gcm-3": 1e3, "g/cc": 1e3, "t/m3": 1e3}
 GRAVITY = {"mgal": 1.0, "мгал": 1.0, "ugal": 1e-3, "μgal": 1e-3, "gu": 0.1, "μm/s2": 0.1, "um/s2": 0.1, "m/s2": 1e5}
-
-_UPWARD = {"elevation", "elev", "height", "upward", "altitude"}
 
 
 def _plain(unit: str) -> str:
@@ -41,9 +40,8 @@ def factor(unit: str, known: dict[str, float], what: str) -> float:
 
 def downward(name: str, positive: str | None, what: str) -> float:
     """1 if values under this name are depths, and −1 if they are elevations."""
-    words = set(re.split(r"[\W_]+", name.casefold()))
-    if ("depth" in words) != bool(words & _UPWARD):
-        return 1.0 if "depth" in words else -1.0
+    if told := direction(name):
+        return 1.0 if told == "down" else -1.0
     if positive is None:
         raise InputError(
             f'{what}: the name {name!r} does not tell depth from elevation; rename it, or say positive = "up" or '

@@ -2,28 +2,34 @@
 
 import dataclasses
 import itertools
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, warn
-from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.grid import Grid, nearest_filled
 from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 
-UPWARD_NAMES = ("elevation", "height", "upward")
+_UPWARD = {"elevation", "elev", "height", "upward", "altitude"}
+
+
+def direction(name: str) -> str | None:
+    """Whether values under this name are positive "up" or "down", if the name tells."""
+    words = set(re.split(r"[\W_]+", name.casefold()))
+    return None if ("depth" in words) == bool(words & _UPWARD) else "down" if "depth" in words else "up"
 
 
 def depths(grid: Grid, values: Any, name: str, blanks: float | None = None) -> Host:
     """Depths at the nodes. An xarray grid named as an elevation is negated."""
-    upward = isinstance(values, xr.DataArray) and str(values.name).lower() in UPWARD_NAMES
-    return _filled(grid, -values if upward else values, name, blanks)
+    upward = isinstance(values, xr.DataArray) and direction(str(values.name)) == "up"
+    return filled(grid, -values if upward else values, name, blanks)
 
 
-def _filled(grid: Grid, values: Any, name: str, blanks: float | None = None) -> Host:
+def filled(grid: Grid, values: Any, name: str, blanks: float | None = None) -> Host:
     values = grid.take(values, name)
     missing = ~np.isfinite(values)
     if missing.any() and blanks is None:
@@ -39,16 +45,20 @@ def where(grid: Grid, marked: Host) -> str:
     return f" at {count(int(marked.sum()), 'node')}, the first at ({grid.x[column]:.10g}, {grid.y[row]:.10g})"
 
 
-def checked(model: Model) -> Model:
-    """The model with NumPy values on its own grid and its tops in order, or an error that says why not."""
-    check_choice("outside", model.outside, ("extend", "empty"))
-    if model.crossing is not None:
-        check_choice("crossing", model.crossing, CROSSING)
+def check_names(model: Model) -> None:
     if not model.layers:
         raise InputError("a model needs at least one layer")
     for name in model.names:
         if model.names.count(name) > 1:
             raise InputError(f"two layers or bodies are named {name!r}")
+
+
+def checked(model: Model) -> Model:
+    """The model with NumPy values on its own grid and its tops in order, or an error that says why not."""
+    check_choice("outside", model.outside, ("extend", "empty"))
+    if model.crossing is not None:
+        check_choice("crossing", model.crossing, CROSSING)
+    check_names(model)
     grid = model.grid
     layers = [
         Layer(layer.name, depths(grid, layer.top, f"the top of {layer.name!r}"), density_of(grid, layer), layer.trust)
@@ -90,8 +100,7 @@ def _body(grid: Grid, body: Body, ground: Host) -> Body:
     )
     if not (base > np.maximum(top, ground)).any():
         raise InputError(f"the body {body.name!r} has no thickness anywhere; its base must lie below its top")
-    blank, middle = np.isnan(top + base), (top + base) / 2
-    middle = middle[tuple(ndimage.distance_transform_edt(blank, return_distances=False, return_indices=True))]
+    blank, middle = np.isnan(top + base), nearest_filled((top + base) / 2)
     tapered = Body(body.name, np.where(blank, middle, top), np.where(blank, middle, base), None)
     density = body.density
     if not isinstance(density, DepthLaw):  # its map may be blank where it is absent
@@ -113,7 +122,7 @@ def density_of(grid: Grid, unit: Layer | Body) -> Any:
 
 def _density(grid: Grid, density: Any, name: str) -> Any:
     if not isinstance(density, DepthLaw):
-        density = _filled(grid, density, name)
+        density = filled(grid, density, name)
         if density.min() < 0:
             raise InputError(f"{name} is negative ({density.min():g}); give the rock's own density, not a contrast")
         return density

@@ -82,6 +82,15 @@ def mean_density(density: Any, top: Host, base: Host) -> Host:
     return mean
 
 
+def density_at(density: Any, depth: Any) -> Host:
+    """A checked density at this depth, by NumPy."""
+    law = as_law(density)
+    value = law.value[0] + np.zeros(np.shape(depth))
+    for (upper, lower), (first, last) in zip(pairwise(law.depth), pairwise(law.value), strict=True):
+        value = value + (last - first) * (np.clip(depth, upper, lower) - upper) / (lower - upper)
+    return value
+
+
 def as_law(density: Any) -> DepthLaw:
     """A number or a map is a law with one knot."""
     return density if isinstance(density, DepthLaw) else DepthLaw((0.0,), (density,))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
@@ -11,6 +11,16 @@ from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
 
 CROSSING = ("erosion", "onlap", "trust")
+
+
+class Slot(NamedTuple):
+    """The "top", "base" or "density" of a layer or body."""
+
+    name: str
+    part: str
+
+    def __str__(self) -> str:
+        return f"the {self.part} of {self.name!r}"
 
 
 @pytree

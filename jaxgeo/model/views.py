@@ -13,9 +13,10 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.grid import MAX_NODES, Grid
+from jaxgeo.geometry.polygons import area, vertices
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.model.checks import checked
-from jaxgeo.model.density import mean_density
+from jaxgeo.model.density import density_at
 from jaxgeo.model.layers import Model
 
 
@@ -70,9 +71,7 @@ def _areas(grid: Grid, polygon: Any) -> Host:
     whole = np.outer(np.diff(y), np.diff(x))
     if polygon is None:
         return whole
-    if not isinstance(polygon, shapely.Geometry):
-        polygon = shapely.Polygon(_vertices(polygon, "within", 3))
-    polygon = shapely.make_valid(polygon)
+    polygon = area(polygon, "within")
     cells, outline = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]), shapely.boundary(shapely.buffer(polygon, 0))
     shapely.prepare(outline)
     areas, crossed = whole * shapely.contains_xy(polygon, grid.x, grid.y[:, None]), shapely.intersects(outline, cells)
@@ -106,7 +105,7 @@ def section(model: Model, line: ArrayLike, *, step: float | None = None, depths:
     It holds `top`, `base` and `thickness` over (unit, distance), with the layers whole behind the bodies, and
     `rock` and `density` over (depth, distance), as in `horizontal_slice`.
     """
-    model, corners = checked(model), _vertices(line, "line", 2)
+    model, corners = checked(model), vertices(line, "line", 2)
     step = min(model.grid.dx, model.grid.dy) if step is None else check_positive("step", step)
     bends = np.r_[0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
     if not 0 < bends[-1] / step <= MAX_NODES / 200:
@@ -133,13 +132,6 @@ def section(model: Model, line: ArrayLike, *, step: float | None = None, depths:
     return xr.Dataset(variables, {"unit": model.names, "distance": distance, "depth": levels, **places})
 
 
-def _vertices(given: Any, name: str, least: int) -> Host:
-    points = np.asarray(given, float)
-    if points.ndim != 2 or points.shape[1] != 2 or len(points) < least or not np.isfinite(points).all():
-        raise InputError(f"{name} must be {least} or more finite points, as an (n, 2) array of x and y")
-    return points
-
-
 def _columns(model: Model, x: Host, y: Host) -> Model:
     """A checked model with every map read at these places."""
     if not np.isfinite(x + y).all():
@@ -159,8 +151,5 @@ def _rock(model: Model, x: Host, y: Host, depth: Host) -> tuple[Host, Host]:
     rock, density = np.full(shape, -1), np.full(shape, np.nan)
     for index, (unit, top, base, _) in enumerate(zip(columns.units, *spans(columns, x.shape), strict=True)):
         inside = present & (depth >= top) & (depth < base)
-        rock, density = (
-            np.where(inside, index, rock),
-            np.where(inside, mean_density(unit.density, depth, depth), density),
-        )
+        rock, density = (np.where(inside, index, rock), np.where(inside, density_at(unit.density, depth), density))
     return rock, density

@@ -2,33 +2,41 @@
 
 import io
 import warnings
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.invert import Inversion
-from jaxgeo.model.layers import Layer, Model
-from jaxgeo.model.views import maps
+from jaxgeo.inversion.unknown import UnknownTop
+from jaxgeo.model.density import mean_density
+from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.views import maps, spans
 
 KM = 1000.0
 
 
-def inversion(result: Inversion, unknown: Layer, stations: Stations, observed: Host) -> dict[str, bytes]:
+def inversion(result: Inversion, wanted: dict[Slot, Any], stations: Stations, observed: Host) -> dict[str, bytes]:
     """PNG images by title. The section runs west to east, through the row with the most relief."""
-    top = result.model[unknown.name].top
-    middle = slice(len(top) // 10, len(top) - len(top) // 10)
-    row = middle.start + int(top[middle].std(axis=1).argmax())
+    model = result.model
+    shown = {slot: unknown for slot, unknown in wanted.items() if slot in result.smoothings} or wanted
+    first = _values(model, next(iter(shown)))
+    first = np.where(np.isnan(first), np.nanmean(first) if np.isfinite(first).any() else 0, first)
+    middle = slice(len(first) // 10, len(first) - len(first) // 10)
+    row = middle.start + int(first[middle].std(axis=1).argmax()) if np.ptp(first) else len(first) // 2
+    surfaces = [unknown for slot, unknown in wanted.items() if slot.part != "density"]
     with mpl.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         return {
-            "Map": _png(_map(result.model.grid, maps(result.model).top.sel(unit=unknown.name).values, unknown, row)),
-            "Section": _png(_section(result, unknown, stations, observed, row)),
+            "Map": _png(_maps(model, shown, row)),
+            "Section": _png(_section(result, surfaces, stations, observed, row)),
             "Gravity": _png(_fit(result, stations, observed)),
         }
 
@@ -48,28 +56,55 @@ def _height(grid: Grid, width: float) -> float:
     return float(np.clip(width * np.ptp(grid.y) / np.ptp(grid.x), 0.4 * width, 1.2 * width))
 
 
-def _map(grid: Grid, top: Host, unknown: Layer, row: int) -> Figure:
-    figure = Figure((9, _height(grid, 7) + 1.3), layout="compressed")
-    axes, known = figure.subplots(), unknown.top
-    image = axes.pcolormesh(grid.x / KM, grid.y / KM, top, cmap="viridis_r")
-    if np.unique(top.round(3)).size > 2:
-        axes.contour(grid.x / KM, grid.y / KM, top, 10, colors="black", linewidths=0.4, linestyles="solid", alpha=0.6)
-    figure.colorbar(image, label="depth, m").ax.invert_yaxis()
-    for number, line in enumerate(known.faults.lines if known.faults else ()):
-        axes.plot(*line.T / KM, color="crimson", linewidth=1.8, label=None if number else "fault")
+def _values(model: Model, slot: Slot) -> Host:
+    """Blank where the unit is absent. A density is its mean down the unit."""
+    unit = maps(model).sel(unit=slot.name)
+    if slot.part != "density":
+        return unit[slot.part].values
+    top, base, thickness = (part[model.index(slot.name)] for part in spans(model, model.grid.shape))
+    return np.where(
+        thickness > 0, mean_density(model[slot.name].density, top, np.where(base < np.inf, base, top)), np.nan
+    )
+
+
+def _maps(model: Model, shown: dict[Slot, Any], row: int) -> Figure:
+    columns = min(len(shown), 2)
+    rows, width = -(-len(shown) // columns), 7 if columns == 1 else 4.5
+    figure, grid = (
+        Figure(((width + 2) * columns, (_height(model.grid, width) + 0.9) * rows + 0.4), layout="compressed"),
+        model.grid,
+    )
+    for number, (slot, unknown) in enumerate(shown.items(), 1):
+        axes, values, density = figure.add_subplot(rows, columns, number), _values(model, slot), slot.part == "density"
+        image = axes.pcolormesh(grid.x / KM, grid.y / KM, values, cmap="cividis" if density else "viridis_r")
+        if np.unique(values.round(3)).size > 3:
+            axes.contour(
+                grid.x / KM, grid.y / KM, values, 10, colors="black", linewidths=0.4, linestyles="solid", alpha=0.6
+            )
+        figure.colorbar(image, label="kg/m³" if density else "depth, m").ax.yaxis.set_inverted(not density)
+        if not density:
+            _known(axes, unknown)
+        axes.axhline(grid.y[row] / KM, color="darkorange", linestyle="--", label="section")
+        _frame(axes, grid, f"{slot.part.title()} of {slot.name}")
+    keys = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _known(axes: Axes, known: UnknownTop) -> None:
+    for line in known.faults.lines if known.faults else ():
+        axes.plot(*line.T / KM, color="crimson", linewidth=1.8, label="fault")
     for wells, marker, label in ((known.picks, "o", "pick"), (known.deeper_than, "v", "not reached")):
         if wells:
             size = 40 if len(wells) < 200 else 3
             axes.scatter(
                 wells.x / KM, wells.y / KM, size, "white", marker=marker, edgecolors="black", label=label, zorder=3
             )
-    axes.axhline(grid.y[row] / KM, color="darkorange", linestyle="--", label="section")
-    _frame(axes, grid, f"Top of {unknown.name}")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    return figure
 
 
-def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Host, row: int) -> Figure:
+def _section(result: Inversion, surfaces: list[UnknownTop], stations: Stations, observed: Host, row: int) -> Figure:
     figure = Figure((9, 6), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2))
     grid = result.model.grid
@@ -85,7 +120,7 @@ def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Ho
 
     _layers(below, result.model, row)
     ground = np.broadcast_to(result.model.layers[0].top, grid.shape)[row]
-    for wells, marker in ((unknown.top.picks, "o"), (unknown.top.deeper_than, "v")):
+    for wells, marker in (pair for one in surfaces for pair in ((one.picks, "o"), (one.deeper_than, "v"))):
         if wells and (close := np.abs(wells.y - grid.y[row]) <= grid.dy).any():
             x, depth = wells.x[close], wells.value[close]
             below.vlines(x / KM, np.interp(x, grid.x, ground), depth, "black", linewidth=1 if x.size < 20 else 0)
@@ -96,11 +131,11 @@ def _section(result: Inversion, unknown: Layer, stations: Stations, observed: Ho
 def _layers(axes: Axes, model: Model, row: int) -> None:
     x = model.grid.x / KM
     tops = [np.broadcast_to(layer.top, model.grid.shape)[row] for layer in model.layers]
-    spans = [(body.top[row], body.base[row]) for body in model.bodies]
-    deepest = max([tops[-1].max(), *(base.max() for _, base in spans)])
+    extents = [(body.top[row], body.base[row]) for body in model.bodies]
+    deepest = max([tops[-1].max(), *(base.max() for _, base in extents)])
     floor = deepest + 0.15 * max(deepest - tops[0].min(), 1)
-    spans = [*zip(tops, [*tops[1:], np.full(x.size, floor)], strict=True), *spans]
-    for index, (layer, (top, base)) in enumerate(zip(model.units, spans, strict=True)):
+    extents = [*zip(tops, [*tops[1:], np.full(x.size, floor)], strict=True), *extents]
+    for index, (layer, (top, base)) in enumerate(zip(model.units, extents, strict=True)):
         color = mpl.colormaps["Set2"]((index + 6) % 8)
         present = ndimage.binary_dilation(base > top)
         axes.fill_between(
@@ -123,4 +158,13 @@ def _fit(result: Inversion, stations: Stations, observed: Host) -> Figure:
         )
         figure.colorbar(dots, label="mGal")
         _frame(axes, grid, title)
+    for number, patch in enumerate(result.diagnosis, 1):
+        axes.annotate(
+            str(number),
+            (patch.x / KM, patch.y / KM),
+            ha="center",
+            va="center",
+            weight="bold",
+            path_effects=[withStroke(linewidth=3, foreground="white")],
+        )
     return figure

@@ -15,16 +15,19 @@ img { max-width: 100% }
 
 
 def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
-    title = escape(f"Top of {summary['layer']}, from {project}")
+    title = escape(f"Inversion of {project}")
     facts = [
         ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
-        ("Depth", f"{summary['top_min']:.0f} to {summary['top_max']:.0f} m"),
+        *((f"{found['part'].title()} of {found['name']}", found["text"]) for found in summary["unknowns"]),
         ("Residual", f"{summary['residual_rms']:.3g} mGal RMS at {summary['stations']:,} stations"),
         ("Noise", f"{summary['noise']:.3g} mGal"),
         ("Smoothing", f"{summary['smoothing']:.3g} per m²"),
     ]
     if summary["regional_wavelength"]:
         facts.append(("Regional", f"wavelengths above {summary['regional_wavelength']:.0f} m"))
+    if summary["outliers"]:
+        facts.append(("Outliers", f"{summary['outliers']:,} set aside"))
+    patches = "".join(f"<li>{escape(patch['text'])}</li>" for patch in summary["diagnosis"])
     steps = [
         (step["number"], f"{step['misfit']:.3g}", f"{step['smoothing']:.2g}", f"{step['change']:.1f}")
         for step in summary["history"]
@@ -38,6 +41,8 @@ def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> s
             f'<h2>{name}</h2>\n<img alt="{name}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
             for name, png in pictures.items()
         ),
+        "<h2>Where the residual stays above the noise</h2>",
+        f"<ol>{patches}</ol>" if patches else "<p>Nowhere.</p>",
         "<h2>Iterations</h2>",
         f"<table>{_rows([('Iteration', 'Residual, mGal', 'Smoothing', 'Change, m')], 'th')}{_rows(steps)}</table>",
         f"<p>jaxgeo {summary['jaxgeo']}</p>\n</html>\n",

@@ -6,8 +6,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo._version import __version__
@@ -15,11 +18,13 @@ from jaxgeo.errors import LOG, DataWarning, count
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion.invert import Inversion, invert
 from jaxgeo.inversion.iteration import Iteration, rms
-from jaxgeo.inversion.unknown import UnknownTop
+from jaxgeo.inversion.unknown import get, starts, substituted, unknowns
 from jaxgeo.io.files import check_writable, read_text, replacing
 from jaxgeo.io.netcdf import write_model
 from jaxgeo.io.tables import write_table
-from jaxgeo.model.checks import checked
+from jaxgeo.model.checks import checked, density_of
+from jaxgeo.model.density import as_law, density_at
+from jaxgeo.model.layers import Layer, Slot
 from jaxgeo.project.schema import Project, load
 
 SUMMARY_FORMAT = 1
@@ -30,12 +35,10 @@ def run_forward(path: Path, folder: Path, layers: bool = False, gradient: bool =
     project = _open(path, [folder / "stations.csv"], observed=False)
     model = project.model
     with project.file.blamed():
-        for layer in model.layers:
-            if isinstance(layer.top, UnknownTop):
-                if layer.top.start is None:
-                    raise project.file.error(f"the top of {layer.name!r} is unknown; run invert, or give it a start")
-                LOG.info("The top of %r is taken at its start", layer.name)
-                model = model.replace(layer.name, top=layer.top.start)
+        guesses = starts(unknowns(model), "a forward run cannot find it")
+        for slot in guesses:
+            LOG.info("%s is taken at its start", f"T{str(slot)[1:]}")
+        model = substituted(model, guesses)
         model, stations = checked(model), project.data.stations
         columns = {"predicted": forward(model, stations, **project.forward)}
         if layers:
@@ -57,17 +60,18 @@ def run_invert(path: Path, folder: Path, progress: Callable[[Iteration], None] |
         assert observed is not None
         with project.file.blamed():
             result = invert(project.model, stations, observed, **project.inverse, progress=progress)
-    unknown = next(layer for layer in project.model.layers if isinstance(layer.top, UnknownTop))
-    summary = _summary(result, unknown.name, notes) | {"seconds": round(time.perf_counter() - started, 1)}
+    wanted = unknowns(project.model)
+    summary = _summary(result, wanted, notes) | {"seconds": round(time.perf_counter() - started, 1)}
 
     from jaxgeo.plot import figures, report  # matplotlib is slow to import
 
     with replacing(*outputs) as (model, table, numbers, page, plan, section):
         write_model(model, result.model, project=read_text(path), smoothing=result.smoothing)
         fields = {name: getattr(result, name) for name in ("predicted", "regional", "residual")}
+        fields |= {"outlier": result.outliers.astype(int)} if project.inverse["robust"] else {}
         write_table(table, {**_places(project), "observed": observed, **fields})
         numbers.write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
-        pictures = figures.inversion(result, unknown, stations, observed)
+        pictures = figures.inversion(result, wanted, stations, observed)
         plan.write_bytes(pictures["Map"])
         section.write_bytes(pictures["Section"])
         page.write_text(report.page(path.name, summary, pictures), "utf-8")
@@ -91,7 +95,8 @@ def _places(project: Project) -> dict[str, Host]:
     return names | dataclasses.asdict(project.data.stations)
 
 
-def _summary(result: Inversion, name: str, notes: list[str]) -> dict[str, Any]:
+def _summary(result: Inversion, wanted: dict[Slot, Any], notes: list[str]) -> dict[str, Any]:
+    name = next(iter(wanted)).name
     top = result.model[name].top
     return {
         "format": SUMMARY_FORMAT,
@@ -107,9 +112,28 @@ def _summary(result: Inversion, name: str, notes: list[str]) -> dict[str, Any]:
         "regional_wavelength": result.regional_wavelength,
         "top_min": float(top.min()),
         "top_max": float(top.max()),
+        "unknowns": [_found(result, slot, unknown) for slot, unknown in wanted.items()],
+        "outliers": int(result.outliers.sum()),
+        "diagnosis": [dataclasses.asdict(patch) | {"text": str(patch)} for patch in result.diagnosis],
         "warnings": notes,
         "history": [dataclasses.asdict(step) for step in result.history],
     }
+
+
+def _found(result: Inversion, slot: Slot, unknown: Any) -> dict[str, Any]:
+    found, unit = get(result.model, slot), "kg/m³" if slot.part == "density" else "m"
+    least, most = (float(end(list(map(end, as_law(found).value)))) for end in (np.min, np.max))
+    text = f"{least:.0f} {unit}" if least == most else f"{least:.0f} to {most:.0f} {unit}"
+    entry = {**slot._asdict(), "min": least, "max": most, "smoothing": result.smoothings.get(slot)}
+    if getattr(unknown, "intervals", None):
+        start, ends = (
+            density_of(result.model.grid, Layer(slot.name, 0, unknown.start)),
+            list(pairwise(unknown.intervals)),
+        )
+        changes = [float(np.mean(density_at(found, np.mean(pair)) - density_at(start, np.mean(pair)))) for pair in ends]
+        entry["corrections"] = changes
+        text += "".join(f"; {change:+.0f} from {a:g} to {b:g} m" for change, (a, b) in zip(changes, ends, strict=True))
+    return entry | {"text": text}
 
 
 @contextmanager

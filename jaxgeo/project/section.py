@@ -45,6 +45,16 @@ class Section:
     def table(self, key: str, keys: tuple[str, ...]) -> "Section":
         return self.nested(f"{self.place} {key}" if self.place else f"[{key}]", self.get(key, dict) or {}, keys)
 
+    def has_table(self, key: str, *holding: str) -> bool:
+        """Whether the value is a table that does not just name a file, and has one of these keys if any are given."""
+        value = self.values.get(key)
+        keys = set(map(str.lower, value)) if isinstance(value, dict) else {"file"}
+        return "file" not in keys and (not holding or not keys.isdisjoint(holding))
+
+    def entries(self, key: str) -> list["Section"]:
+        """For each entry of a list, a section in which it is the key's only value."""
+        return [self.nested(self.place, {key: entry}, (key,)) for entry in self.require(key, list)]
+
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, {self.place}: {message}" if self.place else f"{self.path}: {message}")
 

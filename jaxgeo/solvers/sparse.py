@@ -92,6 +92,8 @@ class Stencil:
         for offset, value in zip(offsets, usual, strict=True):
             gap[max(-offset, 0) : size - max(offset, 0)] -= value * probe[max(offset, 0) : size - max(-offset, 0)]
         odd = np.flatnonzero(np.abs(gap) > 1e-12 * np.abs(diagonal))
+        if odd.size > max(size // 2, 5000):
+            return cls.varying(matrix, width, size)
         columns = odd[:, None] + np.r_[0, offsets]
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
         left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()

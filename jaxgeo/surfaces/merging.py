@@ -67,7 +67,7 @@ def place(picks: Picks, index: int) -> str:
 
 
 def _positions(cuts: Cuts, picks: Picks) -> Host:
-    return np.stack(cuts.grid.locate(picks.x, picks.y), axis=1)
+    return cuts.grid.positions(picks.x, picks.y)
 
 
 def _crowds(cuts: Cuts, picks: Picks) -> Host:
@@ -113,7 +113,7 @@ def _means(cuts: Cuts, picks: Picks, group: Host) -> Picks:
     )
     # Beside a bend in a fault the centre of a group may fall on the far side.
     moved = np.flatnonzero((x != picks.x[leader]) | (y != picks.y[leader]))
-    centres = np.stack(cuts.grid.locate(x[moved], y[moved]), axis=1)
+    centres = cuts.grid.positions(x[moved], y[moved])
     astray = moved[cuts.separate(_positions(cuts, picks)[leader[moved]], centres)]
     x[astray], y[astray] = picks.x[leader[astray]], picks.y[leader[astray]]
     return Picks(x, y, value, np.where(has_exact, 0, total**-0.5))

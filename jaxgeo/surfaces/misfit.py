@@ -62,7 +62,7 @@ class PickMisfit(Term):
 
 
 def _weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
-    points = np.stack(grid.locate(picks.x, picks.y), axis=1)
+    points = grid.positions(picks.x, picks.y)
     crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
     distance = independence(rows)
     most = np.select(

@@ -38,6 +38,7 @@ class Roughness(Term):
     north: Array
     levelling: tuple[Array, Array] | None  # extra tension on links whose slope the picks leave open
     aspect: float = static()  # dy / dx
+    stiffness: Array | None = None  # a factor at each node; a stencil takes the mean over its own
 
     @classmethod
     def of(cls, cuts: Cuts, held: Support, tension: Any, coupling: Any) -> "Roughness":
@@ -70,6 +71,11 @@ class Roughness(Term):
             xp.where(flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL)))
             for flag, scale in zip(flags, scales, strict=True)
         ]
+        if self.stiffness is not None:
+            stiffness, (ny, nx) = xp.asarray(self.stiffness), self.shape
+            for k, (y, x) in enumerate(_ORDERS):
+                own = [stiffness[j : ny - y + j, i : nx - x + i] for j, i, _ in _taps(y, x)]
+                weights[k] = weights[k] * sum(own) / len(own)
         for k, extra in enumerate(self.levelling or (), start=3):
             weights[k] = weights[k] + (1 - coupling) * bending * xp.asarray(extra)
         return weights

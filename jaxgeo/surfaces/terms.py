@@ -5,9 +5,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.tree_util import Partial
+from scipy import sparse
 
 from jaxgeo._arrays import Array, pytree
+from jaxgeo.solvers.sparse import Matrix
 
 
 class Term:
@@ -42,6 +45,19 @@ class Sum(Term):
     def __call__(self, surface: Array) -> Array:
         values = (weight * term(surface) for term, weight in zip(self.terms, self.weights, strict=True))
         return sum(values, jnp.zeros((), surface.dtype))
+
+
+@pytree
+class Damping(Term):
+    """½ Σ weights · surface²."""
+
+    weights: Array
+
+    def __call__(self, surface: Array) -> Array:
+        return 0.5 * jnp.sum(self.weights * surface**2)
+
+    def matrix(self, scale: float = 1.0) -> Matrix:
+        return sparse.diags_array(scale * np.asarray(self.weights).ravel(), format="csr")
 
 
 def as_sum(term: Callable[[Array], Array]) -> Sum:

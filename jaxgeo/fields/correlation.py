@@ -1,0 +1,177 @@
+"""A first approximation: depth predicted from fields that correlate with it (Matusevich 1988, chapter 3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
+from jaxgeo.fields.field import Field
+from jaxgeo.fields.trends import polynomials, window_trend
+from jaxgeo.geometry.faults import cut
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.sampling import sample
+from jaxgeo.surfaces.interpolation import interpolate
+from jaxgeo.surfaces.merging import usable
+
+Fields = xr.DataArray | Sequence[xr.DataArray]
+
+MAX_DEGREE = 6
+LEAST_GAIN = 1.3  # by which the fields must beat the background polynomial alone
+MOST_SWELLING = 2.0  # of the local field from one degree to the next, beyond which the background has run wild
+NEARLY = 1.05  # a lower degree is preferred if it errs by no more than this times the best
+MOST_LEARNT = 2000  # picks around which windows are fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """What `predict_depth` found."""
+
+    depth: xr.DataArray  # tied to the picks and the limits
+    untied: xr.DataArray
+    degree: int
+    coefficients: Host  # the change of depth for a unit of each field
+    criteria: pd.DataFrame  # a row for each degree
+
+
+def predict_depth(
+    fields: Fields, picks: Picks, *, degree: int | None = None, min_depth: Any = None, max_depth: Any = None
+) -> Separation:
+    """Depth as a multiple of each field plus a polynomial background, fitted at the picks and then tied to them.
+
+    The result is on the first field's grid. Unless given, the `degree` is the lowest that is sound by the book's
+    criteria and predicts a pick left out nearly as well as any.
+    """
+    grid, maps = _stacked(fields)
+    picks, values = _at_picks(grid, maps, picks)
+    allowed = [n for n in range(MAX_DEGREE + 1) if len(maps) + (n + 1) * (n + 2) // 2 + 2 <= len(picks)]
+    if not allowed or (degree is not None and check_whole("degree", degree, 0, MAX_DEGREE) not in allowed):
+        raise InputError(f"{count(len(picks), 'pick')} are too few for a background of degree {degree or 0}")
+    x, y = (np.r_[at, nodes.ravel()] for at, nodes in zip((picks.x, picks.y), np.meshgrid(grid.x, grid.y), strict=True))
+
+    rows, fits = [], []
+    for n in allowed:
+        trend, wide = np.split(polynomials(x, y, n), [len(picks)])
+        design = np.c_[values, trend]
+        inverse = np.linalg.pinv(design / np.linalg.norm(design, axis=0)) / np.linalg.norm(design, axis=0)[:, None]
+        slopes, background = np.split(inverse @ picks.value, [len(maps)])
+        misses, leverage = picks.value - values @ slopes - trend @ background, np.sum(design * inverse.T, axis=1)
+        fits.append((np.tensordot(slopes, maps, 1) + (wide @ background).reshape(grid.shape), slopes))
+        depth_left, field_left = (_rms(v - trend @ np.linalg.lstsq(trend, v)[0]) for v in (picks.value, values[:, 0]))
+        rows.append({
+            "error": _rms(misses),
+            "blind_error": _rms(misses / np.maximum(1 - leverage, 1e-9)),
+            "gain": depth_left / max(_rms(misses), 1e-9),
+            "field_left": field_left,
+            "local_spread": fits[-1][0].std() / max(abs(slopes[0]), 1e-30),
+            "background_correlation": _correlation(picks.value, trend @ background) if n else 0.0,
+            **{f"coefficient_{k + 1}": slope for k, slope in enumerate(slopes)},
+        })  # fmt: skip
+    criteria = pd.DataFrame(rows, pd.Index(allowed, name="degree"))
+    swelling = (criteria.local_spread / criteria.local_spread.cummin().shift()).fillna(1)
+    criteria["sound"] = (criteria.gain >= LEAST_GAIN) & (swelling < MOST_SWELLING)
+    if degree is None:
+        errors = criteria.blind_error[criteria.sound | ~criteria.sound.any()]
+        degree = int(errors.index[errors <= NEARLY * errors.min() + 1e-9 * np.ptp(picks.value)][0])
+    if criteria.gain[degree] < LEAST_GAIN:
+        warn(f"the fields predict depth only {criteria.gain[degree]:.2f} times better than the background alone")
+    untied, slopes = fits[degree]
+    return Separation(
+        _tied(grid, untied, picks, min_depth, max_depth), grid.label(untied, "depth"), degree, slopes, criteria
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Transforms:
+    """How local relief follows from the local part of each field. `learn_transforms` makes one."""
+
+    widths: Host  # of each field's window
+    coefficients: Host
+    weights: Host  # each field's part in the prediction: its squared correlation over the sum of them all
+    criteria: pd.DataFrame  # the correlation and the coefficient, for each field and each width tried
+
+    def predict(self, fields: Fields, picks: Picks, *, min_depth: Any = None, max_depth: Any = None) -> xr.DataArray:
+        """Depth here or on another area. Its picks may be few, as they only have to give the broad structure."""
+        grid, maps = _stacked(fields)
+        if len(maps) != len(self.widths):
+            raise InputError(f"these transforms are for {count(len(self.widths), 'field')}, not {len(maps)}")
+        local = [
+            one - window_trend(grid.label(one), width).values for one, width in zip(maps, self.widths, strict=True)
+        ]
+        relief = np.tensordot(self.weights * self.coefficients, local, 1)
+        return _tied(grid, relief, _at_picks(grid, maps, picks)[0], min_depth, max_depth)
+
+
+def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | None = None) -> Transforms:
+    """For each field, the window in which its departure from a quadratic best follows that of the picked depths."""
+    grid, maps = _stacked(fields)
+    picks, values = _at_picks(grid, maps, picks)
+    side = max(np.ptp(grid.x), np.ptp(grid.y))
+    widths = list(np.geomspace(max(side / 10, 6 * max(grid.dx, grid.dy)), side, 7)) if widths is None else widths
+    rows = []
+    for width in (check_positive("a width", width) for width in widths):
+        local = _departures(picks, np.c_[picks.value, values], width)
+        for k in range(len(maps)) if 2 * len(local) >= min(len(picks), MOST_LEARNT) else ():
+            depth, field = local[:, 0], local[:, k + 1]
+            rows.append((k + 1, width, _correlation(depth, field), depth @ field / max(field @ field, 1e-30)))
+    if not rows:
+        raise InputError("no window holds ten picks around most of the picks; give more picks, or wider windows")
+    criteria = pd.DataFrame(rows, columns=["field", "width", "correlation", "coefficient"])
+    best = criteria.loc[criteria.correlation.abs().groupby(criteria.field).idxmax()]
+    if best.correlation.abs().max() < 0.5:
+        warn(f"no field correlates with the local relief by more than {best.correlation.abs().max():.2f}")
+    weights = best.correlation.to_numpy() ** 2
+    return Transforms(best.width.to_numpy(), best.coefficient.to_numpy(), weights / (weights.sum() or 1), criteria)
+
+
+def _departures(picks: Picks, values: Host, width: float) -> Host:
+    """What a quadratic through the picks in its window leaves at each pick that has enough of them."""
+    points, found = np.c_[picks.x, picks.y], []
+    tree = KDTree(points)
+    for k in np.unique(np.linspace(0, len(picks) - 1, MOST_LEARNT).astype(int)):
+        near = np.array(tree.query_ball_point(points[k], width / 2, p=np.inf))
+        if near.size >= 10:
+            near = np.r_[k, near[near != k][:: near.size // 300 + 1]]
+            trend = polynomials(picks.x[near], picks.y[near], 2)
+            found.append(values[k] - trend[0] @ np.linalg.lstsq(trend, values[near])[0])
+    return np.reshape(found, (-1, values.shape[1]))
+
+
+def _stacked(fields: Fields) -> tuple[Grid, Host]:
+    given: Any = fields if isinstance(fields, list | tuple) and fields else [fields]
+    listed = [Field.of(field) for field in given]
+    grid = listed[0].grid
+    maps = np.array([grid.take(field.data, f"field {k}") for k, field in enumerate(listed, 1)])
+    if not np.isfinite(maps).all():
+        raise InputError("a field has blanks; fill them first, by interpolate or equivalent_sources")
+    return grid, maps
+
+
+def _at_picks(grid: Grid, maps: Host, picks: Picks) -> tuple[Picks, Host]:
+    cuts = cut(grid, None)
+    picks = usable(cuts, picks)
+    return picks, np.stack([sample(cuts, one, picks.x, picks.y) for one in maps], axis=1)
+
+
+def _tied(grid: Grid, surface: Host, picks: Picks, min_depth: Any, max_depth: Any) -> xr.DataArray:
+    """Plus the smoothest correction that honours the picks, within the limits."""
+    misses = Picks(picks.x, picks.y, picks.value - sample(cut(grid, None), surface, picks.x, picks.y), picks.std)
+    surface = surface + interpolate(misses, grid).surface.values
+    least, most = (
+        grid.take(np.nan if given is None else given, "a limit on depth") for given in (min_depth, max_depth)
+    )
+    return grid.label(np.fmin(np.fmax(surface, least), most), "depth")
+
+
+def _rms(values: Host) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _correlation(one: Host, other: Host) -> float:
+    return float(np.mean((one - one.mean()) * (other - other.mean())) / max(one.std() * other.std(), 1e-30))

@@ -1,0 +1,118 @@
+"""One unknown surface: its wells, and the room that its own limits and its known neighbours leave it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.faults import Cuts
+from jaxgeo.geometry.grid import Grid, nearest_filled
+from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.polygons import area
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.inversion.unknown import UnknownTop, get
+from jaxgeo.model.checks import depths, where
+from jaxgeo.model.layers import Body, Model, Slot
+from jaxgeo.surfaces.interpolation import cut_and_check
+from jaxgeo.surfaces.merging import merge, place, usable
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    slot: Slot
+    unknown: UnknownTop
+    cuts: Cuts
+    picks: Picks | None
+    deeper_than: Picks | None
+    start: Host | None
+    fixed: Host  # the nodes that may not move
+    lower: Host  # the least depth at each node; where the surface is fixed it equals `upper`
+    upper: Host
+
+    @classmethod
+    def of(cls, model: Model, slot: Slot, unknown: UnknownTop, above: Slot, below: Slot | None) -> "Contact":
+        """`above` and `below` are the nearest surfaces that are known."""
+        grid, name = model.grid, slot.name
+        top, bottom = (np.broadcast_to(get(model, side) if side else np.inf, grid.shape) for side in (above, below))
+        floors, ceilings = {str(above): top}, {str(below): bottom}
+        for limits, key, blank in ((floors, "min_depth", -np.inf), (ceilings, "max_depth", np.inf)):
+            if getattr(unknown, key) is not None:
+                limits[key] = depths(grid, getattr(unknown, key), f"{key} of {name!r}", blank)
+        _check_room(grid, name, floors, ceilings)
+        # Where the known side of a body is blank, the body is absent and this side lies on that one.
+        absent, other = np.isnan(top) | np.isnan(bottom), top if np.isnan(top).any() else bottom
+        top, bottom = (
+            np.where(absent, nearest_filled(other), side) if absent.any() else side for side in (top, bottom)
+        )
+        # Where a limit reaches past a neighbour, the neighbour wins: surfaces never cross.
+        lower = np.clip(floors.get("min_depth", -np.inf), top, bottom)
+        upper = np.clip(ceilings.get("max_depth", np.inf), top, bottom)
+
+        start, fixed = _start(model, slot, unknown, lower, upper), _fixed(grid, slot, unknown)
+        if unknown.free is not None or unknown.within is not None:
+            if start is None:
+                raise InputError(f"{slot} is free only in places, so it needs a start to hold in the others")
+            lower, upper = (np.where(fixed, np.clip(start, top, bottom), limit) for limit in (lower, upper))
+        cuts = cut_and_check(grid, unknown.faults)
+        picks = unknown.picks and merge(cuts, usable(cuts, unknown.picks))
+        deeper = unknown.deeper_than and usable(cuts, unknown.deeper_than, "deeper_than well")
+        return cls(slot, unknown, cuts, picks, deeper, start, fixed | absent, lower, upper)
+
+    def within(self, lower: Host, upper: Host) -> "Contact":
+        """Picks that these limits rule out move to the nearest depth allowed. The misses are reported afterwards."""
+        limited = dataclasses.replace(self, lower=lower, upper=upper)
+        picks, deeper = self.picks and limited._reachable(self.picks), self.deeper_than
+        return dataclasses.replace(limited, picks=picks, deeper_than=deeper and limited._reachable(deeper))
+
+    def _reachable(self, picks: Picks) -> Picks:
+        nodes, shares = sampling(self.cuts, picks.x, picks.y)
+        limits = self.lower.ravel()[nodes], np.minimum(self.upper, 1e9).ravel()[nodes]
+        least, most = (np.sum(shares * np.where(shares > 0, *pair), axis=1) for pair in (limits, limits[::-1]))
+        above = picks.value < least - 1
+        if picks is self.picks and (above | (picks.value > most + 1)).all() and not self.fixed.any():
+            limit = f"above the least depth there, {least[0]:g}" if above[0] else f"below the greatest, {most[0]:g}"
+            raise InputError(
+                f"every pick of {self.slot.name!r} is outside its limits: the first, {picks.value[0]:g} m at "
+                f"{place(picks, 0)}, is {limit}; depths are positive down"
+            )
+        return Picks(picks.x, picks.y, np.clip(picks.value, least, most), picks.std)
+
+
+def _check_room(grid: Grid, name: str, floors: dict[str, Any], ceilings: dict[str, Any]) -> None:
+    for shallow, least in floors.items():
+        for deep, most in ceilings.items():
+            both_limits = (shallow, deep) == ("min_depth", "max_depth")
+            if (least > most).all() or (both_limits and (least > most).any()):
+                numbers = least.ndim == most.ndim == 0
+                raise InputError(
+                    f"{name!r} has no room: {shallow} is deeper than {deep}"
+                    f"{f' ({least:g} > {most:g})' if numbers else where(grid, least > most)}; "
+                    "are they swapped? Depths are positive down"
+                )
+
+
+def _start(model: Model, slot: Slot, unknown: UnknownTop, lower: Host, upper: Host) -> Host | None:
+    """A body's start may be blank where it is absent, as in a stored model; the nearest value stands in."""
+    if unknown.start is None:
+        return None
+    blanks = np.nan if isinstance(model[slot.name], Body) else None
+    start = np.broadcast_to(depths(model.grid, unknown.start, f"the start of {slot.name!r}", blanks), model.grid.shape)
+    if (~(start >= lower)).all() or (~(start <= upper)).all():
+        raise InputError(
+            f"the start of {slot.name!r} ({start.min():g} to {start.max():g} m) is outside its limits everywhere; "
+            "depths are positive down"
+        )
+    return nearest_filled(start)
+
+
+def _fixed(grid: Grid, slot: Slot, unknown: UnknownTop) -> Host:
+    free = np.ones(grid.shape, bool)
+    if unknown.free is not None:
+        free &= np.nan_to_num(grid.take(unknown.free, f"the free mask of {slot.name!r}")) != 0
+    if unknown.within is not None:
+        free &= shapely.intersects_xy(area(unknown.within, f"within, for {slot},"), *np.meshgrid(grid.x, grid.y))
+    return ~free

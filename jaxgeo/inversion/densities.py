@@ -1,0 +1,76 @@
+"""Unknown densities as corrections to their starts (Matusevich 1988, section 5.4)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.inversion.unknown import UnknownDensity
+from jaxgeo.model.checks import density_of
+from jaxgeo.model.density import DepthLaw, as_law, density_at
+from jaxgeo.model.layers import Layer, Slot
+
+_STEP = 0.5  # a law is continuous, so a correction changes from this far above an interval's end to this far below
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    slot: Slot
+    unknown: UnknownDensity
+    start: Any
+    pattern: Host  # [knots, numbers]: which knots of `start` each number is added to; no numbers for a map
+    lower: Host  # of the numbers, or of the map
+    upper: Host
+
+    @classmethod
+    def of(cls, grid: Grid, slot: Slot, unknown: UnknownDensity) -> "Density":
+        given = unknown.start, unknown.min, unknown.max
+        start, least, most = (density_of(grid, Layer(slot.name, 0, density)) for density in given)
+        knots = [knot for law in (start, least, most) if isinstance(law, DepthLaw) for knot in law.depth]
+
+        def room(top: float, base: float) -> tuple[Host, Host]:
+            probes = [np.clip(depth, top, base) for depth in (*knots, -1e5, 1e5)]
+            under, over = (
+                np.broadcast_arrays(*(density_at(limit, z) - density_at(start, z) for z in probes))
+                for limit in (least, most)
+            )
+            return np.max(under, axis=0), np.min(over, axis=0)
+
+        if unknown.smooth:
+            lower, upper = (np.broadcast_to(limit, grid.shape) for limit in room(-1e5, 1e5))
+        else:
+            rooms = [room(*ends) for ends in pairwise(unknown.intervals if unknown.intervals else (-1e5, 1e5))]
+            lower, upper = np.array([(under.max(), over.min()) for under, over in rooms]).T
+        if lower.max() > 1e-6 or upper.min() < -1e-6 or not (lower < upper).any():
+            raise InputError(f"{slot} needs min <= start <= max everywhere, with some room between min and max")
+        pattern = np.ones((len(as_law(start).depth), 0 if unknown.smooth else 1))
+        if unknown.intervals:
+            start, pattern = _by_intervals(slot, start, np.asarray(unknown.intervals, float))
+        return cls(slot, unknown, start, pattern, np.minimum(lower, 0), np.maximum(upper, 0))
+
+    def extremes(self) -> DepthLaw:
+        """A law that spans every density this one can take."""
+        values = as_law(self.start).value
+        least, most = min(map(np.min, values)) + self.lower.min(), max(map(np.max, values)) + self.upper.max()
+        return DepthLaw((0.0, 1.0), (max(least, 0), most))
+
+
+def _by_intervals(slot: Slot, start: Any, edges: Host) -> tuple[DepthLaw, Host]:
+    own = start.depth if isinstance(start, DepthLaw) else ()
+    if any(np.ndim(knot) for knot in own):
+        raise InputError(f"{slot} is corrected by intervals, so the depths in its start must be numbers, not maps")
+    apart = [float(knot) for knot in own if np.abs(edges - knot).min() > 2 * _STEP]
+    knots = np.sort(np.r_[apart, edges - _STEP, edges + _STEP])
+    pattern = (knots[:, None] > edges[:-1]) & (knots[:, None] < edges[1:])
+    return DepthLaw(tuple(knots), tuple(density_at(start, knot) for knot in knots)), 1.0 * pattern
+
+
+def corrected(density: Any, amounts: Any) -> Any:
+    """With one amount, a number or a map, added at each knot."""
+    if isinstance(density, DepthLaw):
+        return DepthLaw(density.depth, tuple(value + more for value, more in zip(density.value, amounts, strict=True)))
+    return density + amounts[0]

@@ -1,0 +1,157 @@
+"""The functions that each kind of regional is made of."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+from scipy.interpolate import BSpline, RBFInterpolator
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, count
+from jaxgeo.fields.trends import polynomials
+from jaxgeo.geometry.faults import cut
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.points import Stations, columns
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.inversion import regional as kinds
+from jaxgeo.inversion.regional_fit import RegionalFit, normal
+from jaxgeo.model.checks import filled
+
+KNOTS = 40  # the most spline intervals along a side of a square survey
+MAX_WINDOWS, MAX_ANCHORS, MAX_SURVEYS = 400, 300, 2000
+
+
+def fit(parts: list[kinds.Part], grid: Grid, stations: Stations, noise: Host, tapered: bool = False) -> RegionalFit:
+    """A smooth regional takes long modes whole and short ones not at all, or else is `tapered` between.
+
+    The taper makes it a thin plate, which bridges gaps without ringing. That suits a regional that is seen
+    directly over fixed ground. Elsewhere the contact would outbid it at every wavelength.
+    """
+    fits, emphasis = [], np.ones(len(stations))
+    for part in parts:
+        match part:
+            case kinds.PolynomialRegional():
+                fits.append(_least_squares(polynomials(stations.x, stations.y, part.degree), noise))
+            case kinds.WindowRegional():
+                fits.append(_windows(part, stations, noise))
+            case kinds.SmoothRegional():
+                fits.append(_smooth(part, stations, noise, tapered))
+            case kinds.RegressionRegional():
+                fits.append(_least_squares(_regressors(part, grid, stations), noise))
+            case kinds.SurveyLevels():
+                fits.append(_levels(part, noise))
+            case kinds.AnchoredRegional():
+                anchors, functions = _cardinals(part, stations)
+                emphasis[anchors] = 100 * np.sqrt(np.sum(noise**-2.0) / anchors.size) * noise[anchors]
+                fits.append(_least_squares(functions, noise))
+    if not fits:
+        return RegionalFit.none(len(stations))
+    whole = RegionalFit.sum(fits, emphasis) if len(fits) > 1 or emphasis.max() > 1 else fits[0]
+    if whole.freedom > 0.7 * len(stations):
+        raise InputError(f"the regional has {whole.freedom:.0f} terms, too many for {count(len(stations), 'station')}")
+    return whole
+
+
+def _whitening(gram: Host) -> Host:
+    """Columns that are orthonormal in this metric, with zeros for what it does not see."""
+    sizes, axes = np.linalg.eigh(gram)
+    seen = sizes > 1e-10 * sizes.max(axis=-1, keepdims=True)
+    return axes * (np.where(seen, sizes, np.inf) ** -0.5)[..., None, :]
+
+
+def _least_squares(values: Host, noise: Host) -> RegionalFit:
+    shares = values / noise[:, None]
+    return RegionalFit.of(np.indices(shares.shape)[1], shares, _whitening(shares.T @ shares))
+
+
+def _regressors(part: kinds.RegressionRegional, grid: Grid, stations: Stations) -> Host:
+    surface = np.broadcast_to(filled(grid, part.surface, "the regional's surface"), grid.shape)
+    nodes, shares = sampling(cut(grid, None), stations.x, stations.y)
+    values = np.sum(surface.ravel()[nodes] * shares, axis=1)
+    return np.c_[np.ones(len(stations)), (values - values.mean()) / (np.ptp(values) + 1e-6 * np.abs(values).max() or 1)]
+
+
+def _levels(part: kinds.SurveyLevels, noise: Host) -> RegionalFit:
+    if np.shape(part.surveys) != noise.shape:
+        raise InputError(f"surveys must name the survey of each of the {count(noise.size, 'station')}")
+    survey, names = pd.factorize(np.asarray(part.surveys), use_na_sentinel=False)
+    if len(names) > MAX_SURVEYS:
+        raise InputError(f"there are {len(names):,} surveys, and the limit is {MAX_SURVEYS:,}")
+    return RegionalFit.of(survey[:, None], 1 / noise[:, None], np.diag(np.bincount(survey, noise**-2.0) ** -0.5))
+
+
+def _cardinals(part: kinds.AnchoredRegional, stations: Stations) -> tuple[Host, Host]:
+    """The anchors' stations, and for each the spline that is 1 there and 0 at the others."""
+    points = np.c_[stations.x, stations.y]
+    distance, anchors = KDTree(points).query(np.stack([*columns("anchors", x=part.x, y=part.y).values()], axis=1))
+    if distance.max() > 0.25 * span(stations):
+        raise InputError(f"anchor {distance.argmax() + 1} is {distance.max():.0f} m from the nearest station")
+    if (anchors := np.unique(anchors)).size > MAX_ANCHORS:
+        raise InputError(f"there are {anchors.size:,} anchors, and the limit is {MAX_ANCHORS}")
+    points = (points - points[anchors].mean(axis=0)) / span(stations)
+    in_a_row = anchors.size < 3 or np.linalg.matrix_rank(points[anchors], 1e-3) < 2
+    kernel = "linear" if in_a_row else "thin_plate_spline"
+    return anchors, RBFInterpolator(points[anchors], np.eye(anchors.size), kernel=kernel)(points)
+
+
+def _windows(part: kinds.WindowRegional, stations: Stations, noise: Host) -> RegionalFit:
+    """Each window weighs its stations by the taper that then blends its fit, which keeps the whole symmetric."""
+    u, v = ((axis - axis.min()) / (part.width / 2) for axis in (stations.x, stations.y))
+    u, v = (axis + (np.ceil(axis.max()) - axis.max()) / 2 for axis in (u, v))
+    nx, ny = int(u.max()) + 2, int(v.max()) + 2
+    if nx * ny > MAX_WINDOWS:
+        raise InputError(f"a width of {part.width:g} m makes {nx * ny:,} windows, and the limit is {MAX_WINDOWS}")
+    column, row = u.astype(int)[:, None] + [0, 1, 0, 1], v.astype(int)[:, None] + [0, 0, 1, 1]
+    east, north, window = u[:, None] - column, v[:, None] - row, row * nx + column
+    taper = (np.cos(np.pi / 2 * east) * np.cos(np.pi / 2 * north))[..., None] ** 2
+    powers = [east**i * north**j for i in range(part.degree + 1) for j in range(part.degree + 1 - i)]
+    terms = np.stack(powers, axis=-1) / noise[:, None, None]
+    grams = np.zeros((nx * ny, len(powers), len(powers)))
+    np.add.at(grams, window, (taper * terms)[..., None] * terms[..., None, :])
+    functions = window[..., None] * len(powers) + np.arange(len(powers))
+    flat = len(stations), -1
+    return RegionalFit.of(functions.reshape(flat), (taper * terms).reshape(flat), linalg.block_diag(*_whitening(grams)))
+
+
+def _smooth(part: kinds.SmoothRegional, stations: Stations, noise: Host, tapered: bool) -> RegionalFit:
+    functions, shares, bending = splines(stations, part)
+    shares = shares / noise[:, None]
+    gram = normal(functions, shares, bending.shape[0])
+    # The modes of a thin plate; `seen` is 1 for the longest, and ½ at the given wavelength.
+    ridge = 1e-11 * gram.max() * np.eye(len(gram))
+    seen, modes = linalg.eigh(gram, gram + np.sum(noise**-2.0) * bending.toarray() + ridge)
+    modes = modes[:, seen > 1e-4] if tapered else modes[:, seen > 0.5] / np.sqrt(seen[seen > 0.5])
+    return RegionalFit.of(functions, shares, modes)
+
+
+def span(stations: Stations) -> float:
+    return float(max(np.ptp(stations.x), np.ptp(stations.y), 1.0))
+
+
+def finest_knots(stations: Stations) -> float:
+    return float(max(np.sqrt(np.ptp(stations.x) * np.ptp(stations.y)) / KNOTS, span(stations) / (4 * KNOTS)))
+
+
+def splines(stations: Stations, part: kinds.SmoothRegional) -> tuple[Host, Host, sparse.csr_array]:
+    """Cubic B-splines on square cells, and their mean roughness over that of a wave of the part's length."""
+    wavelength, tension = part.wavelength, part.tension
+    assert wavelength is not None, "see `stiffness`"
+    step = max(min(wavelength / 5, span(stations) / 8), finest_knots(stations))
+    spline = BSpline.basis_element(np.arange(-1.0, 4), extrapolate=False)
+    u, v = ((axis - axis.min()) / step for axis in (stations.x, stations.y))
+    column, row = (position.astype(int)[:, None] + np.arange(4) for position in (u, v))
+    along, across = (np.nan_to_num(spline(index - position[:, None])) for index, position in ((column, u), (row, v)))
+    nx, ny = column.max() + 1, row.max() + 1
+    functions = (row[:, :, None] * nx + column[:, None]).reshape(-1, 16)
+    bending = sparse.csr_array((nx * ny, nx * ny))
+    for y, x, weight in (
+        (0, 2, 1 - tension),
+        (2, 0, 1 - tension),
+        (1, 1, 2 - 2 * tension),
+        (0, 1, tension),
+        (1, 0, tension),
+    ):
+        difference = sparse.kron(np.diff(np.eye(ny), y, axis=0), np.diff(np.eye(nx), x, axis=0), format="csr")
+        bending += weight * (wavelength / (2 * np.pi * step)) ** (2 * (x + y)) * (difference.T @ difference)
+    bending /= np.unique(functions[:, 0]).size
+    return functions, (across[:, :, None] * along[:, None]).reshape(-1, 16), bending

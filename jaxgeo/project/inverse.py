@@ -1,0 +1,133 @@
+"""What a project file says about inverting: the unknowns, the regional and the optimizer."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxgeo.errors import LOG, check_positive
+from jaxgeo.fields.correlation import learn_transforms, predict_depth
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.scattered import spreading
+from jaxgeo.inversion import regional as kinds
+from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
+from jaxgeo.io import units
+from jaxgeo.io.points import Measurements, read_depths, read_faults, read_places, read_polygons
+from jaxgeo.project.section import NUMBER, Section
+from jaxgeo.project.values import read_density, read_depth, read_map
+
+_DEPTHS = ("min_depth", "max_depth")
+_THICKNESSES = ("min_thickness", "max_thickness")
+_WELLS = ("picks", "deeper_than")
+_WEIGHTS = ("smoothing", "share", "stage")
+_REGIONALS = {
+    "polynomial": ("degree",),
+    "window": ("width", "degree"),
+    "smooth": ("wavelength", "tension"),
+    "regression": ("surface",),
+    "anchors": ("points",),
+    "levels": ("column",),
+    "none": (),
+}
+
+
+def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> UnknownTop:
+    others = "invert", "start", "free", "within", "faults", "norm", "tension", "coupling"
+    top = unit.table(side, (*others, *_WELLS, *_DEPTHS, *_THICKNESSES, *_WEIGHTS))
+    if top.get("invert", bool) is not True:
+        raise top.error(f"say invert = true, or give the {side} as a depth or a grid file")
+    settings: dict[str, Any] = top.given("tension", "coupling", *_WEIGHTS)
+    settings |= {key: read_depth(top, key, grid) for key in _DEPTHS if key in top.values}
+    settings |= {key: read_map(top, key, grid, units.LENGTH) for key in _THICKNESSES if key in top.values}
+    for key in _WELLS:
+        if key in top.values:
+            path, options = top.file(key)
+            settings[key] = read_depths(path, options.positive, options.get("column", str))
+    if "start" in top.values:
+        predicted = top.has_table("start")
+        settings["start"] = _predicted(top, grid, data, settings) if predicted else read_depth(top, "start", grid)
+    if "free" in top.values:
+        settings["free"] = np.nan_to_num(read_map(top, "free", grid, None)) >= 0.5
+    if "within" in top.values:
+        listed = top.get("within", list, str, dict)
+        settings["within"] = listed if isinstance(listed, list) else read_polygons(top.file("within")[0], "m")
+    if "faults" in top.values:
+        settings["faults"] = read_faults(top.file("faults")[0], "m")
+    return UnknownTop(**settings, norm=top.choice("norm", NORMS, "quadratic"))
+
+
+def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str, Any]) -> Any:
+    """A first approximation from the observed gravity, or from other fields."""
+    start = top.table("start", ("predict", "degree", "widths", "fields"))
+    start.require("predict", str)
+    windowed = start.choice("predict", ("polynomial", "window")) == "window"
+    start = top.table("start", ("predict", "fields", "widths" if windowed else "degree"))
+    if "picks" not in settings:
+        raise start.error("a prediction needs picks to learn from")
+    if "fields" in start.values:
+        fields = [grid.label(read_map(entry, "fields", grid, None)) for entry in start.entries("fields")]
+    elif data.gravity is None:
+        raise start.error("a forward run reads no gravity to predict from; list grids under fields")
+    else:
+        fields = [grid.label(spreading(grid, data.stations.x, data.stations.y)(data.gravity))]
+    picks, limits = settings["picks"], {key: settings.get(key) for key in _DEPTHS}
+    if windowed:
+        transforms = learn_transforms(fields, picks, start.get("widths", list))
+        LOG.info("The start is predicted from windows %s m wide", ", ".join(f"{w:.0f}" for w in transforms.widths))
+        return transforms.predict(fields, picks, **limits)
+    found = predict_depth(fields, picks, **start.given("degree"), **limits)
+    table = found.criteria.to_string(float_format="{:.3g}".format)
+    LOG.info("The start is predicted with a background of degree %d:\n%s", found.degree, table)
+    return found.depth
+
+
+def unknown_density(unit: Section, grid: Grid) -> UnknownDensity:
+    density = unit.table("density", ("invert", "start", "min", "max", "intervals", "smooth", *_WEIGHTS))
+    if density.get("invert", bool) is not True:
+        raise density.error("say invert = true, or give the density as a number, a grid file or a law")
+    return UnknownDensity(
+        **{key: read_density(density, key, grid) for key in ("start", "min", "max")},
+        **density.given(*_WEIGHTS),
+        intervals=density.get("intervals", list),
+        smooth=bool(density.get("smooth", bool)),
+    )
+
+
+def regional(gravity: Section, grid: Grid, data: Measurements) -> list[kinds.Part]:
+    listed = isinstance(gravity.get("regional", dict, list), list)
+    entries = gravity.entries("regional") if listed else [gravity] if "regional" in gravity.values else []
+    return [part for entry in entries if (part := _part(entry, grid, data))]
+
+
+def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
+    table = entry.table("regional", ("kind", *{key: 0 for keys in _REGIONALS.values() for key in keys}))
+    table.require("kind", str)
+    kind = table.choice("kind", tuple(_REGIONALS))
+    table = entry.table("regional", ("kind", *_REGIONALS[kind]))
+    match kind:
+        case "polynomial":
+            return kinds.PolynomialRegional(**table.given("degree"))
+        case "window":
+            return kinds.WindowRegional(table.require("width", *NUMBER), **table.given("degree"))
+        case "smooth":
+            return kinds.SmoothRegional(**table.given("wavelength", "tension"))
+        case "regression":
+            return kinds.RegressionRegional(read_map(table, "surface", grid, None))
+        case "anchors":
+            return kinds.AnchoredRegional(*read_places(table.file("points")[0]))
+        case "levels":
+            return kinds.SurveyLevels(data.labels(table.get("column", str) or "survey"))
+    return None
+
+
+def optimizer(inversion: Section) -> Any:
+    name = inversion.choice("optimizer", ("gauss-newton", "slab", "lbfgs", "adam"), "gauss-newton")
+    if name != "adam" and "learning_rate" in inversion.values:
+        raise inversion.error('learning_rate goes with optimizer = "adam"')
+    if name in ("gauss-newton", "slab"):
+        return name if name == "slab" else None
+    import optax  # slow to import, and seldom needed
+
+    if name == "lbfgs":
+        return optax.lbfgs()
+    with inversion.blamed():
+        return optax.adam(check_positive("learning_rate", inversion.require("learning_rate", *NUMBER)))

@@ -1,0 +1,45 @@
+"""Numbers, grids and density laws as a project file gives them, in the library's units."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import check_positive
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.io import units
+from jaxgeo.io.netcdf import read_grid
+from jaxgeo.model.density import DepthLaw
+from jaxgeo.project.section import NUMBER, Section
+
+
+def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | None, vertical: bool = False) -> Any:
+    """A number, or a grid file brought to these nodes. `known` are the units that it may be in."""
+    if type(value := section.require(key, *NUMBER, str, dict)) in NUMBER:
+        return value
+    path, options = section.file(key)
+    data = read_grid(path, options.get("variable", str))
+    scale = units.factor(data.attrs.get("units", ""), known, str(path)) if known else 1.0
+    if vertical:
+        stated = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower())
+        scale *= units.downward(stated or str(data.name), options.positive, str(path))
+    return scale * grid.take(data, str(path))
+
+
+def read_depth(section: Section, key: str, grid: Grid) -> Host | float:
+    return read_map(section, key, grid, units.LENGTH, vertical=True)
+
+
+def read_density(section: Section, key: str, grid: Grid) -> Any:
+    if not section.has_table(key):
+        return read_map(section, key, grid, units.DENSITY)
+    exponential = section.has_table(key, "surface", "limit", "length")
+    law = section.table(key, ("surface", "limit", "length", "scale") if exponential else ("depth", "value", "scale"))
+    scale = read_map(law, "scale", grid, None) if "scale" in law.values else 1.0
+    if exponential:
+        surface, limit = (read_map(law, end, grid, units.DENSITY) for end in ("surface", "limit"))
+        length = read_map(law, "length", grid, units.LENGTH)
+        check_positive("length", float(np.min(length)))
+        return DepthLaw.exponential(surface, limit, length) * scale
+    depths = [read_depth(entry, "depth", grid) for entry in law.entries("depth")]
+    return DepthLaw(depths, [read_map(entry, "value", grid, units.DENSITY) for entry in law.entries("value")]) * scale
