@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from basin import STATIONS, TRUTH, at, observe
 
 from jaxgeo.cli import main
 
@@ -131,6 +132,49 @@ def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     assert main(["demo"]) == 0
     assert "did not converge" in capsys.readouterr().err
     assert "did not converge" in Path("demo/results/report.html").read_text("utf-8")
+
+
+def test_a_project_with_every_kind_of_unknown_and_regional(capsys):
+    table, short = pd.DataFrame({"x": STATIONS.x, "y": STATIONS.y, "elevation": 1}), np.c_[STATIONS.x, STATIONS.y][::23]
+    table.assign(Survey=np.where(table.x > 9000, "A", "b"), gravity=observe() + 3 * (table.x > 9000)).to_csv(
+        "stations.csv"
+    )
+    pd.DataFrame({"x": short[:, 0], "y": short[:, 1], "depth": at(TRUTH, short)}).to_csv("wells.csv")
+    Path("ring.csv").write_text("x,y\n2000,2000\n9000,2000\n9000,9000\n")
+    Path("project.toml").write_text("""
+        [grid]
+        region = [0, 23000, 0, 19000]
+        spacing = 1000
+        [gravity]
+        stations = "stations.csv"
+        noise = 0.05
+        robust = true
+        regional = [{ kind = "levels" }, { kind = "polynomial", degree = 1 }]
+        [[layer]]
+        name = "cover"
+        top = 0
+        density = { invert = true, start = 2350, min = 2000, max = { depth = [0], value = [2600] } }
+        [[layer]]
+        name = "rock"
+        density = 2700
+        top = { invert = true, picks = "wells.csv", start = { predict = "polynomial" } }
+        [[body]]
+        name = "sill"
+        top = { invert = true, start = 500, within = "ring.csv", min_thickness = 1, stage = 2 }
+        base = 501
+        density = 2900
+    """)
+    assert main(["invert", "project.toml", "-o", "out"]) == 0
+    summary = json.loads(Path("out/summary.json").read_text("utf-8"))
+    assert [(found["name"], found["part"]) for found in summary["unknowns"]] == [
+        ("rock", "top"),
+        ("sill", "top"),
+        ("cover", "density"),
+    ]
+    assert summary["unknowns"][2]["min"] == pytest.approx(2300, abs=20)
+    assert np.std(xr.load_dataset("out/model.nc").rock_top - TRUTH) < 60
+    assert "blind_error" in capsys.readouterr().out
+    assert "outlier" in pd.read_csv("out/stations.csv")
 
 
 def test_forward_with_a_body_a_crossing_rule_and_an_exponential_law():

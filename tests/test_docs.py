@@ -12,7 +12,10 @@ import jaxgeo as jg
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
-SMALL = {"cases": ["basin"], "dipping_slab": ["50"], "gravity": ["24"], "inversion": ["1", "20"], "multigrid": ["33"]}
+SMALL = {
+    "cases": "basin", "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
+    "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1",
+}  # fmt: skip
 ORDER = [
     "cli",
     "project",
@@ -38,11 +41,13 @@ def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
-@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*.py")), ids=lambda path: path.stem)
-def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request):
-    if script.stem == "cases":
+@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/[!_]*.py")), ids=lambda path: path.stem)
+def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tmp_path):
+    if "JAXGEO_DATA" in script.read_text("utf-8"):
         request.getfixturevalue("cases")
-    monkeypatch.setattr(sys, "argv", [script.name, *SMALL[script.stem]])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [script.name, *SMALL[script.stem].split()])
     runpy.run_path(str(script))
     printed = capsys.readouterr().out
     assert len(printed.splitlines()) >= 3

@@ -3,48 +3,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from basin import GRID, PICKS, STATIONS, TRUTH, WELLS, X, Y, at, error, invert, model, observe
 from scipy import optimize
-from scipy.interpolate import RegularGridInterpolator
 
 import jaxgeo as jg
-from jaxgeo.inversion import problem
-from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.regional import RegionalFit
-
-GRID = jg.Grid((0, 23_000, 0, 19_000), 1000)
-X, Y = np.meshgrid(GRID.x, GRID.y)
-TRUTH = (
-    1500
-    + 700 * np.exp(-((X - 8000) ** 2 + (Y - 9000) ** 2) / 2e7)
-    - 500 * np.exp(-((X - 17_000) ** 2 + (Y - 11_000) ** 2) / 1e7)
-)
-STATIONS = jg.Stations(X, Y, 1)
-WELLS = np.array([[3300, 4100], [8200, 9700], [16_500, 11_400], [20_100, 3500], [11_000, 16_900]], float)
-LEVEL = jg.PolynomialRegional(0)
-
-
-def model(top, outside="extend", cover=2300):
-    return jg.Model(GRID, [jg.Layer("cover", 0, cover), jg.Layer("rock", top, 2700)], outside)
-
-
-def at(top, places=WELLS):
-    return RegularGridInterpolator((GRID.y, GRID.x), top)(places[:, ::-1])
-
-
-def observe(top=TRUTH, **options):
-    return jg.forward(model(top, **options), STATIONS) + np.random.default_rng(1).normal(0, 0.05, GRID.size)
-
-
-def invert(unknown, data=None, **options):
-    data = observe() + 17 if data is None else data
-    return jg.invert(model(unknown), STATIONS, data, **{"noise": 0.05, "regional": LEVEL, **options})
-
-
-def error(result, truth=TRUTH):
-    return np.sqrt(np.mean((result.model["rock"].top - truth) ** 2))
-
-
-PICKS = jg.Picks(*WELLS.T, at(TRUTH))
 
 
 def test_a_basin_is_recovered_with_its_wells_and_level():
@@ -164,43 +126,48 @@ def test_stopping_early_and_a_well_out_of_bounds_are_reported():
     assert "could not honour 1 pick" in messages
 
 
-def test_objective_gradient_and_sensitivity(random, check_gradient):
-    stations = jg.Stations(*random.uniform(0, 19_000, (2, 60)), random.uniform(0, 100, 60))
-    known = constraints(
-        model(jg.UnknownTop(picks=PICKS, deeper_than=PICKS[:2]), cover=jg.DepthLaw([0, 1500], [2100, 2400]))
+def test_the_books_iteration_fits_the_wells_and_most_of_the_relief():
+    result = invert(jg.UnknownTop(picks=PICKS), optimizer="slab", noise=None)
+    assert result.converged
+    assert error(result) < 0.5 * TRUTH.std()
+    np.testing.assert_allclose(at(result.model["rock"].top), PICKS.value, atol=1e-3)
+    np.testing.assert_allclose(result.predicted, jg.forward(result.model, STATIONS), atol=2e-3)
+
+
+def test_a_robust_misfit_names_the_blunders_and_ignores_them(random):
+    blunders = np.isin(np.arange(GRID.size), random.choice(GRID.size, 20, replace=False))
+    data = observe() + blunders * random.choice([-1, 1], GRID.size) * random.uniform(1, 8, GRID.size)
+    result = invert(jg.UnknownTop(picks=PICKS), data, robust=True)
+    np.testing.assert_array_equal(result.outliers, blunders)
+    assert error(result) < 11
+    assert result.noise == pytest.approx(0.05)
+
+
+def test_each_station_counts_by_its_own_noise(random):
+    noise = np.where(random.random(GRID.size) < 0.3, 2.0, 0.05)
+    assert error(invert(jg.UnknownTop(picks=PICKS), observe() + random.normal(0, noise - 0.05), noise=noise)) < 12
+
+
+def test_total_variation_keeps_a_cliff_that_curvature_rounds_off():
+    truth = 1200 + 900.0 * ((np.abs(X - 11_000) < 5500) & (np.abs(Y - 9000) < 4500))
+    picks = jg.Picks(*WELLS[[0, 1, 3, 4]].T, at(truth, WELLS[[0, 1, 3, 4]]))
+    smooth, bent, steep = (
+        error(invert(jg.UnknownTop(picks=picks, norm=norm), observe(truth)), truth)
+        for norm in ("quadratic", "huber", "tv")
     )
-    data, noise = random.normal(size=60), np.full(60, 0.1)
-    objective, start = problem.build(known, stations, data, noise, jg.PolynomialRegional(1), "bouguer", 1e-3)
-    objective, surface = objective.smoothed(1e-6), start + random.uniform(-300, 300, start.shape)
-    check_gradient(objective, surface, step=1e-2)
-
-    gravity, move, force = objective.gravity, random.normal(size=start.shape), random.normal(size=60)
-    exact = -jax.jit(lambda: jax.jvp(gravity.difference, (surface,), (move,))[1])()
-
-    @jax.jit
-    def quick():
-        field, transposed = jax.vjp(gravity.sensitivity(surface), move)
-        return field, transposed(force)[0], gravity.pull(surface, force)
-
-    field, adjoint, pull, exact = map(np.asarray, (*quick(), exact))
-    np.testing.assert_allclose(field, exact, atol=1e-3 * np.abs(exact).max())
-    assert np.sum(adjoint * move) == pytest.approx(field @ force, rel=1e-4)
-    assert np.sum(pull * move) == pytest.approx(exact @ force, rel=1e-3)
+    assert steep < 0.5 * smooth
+    assert bent < 0.9 * smooth
 
 
-def test_polynomial_regional_is_weighted_least_squares(random):
-    noise, values = random.uniform(1, 3, GRID.size), random.normal(size=GRID.size)
-    x, y = STATIONS.x / 1e4, STATIONS.y / 1e4
-    design = np.c_[x**0, x, y, x * x, x * y, y * y] / noise[:, None]
-    fit = RegionalFit.of(jg.PolynomialRegional(2), STATIONS, noise)
-    np.testing.assert_allclose(fit(values), design @ np.linalg.lstsq(design, values)[0], atol=1e-7)
-
-
-@pytest.mark.parametrize(("wavelength", "share"), [(24_000, 1), (4000, 0)])
-def test_smooth_regional_takes_only_long_waves(wavelength, share):
-    wave = np.sin(2 * np.pi * STATIONS.x / wavelength + 1)
-    taken = RegionalFit.of(jg.SmoothRegional(10_000), STATIONS, np.ones(GRID.size))(wave)
-    assert taken @ wave / (wave @ wave) == pytest.approx(share, abs=0.08)
+def test_the_diagnosis_points_at_a_wrong_fixed_patch_and_is_otherwise_empty():
+    assert invert(jg.UnknownTop(picks=PICKS)).diagnosis == []
+    wrong = np.hypot(X - 15_000, Y - 6000) < 2600
+    with pytest.warns(jg.DataWarning, match="times the noise"):
+        result = invert(jg.UnknownTop(start=TRUTH + 500 * wrong, free=~wrong, smoothing=1e-3))
+    worst = result.diagnosis[0]
+    assert np.hypot(worst.x - 15_000, worst.y - 6000) < 1000
+    assert worst.peak > 0
+    assert "the top of 'rock' is fixed" in worst.pinned_by[0]
 
 
 @pytest.mark.parametrize(
@@ -215,7 +182,11 @@ def test_smooth_regional_takes_only_long_waves(wavelength, share):
         (jg.UnknownTop(picks=PICKS, smoothing=1), {"noise": None}, "state the noise"),
         (jg.UnknownTop(picks=PICKS), {"noise": 0}, "noise must be positive"),
         (jg.UnknownTop(picks=PICKS), {"optimizer": "adam"}, "optax optimizer"),
-        (1000, {}, "exactly one top"),
+        (jg.UnknownTop(picks=PICKS), {"optimizer": "slab", "robust": True}, "no robust misfit"),
+        (jg.UnknownTop(picks=PICKS, min_thickness=5), {}, "no thickness to limit"),
+        (jg.UnknownTop(start=900, within=[[0, 0], [1, 1]]), {}, "3 or more finite points"),
+        (jg.UnknownDensity(start=1, min=0, max=2), {}, "use an UnknownTop"),
+        (1000, {}, "nothing is unknown"),
     ],
 )
 def test_contradictions_are_refused(unknown, options, cause):

@@ -109,7 +109,10 @@ class Transforms:
 
 
 def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | None = None) -> Transforms:
-    """For each field, the window in which its departure from a quadratic best follows that of the picked depths."""
+    """For each field, the window in which its departure from a quadratic best follows that of the picked depths.
+
+    Of windows that do nearly as well, the widest is taken, since it passes most of the relief.
+    """
     grid, maps = _stacked(fields)
     picks, values = _at_picks(grid, maps, picks)
     side = max(np.ptp(grid.x), np.ptp(grid.y))
@@ -123,7 +126,9 @@ def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | Non
     if not rows:
         raise InputError("no window holds ten picks around most of the picks; give more picks, or wider windows")
     criteria = pd.DataFrame(rows, columns=["field", "width", "correlation", "coefficient"])
-    best = criteria.loc[criteria.correlation.abs().groupby(criteria.field).idxmax()]
+    strength = criteria.correlation.abs()
+    good = criteria[NEARLY * strength >= strength.groupby(criteria.field).transform("max")]
+    best = good.loc[good.width.groupby(good.field).idxmax()]
     if best.correlation.abs().max() < 0.5:
         warn(f"no field correlates with the local relief by more than {best.correlation.abs().max():.2f}")
     weights = best.correlation.to_numpy() ** 2

@@ -87,7 +87,10 @@ def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tup
         yield between(depth, above, below, Slot(below.name, "top"))
         for body, (top, base) in extents.items():
             sides = Slot(below.name, "top"), Slot(body.name, "top"), Slot(body.name, "base")
-            yield between(confine(depth, top, base, xp), below, above, *sides)
+            inside = confine(depth, top, base, xp)
+            if xp is jnp:  # a contact that touches a body counts as outside it, or neither could ever move away
+                inside = jnp.where((depth == top) | (depth == base), lax.stop_gradient(inside), inside)
+            yield between(inside, below, above, *sides)
     for body, (top, base) in extents.items():
         yield between(top, first, body, Slot(body.name, "top"))
         yield between(base, body, background, Slot(body.name, "top"), Slot(body.name, "base"))

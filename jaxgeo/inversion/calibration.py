@@ -38,7 +38,10 @@ class Calibration:
     def adjust(self, here: Linearized, step: Step) -> tuple[Objective, Step]:
         objective, maps = here.objective, here.point.maps
         levelled = [k for k, prior in enumerate(objective.priors) if prior.level_weight and prior.wells.any_met]
-        levers = [*(self._level(here, k) for k in levelled), *self._densities(here)]
+        bare = _without_wells(here) if objective.gravity.numbers.size or (levelled and len(maps) > 1) else here
+        levers = [self._level(here, bare, k) for k in levelled]
+        levers += [self._density(here, bare, j, own) for j, own in enumerate(number_fields(objective, here.point))]
+        here.iterations += 0 if bare is here else bare.iterations
         if not levers:
             return objective, step
 
@@ -50,6 +53,8 @@ class Calibration:
         def at_wells(maps: Host) -> Host:
             return np.concatenate([[], *(p.wells.sample(one) for p, one in zip(objective.priors, maps, strict=True))])
 
+        # A well that fights a limit or another surface pulls with all its stiffness, and says nothing of these numbers.
+        weights *= at_wells(np.einsum("kkyx->kyx", here.freedom.projector)) > 0.75
         # Rows: the wells, then the stations. Each lever is tested against its own response without the wells.
         tests = np.array([np.r_[weights * at_wells(x.unheld), x.left] for x in levers])
         effects = np.array([np.r_[at_wells(x.move), x.own + x.field] for x in levers])
@@ -82,34 +87,35 @@ class Calibration:
             origin, step.move + total("move"), step.field + total("field"), step.force + total("force")
         )
 
-    def _level(self, here: Linearized, k: int) -> _Lever:
-        prior, force, unheld = here.objective.priors[k], np.zeros_like(here.gradient), np.zeros_like(here.gradient)
-        inner, unheld[k] = crop(force[k], prior.margin), 1
+    def _level(self, here: Linearized, bare: Linearized, k: int) -> _Lever:
+        prior, force = here.objective.priors[k], np.zeros_like(here.gradient)
+        inner, nothing = crop(force[k], prior.margin), np.zeros_like(here.point.difference)
         inner[:] = float(prior.smoothing) * float(prior.level_weight) / inner.size
-        nothing = np.zeros_like(here.point.difference)
+        unheld = np.ones_like(force) if len(force) == 1 else self._respond(bare, force, ("unheld level", k))[0]
         return _Lever(force, *self._respond(here, force, ("level", k)), unheld, nothing, nothing)
 
-    def _densities(self, here: Linearized) -> list[_Lever]:
-        objective, levers, bare = here.objective, [], here
-        if objective.gravity.numbers.size and any(prior.wells.depths.size for prior in objective.priors):
-            slack = [p.wells.changed(weights=1e-12 * np.asarray(p.wells.misfit.weights)) for p in objective.priors]
-            bare = Linearized(objective.with_each(wells=slack), here.point, here.survey, here.freedom)
-        for j, own in enumerate(number_fields(objective, here.point)):
-            force = -here.pull(own)
-            held = self._respond(here, force, ("held", j))
-            unheld, field = held if bare is here else self._respond(bare, force, ("unheld", j))
-            left = station_forces(objective, own + field)
-            # Smoothing alone leaves some, and that would speak for roughness. It never exceeds the bending.
-            bending = np.sum(unheld * here.bending(unheld, np.ones(len(unheld)))) if len(unheld) else 0.0
-            left = left * max(1 - bending / max(left @ (own + field), 1e-300), 1e-3)
-            levers.append(_Lever(force, *held, unheld, own, left))
-        here.iterations += 0 if bare is here else bare.iterations
-        return levers
+    def _density(self, here: Linearized, bare: Linearized, j: int, own: Host) -> _Lever:
+        force = -here.pull(own)
+        held = self._respond(here, force, ("density", j))
+        unheld, field = held if bare is here else self._respond(bare, force, ("unheld density", j))
+        left = station_forces(here.objective, own + field)
+        # Smoothing alone leaves some, and that would speak for roughness. It seldom exceeds the bending.
+        bending = np.sum(unheld * here.bending(unheld, np.ones(len(unheld)))) if len(unheld) else 0.0
+        return _Lever(force, *held, unheld, own, left * max(1 - bending / max(left @ (own + field), 1e-300), 1e-3))
 
     def _respond(self, here: Linearized, force: Host, key: object) -> tuple[Host, Host]:
         start = allowed(here.freedom.projector, self._starts[key], np) if key in self._starts else None
         self._starts[key], field = here.solve(force, start)
         return self._starts[key], field
+
+
+def _without_wells(here: Linearized) -> Linearized:
+    """They keep a trace of their weight, and so the arrays keep their shapes."""
+    wells = [prior.wells for prior in here.objective.priors]
+    if not any(own.depths.size for own in wells):
+        return here
+    slack = [own.changed(weights=1e-12 * np.asarray(own.misfit.weights)) for own in wells]
+    return Linearized(here.objective.with_each(wells=slack), here.point, here.survey, freedom=here.freedom)
 
 
 def number_fields(objective: Objective, point: Point) -> list[Host]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxgeo._arrays import Host
 from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective
 
@@ -9,6 +10,17 @@ from jaxgeo.inversion.objective import Objective
 def descend(objective: Objective, here: Linearized, step: Step) -> Point:
     """Follow the step as far as it lowers the objective. Failing that, stay."""
     maps, move, value = step.origin.maps, step.move, step.origin.value(objective)
+
+    def along(move: Host, lengths: Host, best: Point) -> Point:
+        for length in lengths:
+            trial = Point.at(objective, objective.feasible(maps + length * move))
+            better = trial.value(objective) < best.value(objective)
+            best = trial if better else best
+            gain = value - best.value(objective)
+            if gain > 0 and (not better or gain > 0.25 * length * step.promise):
+                break
+        return best
+
     best = Point.at(objective, objective.feasible(maps + move))
     if value - best.value(objective) > 0.5 * step.promise:
         return best
@@ -21,13 +33,16 @@ def descend(objective: Objective, here: Linearized, step: Step) -> Point:
         if not overshot.any():
             break
         freedom = freedom.without(overshot)
-        move = here.solve(step.force, allowed, freedom)[0]
-
-    for length in 0.5 ** np.arange(0 if freedom is not here.freedom else 1, 8):
-        trial = Point.at(objective, objective.feasible(maps + length * move))
-        better = trial.value(objective) < best.value(objective)
-        best = trial if better else best
-        gain = value - best.value(objective)
-        if gain > 0 and (not better or gain > 0.25 * length * step.promise):
-            break
+        move = here.solve(step.force, allowed, freedom, damped=True)[0]
+    if freedom is not here.freedom:
+        best = along(move, 0.5 ** np.arange(3), best)
+    if best.value(objective) >= value or freedom is here.freedom:
+        best = along(step.move, 0.4 ** np.arange(1, 9), best)
     return best if best.value(objective) < value else step.origin
+
+
+def next_damping(damping: float, step: Step, gain: float) -> float:
+    """Levenberg and Marquardt's term, which shortens steps that went further than the linearization holds."""
+    if gain > 0.25 * step.promise:
+        return damping / 10 if gain > 0.6 * step.promise else damping
+    return max(4 * damping, 4 * step.promise / max(float(np.sum(step.move**2)), 1e-30))

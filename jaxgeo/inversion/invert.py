@@ -14,16 +14,16 @@ from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import check_survey
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.inversion import diagnosis, gauss_newton, regional_bases, slab, stiffness
-from jaxgeo.inversion.constraints import Constraints, constraints
+from jaxgeo.inversion import diagnosis, gauss_newton, slab
+from jaxgeo.inversion.constraints import constraints
 from jaxgeo.inversion.first_order import FirstOrder
 from jaxgeo.inversion.iteration import Iteration, Log, Outcome, iterate, rms
 from jaxgeo.inversion.linearized import Point
 from jaxgeo.inversion.margin import Margin
 from jaxgeo.inversion.objective import crop
-from jaxgeo.inversion.problem import Data, Problem, build
-from jaxgeo.inversion.regional import Part, PolynomialRegional, Regional, SmoothRegional, parts
-from jaxgeo.inversion.regional_fit import RegionalFit
+from jaxgeo.inversion.problem import Data, Problem
+from jaxgeo.inversion.regional import Regional, parts
+from jaxgeo.inversion.stage import solve_stage
 from jaxgeo.inversion.unknown import get, starts, unknowns
 from jaxgeo.model.layers import Model, Slot
 
@@ -91,19 +91,23 @@ def invert(
     stages, failure = sorted({unknown.stage for unknown in wanted.values()}), None
     values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
     smoothings: dict[Slot, float] = {}
+    beyond = np.zeros(len(stations))  # the field of the relief that earlier stages found outside the grid
     with jax.enable_x64():
         for stage in stages:
             held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
-            problem, outcome, wavelength = _fit(constraints(model, held) if held else known, data, parts(regional), run)
-            objective, maps = outcome.objective, outcome.point.maps
+            remaining = dataclasses.replace(data, observed=data.observed - beyond)
+            now = constraints(model, held) if held else known
+            problem, outcome, wavelength = solve_stage(now, remaining, parts(regional), run)
+            objective, maps, sigma = outcome.objective, outcome.point.maps, outcome.noise
+            cropped = Point.at(objective, Margin(model.grid, objective.margin).widen(crop(maps, objective.margin)))
+            predicted = remaining.observed - cropped.difference * sigma
+            beyond += (cropped.difference - outcome.point.difference) * sigma
             result = problem.model(maps, np.asarray(objective.gravity.numbers))
             values |= {slot: get(result, slot) for slot in wanted if slot not in held}
             smoothings |= dict(zip(problem.known.slots, objective.each("smoothing").tolist(), strict=True))
             diagnosis.warn_of_limits(problem, maps, np.asarray(objective.gravity.numbers))
             failure = failure or (None if outcome.converged else outcome.reason)
-        residual, sigma = outcome.point.residual(objective), np.asarray(objective.gravity.noise)
-        cropped = Margin(model.grid, objective.margin).widen(crop(maps, objective.margin))
-        predicted = data.observed - Point.at(objective, cropped).difference * sigma
+        residual = outcome.point.residual(objective)
     if slabs and noise is None:
         sigma = np.full_like(sigma, max(rms(residual), tolerance))
     if failure:
@@ -126,38 +130,6 @@ def invert(
         outliers=outcome.inflation > 1.5,
         diagnosis=diagnosis.patches(problem, maps, residual, sigma),
     )
-
-
-def _fit(
-    known: Constraints, data: Data, regional: list[Part], run: Callable[[Problem], Outcome]
-) -> tuple[Problem, Outcome, float | None]:
-    """Solve one stage, and choose the wavelength of its smooth regional if that was left open."""
-    grid, stations, tapered = known.model.grid, data.stations, any(c.fixed.any() for c in known.contacts)
-    smooth = next((part for part in regional if isinstance(part, SmoothRegional)), None)
-
-    def fitted(plate: SmoothRegional | None) -> RegionalFit:
-        chosen = [plate if plate and part is smooth else part for part in regional]
-        return regional_bases.fit(chosen, grid, stations, data.noise, tapered)
-
-    def solved(plate: SmoothRegional) -> tuple[Problem, Outcome, float | None]:
-        whole = dataclasses.replace(problem, objective=problem.objective.with_gravity(regional=fitted(plate)))
-        return whole, run(whole), plate.wavelength
-
-    if smooth is None:
-        problem = build(known, data, fitted(None))
-        return problem, run(problem), None
-    problem = build(known, data, regional_bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
-    if smooth.wavelength is not None:
-        stiffness.check_wavelength(smooth.wavelength, stations)
-        return solved(smooth)
-    difference = Point.at(problem.objective, problem.start).difference * data.noise
-    if bridging := stiffness.over_fixed_ground(known, stations, difference, data.noise):
-        return solved(bridging)
-    shortest = stiffness.resolved(known, stations)
-    _, outcome, _ = first = solved(dataclasses.replace(smooth, wavelength=shortest))
-    difference = outcome.point.difference * np.asarray(outcome.objective.gravity.noise)
-    longer = stiffness.at_wells(known, stations, difference, data.noise, shortest)
-    return solved(longer) if longer and (longer.wavelength or 0) > 2 * shortest else first
 
 
 def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, anomaly: str, tolerance: float) -> Data:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import warn
 from jaxgeo.inversion.calibration import Calibration
+from jaxgeo.inversion.gauss_newton import next_damping
 from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective, crop
 from jaxgeo.inversion.problem import Problem
@@ -35,6 +36,10 @@ class Outcome:
     converged: bool
     reason: str
 
+    @property
+    def noise(self) -> Host:
+        return np.asarray(self.objective.gravity.noise)
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -56,21 +61,22 @@ def iterate(problem: Problem, find_noise: bool, robust: bool, descend: Descent, 
     survey, tuner = Survey(problem.objective, problem.data.stations), Tuner(problem, find_noise)
     objective, calibration = tuner.first(survey), Calibration(problem.bounds)
     reweighting = Reweighting(objective, robust, [contact.unknown.norm for contact in problem.known.contacts])
-    point = Point.at(objective, problem.start)
+    point, damping = Point.at(objective, problem.start), 0.0
     for number in range(1, most + 1):
         final = tuner.settled and (calibration.settled or number > 2 * PATIENCE)
-        here = Linearized(objective, point, survey)
+        here = Linearized(objective, point, survey, damping)
         step = here.newton()
         if not final or not objective.priors:
             objective, step = calibration.adjust(here, step)
         point = descend(objective, here, step) if objective.priors else step.origin
         value, used, reached = point.value(objective), objective, point
         gain = step.origin.value(objective) - value
+        damping = next_damping(damping, step, gain) if objective.priors else 0.0
         if not tuner.settled:
             objective, point = tuner.retune(here, step, objective, point)
         log.add(used, here.point, reached, here.iterations)
 
-        negligible = 0.5 + 1e-3 * value  # less than 1 in χ² is less than the noise can tell apart
+        negligible = 0.5 + 1e-3 * max(value, 0)  # less than 1 in χ² is less than the noise can tell apart
         converged = gain < negligible and step.promise < 10 * negligible and (objective.priors or calibration.settled)
         if final and (converged or (objective.priors and reached is step.origin)):
             if tuner.rounds >= PATIENCE or not calibration.settled:

@@ -56,14 +56,17 @@ class Limits:
     def freedom(self, maps: Any, gradient: Any, xp: Any = np) -> "Freedom":
         """What may move downhill. Maps pressed against each other move as one, until one of them meets a limit."""
         lower, upper, least, most = map(xp.asarray, (self.lower, self.upper, self.least, self.most))
-        gap, closing = xp.diff(maps, axis=0), xp.diff(gradient, axis=0) > 0
-        tied = ((gap <= least + _TOUCH) & closing) | ((gap >= most - _TOUCH) & ~closing)
-        tied &= (lower < upper)[1:] & (lower < upper)[:-1]
+
+        def stopped(push: Any) -> Any:
+            return ((maps <= lower) & (push >= 0)) | ((maps >= upper) & (push <= 0))
+
+        # A map that its own limit stops does not press on its neighbour.
+        gap, pressing = xp.diff(maps, axis=0), xp.diff(xp.where(stopped(gradient), 0, gradient), axis=0)
+        tied = ((gap <= least + _TOUCH) & (pressing > 0)) | ((gap >= most - _TOUCH) & (pressing < 0))
         group = xp.cumsum(xp.concatenate([xp.zeros_like(maps[:1], bool), ~tied]), axis=0)
         together = group[:, None] == group
-        push = xp.sum(together * gradient, axis=1)
-        stopped = ((maps <= lower) & (push >= 0)) | ((maps >= upper) & (push <= 0))
-        return Freedom(together, ~stopped).without(stopped)
+        held = stopped(xp.sum(together * gradient, axis=1))
+        return Freedom(together, ~held).without(held)
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,8 +61,10 @@ def residual(objective: Objective, difference: Host) -> Host:
 
 
 class Linearized:
-    def __init__(self, objective: Objective, point: Point, survey: Survey, freedom: Freedom | None = None) -> None:
-        self.objective, self.point, self.survey, self.iterations = objective, point, survey, 0
+    def __init__(
+        self, objective: Objective, point: Point, survey: Survey, damping: float = 0.0, freedom: Freedom | None = None
+    ) -> None:
+        self.objective, self.point, self.survey, self.damping, self.iterations = objective, point, survey, damping, 0
         self.gradient = np.asarray(_measure(objective, point.maps, point.difference)[1]) - self.pull(point.difference)
         self.freedom = freedom or objective.limits.freedom(point.maps, self.gradient)
         self._prepared = survey.preconditioners(objective, point.maps, self.freedom.free) if objective.priors else []
@@ -73,17 +75,21 @@ class Linearized:
             return np.zeros_like(self.point.maps)
         return np.asarray(_pull(self.objective.gravity, self.point.maps, station_forces(self.objective, difference)))
 
-    def solve(self, force: Host, start: Host | None = None, freedom: Freedom | None = None) -> tuple[Host, Host]:
+    def solve(
+        self, force: Host, start: Host | None = None, freedom: Freedom | None = None, damped: bool = False
+    ) -> tuple[Host, Host]:
         """The move that balances a force, and the change of the field over the noise."""
         if not self.objective.priors:
             return force, np.zeros_like(self.point.difference)
         start, projector = np.zeros_like(force) if start is None else start, (freedom or self.freedom).projector
-        move, field, iterations = _solve(self.objective, self.point.maps, self._prepared, force, start, projector)
+        move, field, iterations = _solve(
+            self.objective, self.point.maps, self._prepared, force, start, projector, float(damped * self.damping)
+        )
         self.iterations += int(iterations)
         return np.asarray(move), np.asarray(field)
 
     def newton(self) -> Step:
-        return Step(self.point, *self.solve(-self.gradient), -self.gradient)
+        return Step(self.point, *self.solve(-self.gradient, damped=True), -self.gradient)
 
     def bending(self, change: Host, chosen: Host) -> Host:
         """The force that the roughness of the chosen maps exerts against a change of shape."""
@@ -105,14 +111,21 @@ def _measure(objective: Objective, maps: Array, difference: Array) -> tuple[Arra
 
 @jax.jit
 def _solve(
-    objective: Objective, maps: Array, prepared: list[Preconditioner], force: Array, start: Array, projector: Array
+    objective: Objective,
+    maps: Array,
+    prepared: list[Preconditioner],
+    force: Array,
+    start: Array,
+    projector: Array,
+    damping: float,
 ) -> tuple[Array, Array, Array]:
     sensitivity = objective.gravity.sensitivity(maps)
     transposed = jax.vjp(sensitivity, maps)[1]
     geology = jax.linearize(jax.grad(objective.geology), maps)[1]
 
     def hessian(move: Array) -> Array:
-        return allowed(projector, transposed(objective.gravity.regional.force(sensitivity(move)))[0] + geology(move))
+        gravity = transposed(objective.gravity.regional.force(sensitivity(move)))[0]
+        return allowed(projector, gravity + geology(move) + damping * move)
 
     def precondition(residual: Array) -> Array:
         return allowed(projector, jnp.stack([own(part) for own, part in zip(prepared, residual, strict=True)]))

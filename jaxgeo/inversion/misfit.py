@@ -11,6 +11,7 @@ from jaxgeo.gravity.operator import GravityOperator
 from jaxgeo.gravity.sources import Sources, labelled_contacts
 from jaxgeo.inversion.densities import corrected
 from jaxgeo.inversion.regional_fit import RegionalFit
+from jaxgeo.inversion.sketch import Sketch
 from jaxgeo.inversion.unknown import get, substituted
 from jaxgeo.model.density import as_law
 from jaxgeo.model.layers import Model, Slot
@@ -34,6 +35,7 @@ class GravityMisfit(Term):
     """½ χ² after the best regional is removed, plus that regional's own bending."""
 
     operator: GravityOperator
+    sketch: Sketch | None
     model: Model
     patterns: dict[str, Array]  # for each density that numbers correct, `[knots, numbers]`
     numbers: Array
@@ -81,7 +83,8 @@ class GravityMisfit(Term):
             elif exact:
                 parts.append((k, self._linear(effect.lowered, jnp.zeros_like(maps[k]))))
             else:
-                parts += [(k, part.sensitivity(maps[k], effect.jumps[0])) for part in self.operator.parts]
+                quick = [self.sketch] if self.sketch else self.operator.parts
+                parts += [(k, part.sensitivity(maps[k], effect.jumps[0])) for part in quick]
         return lambda change: sum(part(change[k]) for k, part in parts) / self.noise
 
     def pull(self, maps: Array, force: Array) -> Array:

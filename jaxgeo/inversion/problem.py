@@ -21,6 +21,7 @@ from jaxgeo.inversion.margin import Margin
 from jaxgeo.inversion.misfit import GravityMisfit, assembled
 from jaxgeo.inversion.objective import Objective, Prior, crop
 from jaxgeo.inversion.regional_fit import RegionalFit
+from jaxgeo.inversion.sketch import Sketch
 from jaxgeo.inversion.unknown import substituted
 from jaxgeo.inversion.wells import Wells
 from jaxgeo.model.density import as_law, density_at
@@ -82,6 +83,7 @@ def build(known: Constraints, data: Data, regional: RegionalFit) -> Problem:
     rest = [contact for contact, parts in labelled_contacts(wide, data.anomaly, np) if not parts & unknown]
     gravity = GravityMisfit(
         operator=operator,
+        sketch=Sketch.of(operator, data.stations, start[: len(contacts)].mean(axis=(1, 2)).min()) if contacts else None,
         model=jax.tree.map(lambda leaf: put(np.asarray(leaf, float)), wide),
         patterns={density.slot.name: put(pattern) for density, pattern in zip(counted, rows, strict=False)},
         numbers=put(np.zeros(blocks.shape[1])),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaxgeo.errors import InputError, check_fraction, check_positive, check_whole
+from jaxgeo.errors import InputError, check_positive, check_whole
 
 MAX_DEGREE = 6
 
@@ -36,14 +36,11 @@ class SmoothRegional:
     """Any smooth field with no wavelength shorter than `wavelength`, in metres.
 
     By default that is chosen by cross-validation where the surfaces are known: over fixed nodes, or at the picks.
-    Over fixed nodes it is a plate under `tension`, from 0 to 1, which is then chosen along with it.
     """
 
     wavelength: float | None = None
-    tension: float = 0.0
 
     def __post_init__(self) -> None:
-        check_fraction("tension", self.tension)
         if self.wavelength is not None:
             check_positive("wavelength", self.wavelength)
 

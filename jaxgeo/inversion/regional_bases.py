@@ -35,7 +35,8 @@ def fit(parts: list[kinds.Part], grid: Grid, stations: Stations, noise: Host, ta
             case kinds.WindowRegional():
                 fits.append(_windows(part, stations, noise))
             case kinds.SmoothRegional():
-                fits.append(_smooth(part, stations, noise, tapered))
+                assert part.wavelength is not None, "see `stage`"
+                fits.append(_smooth(part.wavelength, stations, noise, tapered))
             case kinds.RegressionRegional():
                 fits.append(_least_squares(_regressors(part, grid, stations), noise))
             case kinds.SurveyLevels():
@@ -113,8 +114,8 @@ def _windows(part: kinds.WindowRegional, stations: Stations, noise: Host) -> Reg
     return RegionalFit.of(functions.reshape(flat), (taper * terms).reshape(flat), linalg.block_diag(*_whitening(grams)))
 
 
-def _smooth(part: kinds.SmoothRegional, stations: Stations, noise: Host, tapered: bool) -> RegionalFit:
-    functions, shares, bending = splines(stations, part)
+def _smooth(wavelength: float, stations: Stations, noise: Host, tapered: bool) -> RegionalFit:
+    functions, shares, bending = splines(stations, wavelength)
     shares = shares / noise[:, None]
     gram = normal(functions, shares, bending.shape[0])
     # The modes of a thin plate; `seen` is 1 for the longest, and ½ at the given wavelength.
@@ -132,10 +133,8 @@ def finest_knots(stations: Stations) -> float:
     return float(max(np.sqrt(np.ptp(stations.x) * np.ptp(stations.y)) / KNOTS, span(stations) / (4 * KNOTS)))
 
 
-def splines(stations: Stations, part: kinds.SmoothRegional) -> tuple[Host, Host, sparse.csr_array]:
-    """Cubic B-splines on square cells, and their mean roughness over that of a wave of the part's length."""
-    wavelength, tension = part.wavelength, part.tension
-    assert wavelength is not None, "see `stiffness`"
+def splines(stations: Stations, wavelength: float) -> tuple[Host, Host, sparse.csr_array]:
+    """Cubic B-splines on square cells, and their mean squared curvature over that of a wave of this length."""
     step = max(min(wavelength / 5, span(stations) / 8), finest_knots(stations))
     spline = BSpline.basis_element(np.arange(-1.0, 4), extrapolate=False)
     u, v = ((axis - axis.min()) / step for axis in (stations.x, stations.y))
@@ -144,14 +143,8 @@ def splines(stations: Stations, part: kinds.SmoothRegional) -> tuple[Host, Host,
     nx, ny = column.max() + 1, row.max() + 1
     functions = (row[:, :, None] * nx + column[:, None]).reshape(-1, 16)
     bending = sparse.csr_array((nx * ny, nx * ny))
-    for y, x, weight in (
-        (0, 2, 1 - tension),
-        (2, 0, 1 - tension),
-        (1, 1, 2 - 2 * tension),
-        (0, 1, tension),
-        (1, 0, tension),
-    ):
+    for y, x, weight in ((0, 2, 1), (2, 0, 1), (1, 1, 2)):
         difference = sparse.kron(np.diff(np.eye(ny), y, axis=0), np.diff(np.eye(nx), x, axis=0), format="csr")
-        bending += weight * (wavelength / (2 * np.pi * step)) ** (2 * (x + y)) * (difference.T @ difference)
-    bending /= np.unique(functions[:, 0]).size
+        bending += weight * (difference.T @ difference)
+    bending *= (wavelength / (2 * np.pi * step)) ** 4 / np.unique(functions[:, 0]).size
     return functions, (across[:, :, None] * along[:, None]).reshape(-1, 16), bending

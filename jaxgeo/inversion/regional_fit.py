@@ -50,11 +50,6 @@ class RegionalFit:
         refitted = self._refitted(np.asarray(self.functions), shares, modes, self._bending(), np.asarray(self.emphasis))
         return dataclasses.replace(refitted, freedom=self.freedom)
 
-    @property
-    def tapered(self) -> bool:
-        """Whether it takes much of the field only in part, and so competes with the model for it."""
-        return int(np.asarray(self.modes).any(axis=0).sum()) > 1.5 * float(self.freedom) > 0
-
     def __call__(self, values: Array) -> Array:
         weighted = self.shares * (self.emphasis**2 * values)[:, None]
         moments = jnp.zeros(len(self.modes), values.dtype).at[self.functions].add(weighted)

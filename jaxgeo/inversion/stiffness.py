@@ -1,7 +1,5 @@
 """Choosing a smooth regional's wavelength. Only where the surfaces are known can it be told from them."""
 
-from functools import cache
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -11,11 +9,9 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.regional import SmoothRegional
 from jaxgeo.inversion.regional_bases import finest_knots, span, splines
 from jaxgeo.solvers.sparse import rows_matrix
 
-TENSIONS = (0.0, 0.03, 0.1, 0.3, 1.0)
 FEWEST = 12  # stations over known ground that cross-validation needs
 
 
@@ -39,46 +35,37 @@ def resolved(known: Constraints, stations: Stations) -> float:
     nodes = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
     places = np.r_[nodes[fixed], _wells(known)]
     gap = KDTree(places).query(nodes[~fixed])[0].mean() if len(places) else np.inf
-    return float(max(min(5 * gap, 3 * span(stations)), _shortest(stations)))
+    shortest = 3 * max(finest_knots(stations), span(stations) / np.sqrt(len(stations)))
+    return float(max(min(5 * gap, 3 * span(stations)), shortest))
 
 
-def over_fixed_ground(known: Constraints, stations: Stations, difference: Host, noise: Host) -> SmoothRegional | None:
-    """The plate that best bridges gaps like the real ones: the free areas, mirrored and shifted."""
+def over_fixed_ground(known: Constraints, stations: Stations, difference: Host, noise: Host) -> float | None:
+    """The wavelength that best bridges gaps like the real ones: the free areas, mirrored and shifted."""
     free, nodes = ~fixed_ground(known), known.model.grid.nearest(stations.x, stations.y)
     copies = [free[::-1], free[:, ::-1], free[::-1, ::-1]]
     copies += [np.roll(free, (free.shape[0] * j // 3, free.shape[1] * i // 3), (0, 1)) for j, i in np.ndindex(3, 3)][1:]
     seen = ~free.ravel()[nodes]
-    return _validated(
-        stations, difference, noise, seen, [copy.ravel()[nodes] for copy in copies], _shortest(stations), TENSIONS
-    )
+    return _validated(known, stations, difference, noise, seen, [copy.ravel()[nodes] for copy in copies])
 
 
-def at_wells(
-    known: Constraints, stations: Stations, difference: Host, noise: Host, least: float
-) -> SmoothRegional | None:
+def at_wells(known: Constraints, stations: Stations, difference: Host, noise: Host) -> float | None:
     """The wavelength that best predicts the difference at each pick from that at the others."""
     nearest = np.unique(KDTree(np.c_[stations.x, stations.y]).query(_wells(known))[1])
     every = np.arange(len(stations))
     folds = [np.isin(every, nearest[k::10]) for k in range(10)]
-    return _validated(stations, difference, noise, np.isin(every, nearest), folds, least, (0.0,))
+    return _validated(known, stations, difference, noise, np.isin(every, nearest), folds)
 
 
 def _validated(
-    stations: Stations,
-    values: Host,
-    noise: Host,
-    seen: Host,
-    folds: list[Host],
-    least: float,
-    tensions: tuple[float, ...],
-) -> SmoothRegional | None:
+    known: Constraints, stations: Stations, values: Host, noise: Host, seen: Host, folds: list[Host]
+) -> float | None:
+    """The best of the wavelengths from the shortest that is resolved upward."""
     folds = [fold for fold in folds if (seen & fold).any() and np.count_nonzero(seen & ~fold) >= FEWEST - 2]
     if not folds:
         return None
 
-    @cache
-    def error(regional: SmoothRegional) -> float:
-        functions, shares, bending = splines(stations, regional)
+    def error(wavelength: float) -> float:
+        functions, shares, bending = splines(stations, wavelength)
         rows = rows_matrix(functions, shares / noise[:, None], bending.shape[0])
         total = 0.0
         for fold in folds:
@@ -91,13 +78,10 @@ def _validated(
             total += np.sum(((values / noise)[test] - rows[test] @ coefficients) ** 2)
         return total
 
-    ladder = least * 1.5 ** np.arange(1 + int(np.log(max(3 * span(stations) / least, 1)) / np.log(1.5)))
-    wavelength = min(ladder.tolist(), key=lambda length: error(SmoothRegional(length, tensions[len(tensions) // 2])))
-    return min((SmoothRegional(wavelength, tension) for tension in tensions), key=error)
-
-
-def _shortest(stations: Stations) -> float:
-    return 3 * max(finest_knots(stations), span(stations) / np.sqrt(len(stations)))
+    least = resolved(known, stations)
+    return float(
+        min(least * 1.5 ** np.arange(1 + int(np.log(max(3 * span(stations) / least, 1)) / np.log(1.5))), key=error)
+    )
 
 
 def _wells(known: Constraints) -> Host:

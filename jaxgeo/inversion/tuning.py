@@ -32,7 +32,6 @@ class Tuner:
         self._given = np.array([each.unknown.smoothing or 0.0 for each in problem.known.mapped])
         self._problem, self._noise = problem, noise
         self.settled, self.rounds = False, 0
-        self._bridged = problem.objective.gravity.regional.tapered
         self._gain, self._last = 1.0, 1.0
 
     def first(self, survey: Survey) -> Objective:
@@ -69,14 +68,10 @@ class Tuner:
 
         smoother = 1.0
         if chosen.any():
-            departure = step.origin.maps + step.move - objective.each("reference")
-            force = here.bending(departure, chosen)
+            force = here.bending(step.origin.maps + step.move - objective.each("reference"), chosen)
+            worse_fit = float(station_forces(objective, difference) @ here.solve(force)[1])  # ½ dχ² / d log λ
             less_freedom = float(np.sum(response * here.bending(response, chosen)))  # −d freedom / d log λ
-            if self._bridged:
-                smoother = self._factor(variance * freedom, float(np.sum(force * departure)))
-            else:
-                worse_fit = float(station_forces(objective, difference) @ here.solve(force)[1])  # ½ dχ² / d log λ
-                smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
+            smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
             if (smoother > 1 and less_freedom < 0.05) or (smoother < 1 and freedom > 0.8 * misfit.size):
                 smoother = 1.0  # already a plane, or already through every station
 

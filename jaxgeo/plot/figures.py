@@ -131,7 +131,9 @@ def _section(result: Inversion, surfaces: list[UnknownTop], stations: Stations, 
 def _layers(axes: Axes, model: Model, row: int) -> None:
     x = model.grid.x / KM
     tops = [np.broadcast_to(layer.top, model.grid.shape)[row] for layer in model.layers]
-    extents = [(body.top[row], body.base[row]) for body in model.bodies]
+    extents = [
+        tuple(np.broadcast_to(side, model.grid.shape)[row] for side in (body.top, body.base)) for body in model.bodies
+    ]
     deepest = max([tops[-1].max(), *(base.max() for _, base in extents)])
     floor = deepest + 0.15 * max(deepest - tops[0].min(), 1)
     extents = [*zip(tops, [*tops[1:], np.full(x.size, floor)], strict=True), *extents]

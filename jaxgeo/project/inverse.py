@@ -22,7 +22,7 @@ _WEIGHTS = ("smoothing", "share", "stage")
 _REGIONALS = {
     "polynomial": ("degree",),
     "window": ("width", "degree"),
-    "smooth": ("wavelength", "tension"),
+    "smooth": ("wavelength",),
     "regression": ("surface",),
     "anchors": ("points",),
     "levels": ("column",),
@@ -109,7 +109,7 @@ def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
         case "window":
             return kinds.WindowRegional(table.require("width", *NUMBER), **table.given("degree"))
         case "smooth":
-            return kinds.SmoothRegional(**table.given("wavelength", "tension"))
+            return kinds.SmoothRegional(**table.given("wavelength"))
         case "regression":
             return kinds.RegressionRegional(read_map(table, "surface", grid, None))
         case "anchors":

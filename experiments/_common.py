@@ -1,0 +1,42 @@
+"""What the experiments share: their arguments, the data folder, and where pictures go."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+
+def arguments(*defaults):
+    """The command's arguments, as the types of their defaults."""
+    given = [type(default)(word) for default, word in zip(defaults, sys.argv[1:], strict=False)]
+    return [*given, *defaults[len(given) :]]
+
+
+def case(name):
+    folder = Path(os.environ.get("JAXGEO_DATA", "no folder")) / "cases" / name
+    if not folder.is_dir():
+        sys.exit("skipped: set JAXGEO_DATA to the folder that holds cases/")
+    return folder
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def panels(rows, columns, width=4.2, height=3.6):
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def show(axes, grid, values, title, limits=(None, None), colours="viridis_r"):
+    image = axes.pcolormesh(grid.x / 1000, grid.y / 1000, values, cmap=colours, vmin=limits[0], vmax=limits[1])
+    axes.figure.colorbar(image, shrink=0.8)
+    axes.set(title=title, aspect="equal", xlabel="km")
+
+
+def save(figure, name):
+    Path("figures").mkdir(exist_ok=True)
+    figure.savefig(f"figures/{name}.png", dpi=90)
+    print(f"drew figures/{name}.png")

@@ -1,0 +1,53 @@
+"""The sensitivity of gravity to a surface, on a coarser grid where the user's is much finer than gravity can see."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxgeo._arrays import Array, pytree, static
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.points import Stations
+from jaxgeo.gravity.operator import GravityOperator, gravity_operator
+from jaxgeo.model.layers import Layer, Model
+
+FEWEST = 100  # coarse nodes along the longer side; below this there is little to save
+CELLS_DEEP = 3  # the surface lies at least this many coarse cells below the stations, on average
+
+
+@pytree
+class Sketch:
+    operator: GravityOperator
+    factor: int = static()
+
+    @classmethod
+    def of(cls, fine: GravityOperator, stations: Stations, depth: float) -> "Sketch | None":
+        """`depth` is the mean depth of the shallowest surface."""
+        grid = fine.grid
+        widest = (depth + stations.elevation.mean()) / CELLS_DEEP / max(grid.dx, grid.dy)
+        if (factor := int(min(widest, max(grid.shape) / FEWEST))) < 2:
+            return None
+        first, cells = (factor - 1) / 2, -(-np.array([grid.nx, grid.ny]) // factor) - 1
+        corner, step = (
+            np.array([grid.x0 + first * grid.dx, grid.y0 + first * grid.dy]),
+            factor * np.array([grid.dx, grid.dy]),
+        )
+        if cells.min() < 1:
+            return None
+        coarse = Grid(np.c_[corner, corner + cells * step].ravel().tolist(), step.tolist())
+        low, high = fine.depth_range
+        model = Model(coarse, [Layer("above", low, 100.0), Layer("below", high, 200.0)], fine.outside)
+        return cls(gravity_operator(model, stations, tolerance=1e-3), factor)
+
+    def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
+        coarse = self._means(depth, "edge")
+        parts = [part.sensitivity(coarse, jnp.ones_like(coarse)) for part in self.operator.parts]
+        rim = "edge" if self.operator.outside == "extend" else "constant"
+        return lambda change: sum(part(self._means(jump * change, rim)) for part in parts)  # type: ignore[return-value]
+
+    def _means(self, values: Array, rim: str) -> Array:
+        ny, nx = self.operator.grid.shape
+        padded = jnp.pad(
+            values, [(0, self.factor * n - size) for n, size in zip((ny, nx), values.shape, strict=True)], rim
+        )
+        return padded.reshape(ny, self.factor, nx, self.factor).mean(axis=(1, 3))
