@@ -30,10 +30,10 @@ def panels(rows, columns, width=4.2, height=3.6):
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def show(axes, grid, values, title, limits=(None, None), colours="viridis_r"):
-    image = axes.pcolormesh(grid.x / 1000, grid.y / 1000, values, cmap=colours, vmin=limits[0], vmax=limits[1])
+def show(axes, grid, values, title, limits=(None, None), colours="viridis_r", unit=1000):
+    image = axes.pcolormesh(grid.x / unit, grid.y / unit, values, cmap=colours, vmin=limits[0], vmax=limits[1])
     axes.figure.colorbar(image, shrink=0.8)
-    axes.set(title=title, aspect="equal", xlabel="km")
+    axes.set(title=title, aspect="equal", xlabel="km" if unit == 1000 else "")
 
 
 def save(figure, name):

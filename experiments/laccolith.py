@@ -67,9 +67,12 @@ for variant, (data, rim, degree) in enumerate(
     print(f"{variant + 1:7}  the book's text        {BOOK[variant]}")
     for method in ("slab iteration", "Gauss-Newton"):
         level, result = rim, fit(data, rim, degree, method != "Gauss-Newton")
-        for _ in range(2 if variant == 2 else 0):
-            level -= np.mean((result.model["granite"].top - top)[crests])
+        slope, miss = 1.0, np.mean((result.model["granite"].top - top)[crests])
+        for _ in range(3 if variant == 2 else 0):  # the secant method
+            shift, level = -miss / slope, level - miss / slope
             result = fit(data, level, degree, method != "Gauss-Newton")
+            before, miss = miss, np.mean((result.model["granite"].top - top)[crests])
+            slope = np.clip((miss - before) / shift, 0.1, 1)
         body = result.model["granite"]
         errors = rms(body.top - top), rms((body.top - top)[crests]), rms(body.base - base)
         print(

@@ -17,6 +17,10 @@ _MODULES = {
     "gravity.equivalent": ("equivalent_sources",),
     "gravity.forward": ("forward", "layer_fields"),
     "gravity.operator": ("gravity_operator",),
+    "gridding.interpolation": ("interpolate",),
+    "gridding.scenes": ("scene",),
+    "gridding.stack": ("interpolate_stack",),
+    "gridding.strike": ("estimate_strike",),
     "inversion.invert": ("invert",),
     "inversion.regional": (
         "AnchoredRegional",
@@ -31,16 +35,17 @@ _MODULES = {
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
     "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
-    "surfaces.interpolation": ("interpolate",),
+    "surfaces.gauss_seidel": ("gauss_seidel",),
     "surfaces.misfit": ("pick_misfit",),
     "surfaces.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
 }
-_PACKAGES = ("fields", "seismic")
+_PACKAGES = ("fields", "seismic", "variational")
 
 if TYPE_CHECKING:
     from jaxgeo import fields as fields
     from jaxgeo import seismic as seismic
+    from jaxgeo import variational as variational
     from jaxgeo.errors import DataWarning as DataWarning
     from jaxgeo.errors import InputError as InputError
     from jaxgeo.geometry.faults import Faults as Faults
@@ -51,6 +56,10 @@ if TYPE_CHECKING:
     from jaxgeo.gravity.forward import forward as forward
     from jaxgeo.gravity.forward import layer_fields as layer_fields
     from jaxgeo.gravity.operator import gravity_operator as gravity_operator
+    from jaxgeo.gridding.interpolation import interpolate as interpolate
+    from jaxgeo.gridding.scenes import scene as scene
+    from jaxgeo.gridding.stack import interpolate_stack as interpolate_stack
+    from jaxgeo.gridding.strike import estimate_strike as estimate_strike
     from jaxgeo.inversion.invert import invert as invert
     from jaxgeo.inversion.regional import AnchoredRegional as AnchoredRegional
     from jaxgeo.inversion.regional import PolynomialRegional as PolynomialRegional
@@ -71,7 +80,7 @@ if TYPE_CHECKING:
     from jaxgeo.model.views import probe as probe
     from jaxgeo.model.views import section as section
     from jaxgeo.model.views import volume as volume
-    from jaxgeo.surfaces.interpolation import interpolate as interpolate
+    from jaxgeo.surfaces.gauss_seidel import gauss_seidel as gauss_seidel
     from jaxgeo.surfaces.misfit import pick_misfit as pick_misfit
     from jaxgeo.surfaces.roughness import roughness as roughness
     from jaxgeo.surfaces.solver import preconditioner as preconditioner

@@ -50,6 +50,29 @@ def test_grid_writes_the_plane_and_prints_its_choice(capsys):
     assert "Tension 0 (by cross-validation)" in capsys.readouterr().out
 
 
+def test_grid_takes_every_kind_of_data_and_writes_its_tables():
+    x, y = np.tile(np.arange(0.0, 21, 2), 4), np.repeat([1.0, 7, 13, 19], 11)
+    pd.DataFrame({"x": x, "y": y, "depth": 50 + x + 3 * (x > 9), "line": y}).to_csv("picks.csv", index=False)
+    files = {
+        "faults": "fault,x,y\nF,9,-1\nF,9,21", "throws": "x,y,throw\n9,10,3", "dips": "x,y,dip,azimuth\n4,4,45,90",
+        "contours": "x,y,depth\n3,0,53\n3,20,53\n15,0,68\n15,20,68", "breaks": "x,y\n17,2\n17,6",
+        "min": "x,y,depth\n4,10,40", "within": "x,y\n0,0\n20,0\n20,18\n0,18",
+    }  # fmt: skip
+    words = ["grid", "picks.csv", "-o", "out.nc", "--region=0/20/0/20", "--spacing=0.5"]
+    words += ["--max", "73", "--min", "-1e3", "--strike", "0", "--robust"]
+    for name, text in files.items():
+        Path(f"{name}.csv").write_text(text)
+        words += [f"--{name}", f"{name}.csv"]
+    assert main([*words, "--residuals", "r.csv", "--throw-table", "t.csv", "--blocks", "b.nc"]) == 0
+    surface = xr.load_dataarray("out.nc")
+    np.testing.assert_allclose(
+        surface, (0 * surface.y + 50 + surface.x + 3 * (surface.x > 9)).where(surface.y <= 18), atol=0.05
+    )
+    np.testing.assert_allclose(pd.read_csv("t.csv").throw, 3, atol=0.05)
+    assert pd.read_csv("r.csv").blind_error.notna().all()
+    assert xr.load_dataarray("b.nc").max() == 2
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -15,6 +15,7 @@ CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for n
 SMALL = {
     "cases": "basin", "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
     "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1",
+    "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "0",
 }  # fmt: skip
 ORDER = [
     "cli",
@@ -26,6 +27,8 @@ ORDER = [
     "seismic",
     "model",
     "fields",
+    "gridding",
+    "variational",
     "surfaces",
     "solvers",
     "geometry",

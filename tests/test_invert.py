@@ -117,6 +117,15 @@ def test_a_users_prior_acts():
     assert invert(unknown).model["rock"].top[3, 12] == pytest.approx(TRUTH[3, 12] + 30, abs=1)
 
 
+def test_the_terms_of_gridding_act_on_an_inverted_surface():
+    def terms(top):
+        return top.dips(19_000, 16_000, 3, 90), top.follows(TRUTH, weight=1e7)
+
+    top = invert(jg.UnknownTop(picks=PICKS, terms=terms)).model["rock"].top
+    assert (top[16, 20] - top[16, 18]) / 2000 == pytest.approx(np.tan(np.radians(3)), rel=0.1)
+    assert np.abs(top - TRUTH)[:10, :14].max() < 8
+
+
 def test_stopping_early_and_a_well_out_of_bounds_are_reported():
     with pytest.warns(jg.DataWarning) as caught:
         result = invert(jg.UnknownTop(picks=PICKS, max_depth=2000), max_iterations=2)

@@ -1,5 +1,6 @@
 """The `jaxgeo` command. JAX is not loaded until the arguments have been understood."""
 
+import importlib
 import logging
 import sys
 import warnings
@@ -20,8 +21,7 @@ def main(words: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a narrow console encoding must not lose a finished run
     try:
         prepare()
-        from jaxgeo.cli import commands
-
+        commands = importlib.import_module(f"jaxgeo.cli.{options.module}")
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
             warnings.showwarning = _show_warning

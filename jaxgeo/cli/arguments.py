@@ -13,10 +13,12 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"jaxgeo {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".", allow_abbrev=False)
+    def command(module: str, name: str, purpose: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".", allow_abbrev=False)
+        added.set_defaults(module=module)
+        return added
 
-    grid = command("grid", "grid a horizon from its picks and faults")
+    grid = command("gridding", "grid", "grid a horizon from its picks and faults")
     grid.add_argument("points", type=Path, metavar="POINTS", help="table of x, y, a value and perhaps its std")
     grid.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="grid to write, .nc or .csv")
     grid.add_argument("--faults", type=Path, metavar="F", help="table of fault, x, y")
@@ -26,29 +28,63 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     grid.add_argument("--tension", type=float, metavar="T", help=f"0 for least curvature to 1 for least slope {chosen}")
     grid.add_argument("--coupling", type=float, metavar="C", help=f"0 for clean cuts to 1 for no faults {chosen}")
     grid.add_argument("--column", metavar="NAME", help="column of values (default: found by its name)")
+    _more_gridding(grid)
 
     for name, purpose in (
         ("forward", "compute a model's gravity"),
         ("invert", "find surfaces and densities from gravity"),
     ):
-        job = command(name, purpose)
+        job = command("projects", name, purpose)
         job.add_argument("project", type=Path, metavar="PROJECT.toml", help="`jaxgeo demo` writes an example")
         job.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results")
     forward = commands.choices["forward"]
     forward.add_argument("--layers", action="store_true", help="add the field of each layer and body")
     forward.add_argument("--gradient", action="store_true", help="add the vertical gradient, in Eotvos")
 
-    demo = command("demo", "write a small project and invert it")
+    demo = command("projects", "demo", "write a small project and invert it")
     demo.add_argument("name", nargs="?", choices=["salt-dome"], default="salt-dome", help="which one")
     demo.add_argument("-o", "--output", type=Path, default=Path("demo"), metavar="DIR", help="(default: demo)")
 
     # argparse would take the "-5/5/0/9" of "--region -5/5/0/9" for an option.
     joined: list[str] = []
     for word in words:
-        if joined[-1:] in (["--region"], ["--spacing"]) and re.match(r"-[\d.]", word):
+        if re.fullmatch(r"--[a-z-]+", joined[-1] if joined else "") and re.match(r"-[\d.]", word):
             word = f"{joined.pop()}={word}"
         joined.append(word)
     return parser.parse_args(joined or ["--help"])
+
+
+def _more_gridding(grid: argparse.ArgumentParser) -> None:
+    known = grid.add_argument_group("what else is known").add_argument
+    for flag, word in (("--min", "least"), ("--max", "greatest")):
+        purpose = f"the {word} value: a number, a grid or a table of points; may be repeated"
+        known(flag, type=_number_or_path, action="append", default=[], metavar="V", help=purpose)
+    known("--guide", type=Path, metavar="GRID", help="a surface whose shape to follow")
+    known("--dips", type=Path, metavar="F", help="table of x, y, dip, azimuth")
+    known("--throws", type=Path, metavar="F", help="table of x, y, throw: right less left of the nearest fault")
+    known("--contours", type=Path, metavar="F", help="table of line, x, y and the value")
+    known("--breaks", type=Path, metavar="F", help="lines at which the surface may kink, with or without values")
+    known(
+        "--strike", type=_number_or_path, metavar="S", help="an azimuth, a grid of them, or the column that names lines"
+    )
+    known("--anisotropy", type=float, metavar="R", help="how many times longer features are along strike (default: 3)")
+    faulty = grid.add_argument_group("faulty picks").add_argument
+    faulty("--mistie", metavar="COLUMN", help="find a shift for each line or survey named in this column")
+    faulty("--mistie-scale", action="store_true", help="and a scale")
+    faulty("--robust", action="store_true", help="set aside picks that disagree with their neighbours")
+    output = grid.add_argument_group("output").add_argument
+    output("--within", type=Path, metavar="F", help="blank the nodes outside these polygons")
+    output("--max-distance", type=float, metavar="D", help="blank the nodes further than this from a pick")
+    output("--residuals", type=Path, metavar="CSV", help="write each pick's residual and leave-one-out error")
+    output("--throw-table", type=Path, metavar="CSV", help="write the throw along each fault")
+    output("--blocks", type=Path, metavar="GRID", help="write the number of each node's fault block")
+
+
+def _number_or_path(text: str) -> float | Path:
+    try:
+        return float(text)
+    except ValueError:
+        return Path(text)
 
 
 def _numbers(*counts: int) -> Callable[[str], list[float]]:

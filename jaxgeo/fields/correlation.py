@@ -17,7 +17,7 @@ from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sample
-from jaxgeo.surfaces.interpolation import interpolate
+from jaxgeo.gridding.interpolation import interpolate
 from jaxgeo.surfaces.merging import usable
 
 Fields = xr.DataArray | Sequence[xr.DataArray]
@@ -167,10 +167,10 @@ def _at_picks(grid: Grid, maps: Host, picks: Picks) -> tuple[Picks, Host]:
 def _tied(grid: Grid, surface: Host, picks: Picks, min_depth: Any, max_depth: Any) -> xr.DataArray:
     """Plus the smoothest correction that honours the picks, within the limits."""
     misses = Picks(picks.x, picks.y, picks.value - sample(cut(grid, None), surface, picks.x, picks.y), picks.std)
-    surface = surface + interpolate(misses, grid).surface.values
     least, most = (
         grid.take(np.nan if given is None else given, "a limit on depth") for given in (min_depth, max_depth)
     )
+    surface = surface + interpolate(misses, grid).surface.values
     return grid.label(np.fmin(np.fmax(surface, least), most), "depth")
 
 

@@ -34,7 +34,7 @@ class Faults:
         checked = tuple(_check_line(number, line) for number, line in enumerate(lines))
         vars(self).update(lines=checked, blocks=frozenset(blocks))
         for number in self.blocks:
-            if number not in range(len(checked)) or not _is_ring(checked[number]):
+            if number not in range(len(checked)) or not is_ring(checked[number]):
                 raise InputError(f"blocks: fault {number} is not a closed ring")
 
     def __len__(self) -> int:
@@ -56,7 +56,7 @@ def _check_line(number: int, given: ArrayLike) -> Host:
     return line[np.r_[True, moves]]
 
 
-def _is_ring(line: Host) -> bool:
+def is_ring(line: Host) -> bool:
     return len(line) > 3 and bool((line[0] == line[-1]).all())
 
 
@@ -103,7 +103,7 @@ def cut(grid: Grid, faults: Faults | None) -> Cuts:
     faults = faults or Faults()
     for number, line in enumerate(faults.lines):
         trace = grid.positions(*line.T) + _NUDGE
-        if not _is_ring(line):
+        if not is_ring(line):
             for end, inner in ((0, 1), (-1, -2)):
                 outward = trace[end] - trace[inner]
                 trace[end] += _OVERSHOOT * outward / np.hypot(*outward)

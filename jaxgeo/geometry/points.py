@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, count
 
 
 def columns(owner: str, **given: Any) -> dict[str, Host]:
@@ -30,6 +31,13 @@ def columns(owner: str, **given: Any) -> dict[str, Host]:
     return {name: np.broadcast_to(values.ravel(), size).copy() for name, values in found.items()}
 
 
+def numbered(labels: Any, size: int, name: str, noun: str) -> tuple[Host, Host]:
+    """A number for each label, in order of first appearance, and the distinct labels."""
+    if np.shape(labels) != (size,):
+        raise InputError(f"{name} must have a name or number for each of the {count(size, noun)}")
+    return pd.factorize(np.asarray(labels), use_na_sentinel=False)
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Picks:
     """Values of a surface at map positions. `std` is each pick's standard deviation; 0 means exact."""
@@ -49,6 +57,10 @@ class Picks:
 
     def __getitem__(self, which: Any) -> "Picks":
         return Picks(self.x[which], self.y[which], self.value[which], self.std[which])
+
+
+def joined(*parts: Picks) -> Picks:
+    return Picks(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "value", "std")))
 
 
 @dataclass(frozen=True, init=False, eq=False)

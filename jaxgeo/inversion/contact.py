@@ -17,8 +17,7 @@ from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.unknown import UnknownTop, get
 from jaxgeo.model.checks import depths, where
 from jaxgeo.model.layers import Body, Model, Slot
-from jaxgeo.surfaces.interpolation import cut_and_check
-from jaxgeo.surfaces.merging import merge, place, usable
+from jaxgeo.surfaces.merging import cut_and_check, merge, place, usable
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,8 +79,10 @@ def invert(
         raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
     known, log = constraints(model), Log([], progress)
     slabs = isinstance(optimizer, str) and optimizer == "slab"
-    if slabs and (robust or any(contact.unknown.norm != "quadratic" for contact in known.contacts)):
-        raise InputError("the slab iteration has no robust misfit and no prior; leave out robust and norm")
+    if slabs and (
+        robust or any(c.unknown.norm != "quadratic" or c.unknown.terms or c.unknown.prior for c in known.contacts)
+    ):
+        raise InputError("the slab iteration has no robust misfit and no prior; leave out robust, norm and terms")
 
     def run(problem: Problem) -> Outcome:
         if slabs:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, put, pytree, static
+from jaxgeo.inversion.extras import Extras
 from jaxgeo.inversion.limits import Limits
 from jaxgeo.inversion.misfit import GravityMisfit
 from jaxgeo.inversion.wells import Wells
@@ -30,15 +31,16 @@ class Prior(Term):
     level: Array  # where gravity does not tell the mean depth, it is held this far below the reference's
     level_weight: Array  # relative to the smoothing
     wells: Wells
-    extra: Callable[[Array], Array] | None = static()
+    extras: Extras | None
+    users: Callable[[Array], Array] | None = static()
     margin: int = static()  # nodes added around the user's grid
 
     def __call__(self, surface: Array) -> Array:
         change = surface - self.reference
         drift = jnp.mean(crop(change, self.margin)) - self.level
         total = self.smoothing * (self.roughness(change) + 0.5 * self.level_weight * drift**2)
-        total += self.damping(change) + self.wells(surface)
-        return total + self.extra(crop(surface, self.margin)) if self.extra else total
+        total += self.damping(change) + self.wells(surface) + (self.extras(surface) if self.extras else 0)
+        return total + self.users(crop(surface, self.margin)) if self.users else total
 
 
 @pytree
@@ -71,7 +73,8 @@ class Objective(Term):
 
     def smoothed(self, smoothing: Host) -> "Objective":
         wells = [prior.wells.beside(weight) for prior, weight in zip(self.priors, smoothing, strict=True)]
-        return self.with_each(smoothing=[*map(put, smoothing)], wells=wells)
+        extras = [p.extras and p.extras.beside(weight) for p, weight in zip(self.priors, smoothing, strict=True)]
+        return self.with_each(smoothing=[*map(put, smoothing)], wells=wells, extras=extras)
 
     def feasible(self, maps: Host) -> Host:
         """The nearest maps that keep to the limits and, as far as they allow, to the exact wells."""

@@ -16,6 +16,7 @@ from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources, labelled_contacts
 from jaxgeo.inversion.constraints import Constraints, completed
 from jaxgeo.inversion.contact import Contact
+from jaxgeo.inversion.extras import Extras
 from jaxgeo.inversion.limits import Limits
 from jaxgeo.inversion.margin import Margin
 from jaxgeo.inversion.misfit import GravityMisfit, assembled
@@ -134,7 +135,8 @@ def _prior(contact: Contact | None, margin: Margin, reference: Host, spread: flo
         level=put(0.0),
         level_weight=put(LEVEL_WEIGHT * floating),
         wells=wells,
-        extra=contact.unknown.prior if contact else None,
+        extras=Extras.of(contact, margin.nodes) if contact else None,
+        users=contact.unknown.prior if contact else None,
         margin=margin.nodes,
     )
 

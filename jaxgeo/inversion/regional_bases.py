@@ -1,9 +1,8 @@
 """The functions that each kind of regional is made of."""
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, sparse
-from scipy.interpolate import BSpline, RBFInterpolator
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
@@ -11,11 +10,12 @@ from jaxgeo.errors import InputError, count
 from jaxgeo.fields.trends import polynomials
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.geometry.points import Stations, columns
+from jaxgeo.geometry.points import Stations, columns, numbered
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.regional_fit import RegionalFit, normal
 from jaxgeo.model.checks import filled
+from jaxgeo.variational.bases import cubic
 
 KNOTS = 40  # the most spline intervals along a side of a square survey
 MAX_WINDOWS, MAX_ANCHORS, MAX_SURVEYS = 400, 300, 2000
@@ -73,9 +73,7 @@ def _regressors(part: kinds.RegressionRegional, grid: Grid, stations: Stations) 
 
 
 def _levels(part: kinds.SurveyLevels, noise: Host) -> RegionalFit:
-    if np.shape(part.surveys) != noise.shape:
-        raise InputError(f"surveys must name the survey of each of the {count(noise.size, 'station')}")
-    survey, names = pd.factorize(np.asarray(part.surveys), use_na_sentinel=False)
+    survey, names = numbered(part.surveys, noise.size, "surveys", "station")
     if len(names) > MAX_SURVEYS:
         raise InputError(f"there are {len(names):,} surveys, and the limit is {MAX_SURVEYS:,}")
     return RegionalFit.of(survey[:, None], 1 / noise[:, None], np.diag(np.bincount(survey, noise**-2.0) ** -0.5))
@@ -136,10 +134,8 @@ def finest_knots(stations: Stations) -> float:
 def splines(stations: Stations, wavelength: float) -> tuple[Host, Host, sparse.csr_array]:
     """Cubic B-splines on square cells, and their mean squared curvature over that of a wave of this length."""
     step = max(min(wavelength / 5, span(stations) / 8), finest_knots(stations))
-    spline = BSpline.basis_element(np.arange(-1.0, 4), extrapolate=False)
     u, v = ((axis - axis.min()) / step for axis in (stations.x, stations.y))
-    column, row = (position.astype(int)[:, None] + np.arange(4) for position in (u, v))
-    along, across = (np.nan_to_num(spline(index - position[:, None])) for index, position in ((column, u), (row, v)))
+    (column, along), (row, across) = (cubic(position, int(position.max()) + 2) for position in (u, v))
     nx, ny = column.max() + 1, row.max() + 1
     functions = (row[:, :, None] * nx + column[:, None]).reshape(-1, 16)
     bending = sparse.csr_array((nx * ny, nx * ny))

@@ -63,5 +63,6 @@ class Survey:
             balance = order / depth * special.lambertw(depth / order * (strength / local) ** (0.5 / order)).real
             mass = 2 * local * balance ** (2 * order) + np.asarray(prior.damping.weights) + 100 * local * ~free[k]
             stand_in = smoothing * rough + prior.wells.pressing(maps[k]) + Damping(put(mass))
-            prepared.append(Preconditioner.of(stand_in, self._levels[k]))
+            more = prior.extras.hessian(self._grid.size) if prior.extras else None
+            prepared.append(Preconditioner.of(stand_in, self._levels[k], more))
         return prepared

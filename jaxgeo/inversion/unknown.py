@@ -47,6 +47,7 @@ class UnknownTop(_Unknown):
     smoothing      the weight of roughness, in 1/m²; chosen from the data unless given
     share          how much of the anomaly it takes, relative to the other unknown maps
     stage          unknowns of a lower stage are found first, with this one held at its start
+    terms          a function from the `variational.Surface` to equations on it, such as dips
     prior          a further term: any JAX function from the `[y, x]` top to a number
     """
 
@@ -63,6 +64,7 @@ class UnknownTop(_Unknown):
     tension: float = 0.0
     coupling: float = 0.0
     norm: str = "quadratic"
+    terms: Callable[[Any], Any] | None = None
     prior: Callable[[Array], Array] | None = None
 
     def __post_init__(self) -> None:

@@ -5,10 +5,12 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from jaxgeo.errors import InputError
+
+PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 1_000_000_000
 
@@ -20,7 +22,7 @@ _MARKS = (
 )
 
 
-def existing(path: str | os.PathLike[str]) -> Path:
+def existing(path: PathLike) -> Path:
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path}: no such file")
@@ -63,6 +65,15 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: {folder} is a file, not a folder")
     if not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: no permission to write in {folder}")
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    for output in outputs:
+        check_writable(output)
+        if output.exists() and any(source.exists() and output.samefile(source) for source in inputs):
+            raise InputError(f"writing {output} would overwrite an input; choose another name")
+    if len({output.resolve() for output in outputs}) < len(outputs):
+        raise InputError("two outputs have the same name")
 
 
 @contextlib.contextmanager

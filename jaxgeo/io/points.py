@@ -1,7 +1,6 @@
 """Picks, faults and gravity stations from tables."""
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,16 +9,15 @@ from jaxgeo.errors import InputError, count, warn
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.io import units
-from jaxgeo.io.files import existing
+from jaxgeo.io.files import PathLike, existing
 from jaxgeo.io.tables import Table, X, Y, read_table
 
 VERTICAL = ("depth", "elevation", "height", "upward", "elev", "altitude", "z", "tvdss")
+VALUES = (*VERTICAL, "value", "thickness", "twt", "level", "contour")
 GRAVITY = ("gravity", "observed", "anomaly", "bouguer", "freeair", "gz", "g")
 STD = ("std", "sigma", "sd", "stdev", "stddev", "uncertainty", "noise")
 NAMES = ("fault", "polygon", "faultid", "faultname", "station", "well", "name", "id", "line", "segment")
 _NULL_CODES = (-999.0, -999.25, -9999.0, -99999.0, 9999.0, 99999.0, 9999900.0)
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +28,14 @@ class Points:
     name: str
     unit: str
     map_unit: str
+    table: Table  # the rows that the picks came from
+
+    @property
+    def names(self) -> Host | None:
+        return None if (column := self.table.find(NAMES)) is None else self.table.text(column).to_numpy()
+
+    def labels(self, column: str) -> Host:
+        return self.table.labels(column)
 
 
 def read_picks(path: PathLike, column: str | None = None) -> Picks:
@@ -43,9 +49,9 @@ def read_picks(path: PathLike, column: str | None = None) -> Picks:
 
 def read_points(path: PathLike, column: str | None = None) -> Points:
     table = read_table(existing(path))
-    x, y = _coordinates(table)
+    x, y = coordinates(table)
     std = table.find(STD)
-    value = table.require([column]) if column else table.find((*VERTICAL, "value", "thickness", "twt"))
+    value = table.require([column]) if column else table.find(VALUES[:-2])
     if value is None:
         others = [k for k in range(table.width) if k not in (x, y, std, table.find(NAMES)) and table.is_numeric(k)]
         if not others:
@@ -60,7 +66,7 @@ def read_points(path: PathLike, column: str | None = None) -> Points:
         columns.append(spread * _conversion(table, std, unit))
     columns[1] = columns[1] * _conversion(table, y, table.heading(x)[1])
     keep = _complete(table, columns)
-    return Points(Picks(*(values[keep] for values in columns)), name, unit, table.heading(x)[1])
+    return Points(Picks(*(values[keep] for values in columns)), name, unit, table.heading(x)[1], table.rows(keep))
 
 
 def read_depths(path: PathLike, positive: str | None = None, column: str | None = None) -> Picks:
@@ -78,22 +84,17 @@ def read_faults(path: PathLike, unit: str = "") -> Faults:
     block. If both the file and `unit` name a length, coordinates are converted to `unit`.
     """
     table = read_table(existing(path))
-    named = _trace_column(table)
-    columns = _coordinates(table, skip=named)
-    points = np.stack([_present(table, k) * _conversion(table, k, unit) for k in columns], axis=1)
-    if named is None:
-        trace = np.cumsum(np.diff(table.lines, prepend=0) > 1)
-    else:
-        names = table.text(named).str.normalize("NFKC").str.casefold()
-        trace = names.mask(names == "").ffill().fillna("").factorize()[0]
+    groups, named = traces(table)
+    columns = coordinates(table, skip=named)
+    points = np.stack([present(table, k) * _conversion(table, k, unit) for k in columns], axis=1)
     close = named is not None and units.key(table.heading(named)[0]) == "polygon"
     kind = table.find(["kind"])
     is_block = (
         (table.text(kind).str.casefold() == "block").to_numpy() if kind is not None else np.zeros(len(table), bool)
     )
 
-    order, lines, blocks = np.argsort(trace, kind="stable"), [], []
-    for number, rows in enumerate(np.split(order, np.flatnonzero(np.diff(trace[order])) + 1)):
+    lines, blocks = [], []
+    for number, rows in enumerate(groups):
         if not np.ptp(points[rows], axis=0).any():
             raise InputError(
                 f"{table.path}, line {table.lines[rows[0]]}: this fault has only one point; is its name misspelt?"
@@ -112,13 +113,13 @@ class Measurements:
     table: Table  # the rows that the stations came from
 
     def labels(self, column: str) -> Host:
-        return self.table.text(self.table.require([column])).str.casefold().to_numpy()
+        return self.table.labels(column)
 
 
 def read_places(path: PathLike) -> tuple[Host, Host]:
     """x and y alone, in metres."""
     table = read_table(existing(path))
-    x, y = (_present(table, k) * _conversion(table, k, "m") for k in _coordinates(table))
+    x, y = (present(table, k) * _conversion(table, k, "m") for k in coordinates(table))
     return x, y
 
 
@@ -143,11 +144,11 @@ def read_stations(
     def scaled(k: int, known: dict[str, float]) -> float:
         return units.factor(table.heading(k)[1], known, f"{table.path}: {table.heading(k)[0]}")
 
-    place = [_present(table, k) * scaled(k, units.LENGTH) for k in (table.require(X), table.require(Y))]
+    place = [present(table, k) * scaled(k, units.LENGTH) for k in (table.require(X), table.require(Y))]
     if elevation is None:
         k = table.require((*VERTICAL[1:], VERTICAL[0]))
         sign = -units.downward(table.heading(k)[0], positive, str(path))
-        place.append(_present(table, k, nulls=True) * scaled(k, units.LENGTH) * sign)
+        place.append(present(table, k, nulls=True) * scaled(k, units.LENGTH) * sign)
     stations = Stations(place[0], place[1], place[2] if elevation is None else elevation)
     named, std = table.find(NAMES), table.find(STD)
     names = None if named is None else table.text(named).to_numpy()
@@ -161,10 +162,10 @@ def read_stations(
         noise = table.numbers(std) * scaled(std if table.heading(std)[1] else k, units.GRAVITY)
         table.refuse(keep & ~(noise > 0), std, "must be positive")
     noise, names = (None if part is None else part[keep] for part in (noise, names))
-    return Measurements(stations[keep], gravity[keep], noise, names, replace(table, cells=table.cells[keep]))
+    return Measurements(stations[keep], gravity[keep], noise, names, table.rows(keep))
 
 
-def _coordinates(table: Table, skip: int | None = None) -> tuple[int, int]:
+def coordinates(table: Table, skip: int | None = None) -> tuple[int, int]:
     if table.headings:
         return table.require(X), table.require(Y)
     numeric = [k for k in range(table.width) if k != skip and table.is_numeric(k)]
@@ -173,11 +174,28 @@ def _coordinates(table: Table, skip: int | None = None) -> tuple[int, int]:
     return numeric[0], numeric[1]
 
 
-def _trace_column(table: Table) -> int | None:
+def traces(table: Table, value: int | None = None) -> tuple[list[Host], int | None]:
+    """The rows of each line, and the column that names it, if it is not blank lines or a new `value` that do."""
+    named = _trace_column(table, value)
+    if named is None:
+        trace = np.cumsum(np.diff(table.lines, prepend=0) > 1)
+        if (
+            value is not None
+            and np.count_nonzero(changes := np.diff(table.numbers(value), prepend=np.nan)) <= len(table) / 2
+        ):
+            trace += np.cumsum(changes != 0)
+    else:
+        names = table.text(named).str.normalize("NFKC").str.casefold()
+        trace = names.mask(names == "").ffill().fillna("").factorize()[0]
+    order = np.argsort(trace, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(trace[order])) + 1), named
+
+
+def _trace_column(table: Table, value: int | None) -> int | None:
     """A column with a usual name, or else the spare one whose values change least often."""
     if (named := table.find(NAMES)) is not None:
         return named
-    taken = {table.find(names) for names in (X, Y, VERTICAL, ["kind"])}
+    taken = {table.find(names) for names in (X, Y, VERTICAL, ["kind"])} | {value}
     spare = [k for k in range(table.width) if k not in taken and table.width > 2]
     runs = {k: int((table.text(k) != table.text(k).shift()).sum()) for k in spare}
     return min((k for k in spare if 2 * runs[k] <= len(table)), key=lambda k: (runs[k] == 1, runs[k]), default=None)
@@ -190,7 +208,7 @@ def _conversion(table: Table, column: int, unit: str) -> float:
     return units.factor(own, units.LENGTH, f"{table.path}: {name}") / units.factor(unit, units.LENGTH, "the other data")
 
 
-def _present(table: Table, column: int, nulls: bool = False) -> Host:
+def present(table: Table, column: int, nulls: bool = False) -> Host:
     values = _without_nulls(table.numbers(column)) if nulls else table.numbers(column)
     table.refuse(np.isnan(values), column, "is missing")
     return values

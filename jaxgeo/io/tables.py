@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +69,14 @@ class Table:
     def text(self, column: int) -> pd.Series:
         cells = self.cells[column]
         return cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
+
+    def labels(self, name: str) -> Host:
+        """A column of names. Those that differ only in case take the first one's spelling."""
+        text = self.text(self.require([name]))
+        return text.groupby(text.str.casefold()).transform("first").to_numpy()
+
+    def rows(self, chosen: Host) -> "Table":
+        return replace(self, cells=self.cells[chosen])
 
     def is_numeric(self, column: int) -> bool:
         cells = self.cells[column].dropna().head(_SAMPLE)

@@ -12,6 +12,7 @@ from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
 from jaxgeo.io.points import Measurements, read_depths, read_faults, read_places, read_polygons
+from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.project.values import read_density, read_depth, read_map
 
@@ -32,7 +33,9 @@ _REGIONALS = {
 
 def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> UnknownTop:
     others = "invert", "start", "free", "within", "faults", "norm", "tension", "coupling"
-    top = unit.table(side, (*others, *_WELLS, *_DEPTHS, *_THICKNESSES, *_WEIGHTS))
+    top = unit.table(
+        side, (*others, "dips", "throws", "strike", "anisotropy", *_WELLS, *_DEPTHS, *_THICKNESSES, *_WEIGHTS)
+    )
     if top.get("invert", bool) is not True:
         raise top.error(f"say invert = true, or give the {side} as a depth or a grid file")
     settings: dict[str, Any] = top.given("tension", "coupling", *_WEIGHTS)
@@ -52,6 +55,15 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         settings["within"] = listed if isinstance(listed, list) else read_polygons(top.file("within")[0], "m")
     if "faults" in top.values:
         settings["faults"] = read_faults(top.file("faults")[0], "m")
+    terms = {
+        kind: read(top.file(kind)[0])
+        for kind, read in (("dips", read_dips), ("throws", read_throws))
+        if kind in top.values
+    }
+    if {"strike", "anisotropy"} & set(top.values):
+        terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": top.get("anisotropy", *NUMBER) or 3}
+    if terms:
+        settings["terms"] = lambda surface: [getattr(surface, kind)(**given) for kind, given in terms.items()]
     return UnknownTop(**settings, norm=top.choice("norm", NORMS, "quadratic"))
 
 

@@ -19,7 +19,7 @@ from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion.invert import Inversion, invert
 from jaxgeo.inversion.iteration import Iteration, rms
 from jaxgeo.inversion.unknown import get, starts, substituted, unknowns
-from jaxgeo.io.files import check_writable, read_text, replacing
+from jaxgeo.io.files import check_outputs, read_text, replacing
 from jaxgeo.io.netcdf import write_model
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked, density_of
@@ -79,12 +79,9 @@ def run_invert(path: Path, folder: Path, progress: Callable[[Iteration], None] |
 
 
 def _open(path: Path, outputs: Sequence[Path], observed: bool) -> Project:
-    for output in outputs:
-        check_writable(output)
+    check_outputs(outputs, [])
     project = load(path, observed)
-    for output in outputs:
-        if output.exists() and any(output.samefile(source) for source in project.file.inputs):
-            raise project.file.error(f"writing {output} would overwrite an input; choose another output folder")
+    check_outputs(outputs, project.file.inputs)
     layers, stations = count(len(project.model.layers), "layer"), count(len(project.data.stations), "station")
     LOG.info("%s on %s; %s", layers, project.model.grid, stations)
     return project

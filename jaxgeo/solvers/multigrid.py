@@ -64,7 +64,11 @@ class Multigrid:
         for depth, (coarse, prolongation) in enumerate(coarser):
             size, width = padded_size(lattice), lattice.shape[1]
             scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
-            operator = Stencil.varying(matrix, width, size) if depth else Stencil.uniform(matrix, width)
+            operator = (
+                Stencil.varying(matrix, width, size)
+                if depth or lattice.extra_sites.size
+                else Stencil.uniform(matrix, width)
+            )
             degree = DEGREES[min(depth, len(DEGREES) - 1)]
             levels.append(Level(operator, put(scaling), Transfer.of(lattice, coarse, prolongation), degree))
             matrix, lattice = galerkin(matrix, prolongation), coarse

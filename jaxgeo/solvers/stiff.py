@@ -8,6 +8,8 @@ which is never much stiffer than A, and what it leaves of their misfit is then r
 is a fictitious-space preconditioner (Nepomnyaschikh 1992): its quality does not depend on W.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
@@ -52,23 +54,24 @@ class StiffMultigrid:
     spread: Entries  # D⁻¹Bᵀ
     series: Entries  # S
     compliance: Array  # W⁻¹
+    give: Array  # D⁻¹
 
     @classmethod
-    def of(cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy) -> "StiffMultigrid":
-        """Rows in larger clusters go to multigrid as they are, which is slow if they are very stiff."""
-        rows, weights = rows[weights > 0], weights[weights > 0]
-        small, size = _small_clusters(rows)
-        large = np.delete(np.arange(weights.size), small)
-        added = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
-        rows, compliance = rows[small], 1 / weights[small]
-        stiffness = matrix.diagonal()
-        stiffness = SPRING * np.maximum(stiffness, 0.5 * np.median(stiffness) or 1)
-        spread = (rows @ sparse.diags_array(1 / stiffness)).T.tocsr()
-        series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size)
-        added = (added + rows.T @ series @ rows).tocsr()
-        inner = Multigrid.of(matrix + added, lattice, coarser)
-        padded = np.pad(compliance, (0, bucket(small.size) - small.size))
-        return cls(inner, Entries.of(rows), Entries.of(spread), Entries.of(series), put(padded))
+    def of(
+        cls, matrix: Matrix, rows: Matrix, weights: Host, lattice: Lattice, coarser: Hierarchy, nodes: int | None = None
+    ) -> "StiffMultigrid":
+        """Rows in larger clusters go to multigrid as they are, which is slow if they are very stiff.
+
+        Unknowns after the first `nodes` are shared by many rows. They are never moved on the spot, so join no clusters.
+        """
+        stiffness = matrix.diagonal()[:nodes]
+        give = 1 / (SPRING * np.maximum(stiffness, 0.5 * np.median(stiffness) or 1))
+        parts, added = _springs(rows, weights, np.pad(give, (0, matrix.shape[0] - give.size)))
+        return cls(Multigrid.of(matrix + added, lattice, coarser), *parts)
+
+    def for_rows(self, rows: Matrix, weights: Host) -> "StiffMultigrid":
+        """For a few other rows, with the same V-cycle. Each that it does not know costs about one iteration."""
+        return StiffMultigrid(self.inner, *_springs(rows, weights, np.asarray(self.give))[0])
 
     def __call__(self, residual: Array) -> Array:
         zero = jnp.zeros_like(self.compliance)
@@ -76,6 +79,19 @@ class StiffMultigrid:
         x = self.inner(self.rows.T.add_to(residual, -force))
         misfit = self.rows.add_to(-self.compliance * force, x)
         return self.spread.add_to(x, -self.series.add_to(zero, misfit))
+
+
+def _springs(rows: Matrix, weights: Host, give: Host) -> tuple[tuple[Any, ...], Matrix]:
+    """The fields of a `StiffMultigrid` after the first, and what the rows add to the matrix that multigrid sees."""
+    rows, weights, giving = rows[weights > 0], weights[weights > 0], sparse.diags_array(give)
+    small, size = _small_clusters(rows @ giving)
+    large = np.delete(np.arange(weights.size), small)
+    added = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
+    rows, compliance = rows[small], 1 / weights[small]
+    spread = (rows @ giving).T.tocsr()
+    series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size)
+    padded = np.pad(compliance, (0, bucket(small.size) - small.size))
+    return (*map(Entries.of, (rows, spread, series)), put(padded), put(give)), (added + rows.T @ series @ rows).tocsr()
 
 
 def _invert_blocks(matrix: Matrix, size: Host) -> Matrix:

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, warn
-from jaxgeo.geometry.faults import Cuts
-from jaxgeo.geometry.grid import describe_extent, describe_region
+from jaxgeo.geometry.faults import Cuts, Faults, cut
+from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 
@@ -16,6 +16,18 @@ COINCIDENT = 0.02  # cells
 CLOSE = 0.5  # cells
 STEEP = 5  # times the slope that nine in ten neighbouring picks stay below
 CROWD = 5, 1.5  # so many other picks within so many cells are more than the nodes there can follow
+
+
+def cut_and_check(grid: Grid, faults: Faults | None) -> Cuts:
+    cuts = cut(grid, faults)
+    if faults and not cuts.cells.any():
+        warn("no fault crosses the grid; are the faults in the same coordinates?")
+    return cuts
+
+
+def seen(cuts: Cuts, picks: Picks) -> Host:
+    """The picks that `usable` keeps."""
+    return cuts.grid.contains(picks.x, picks.y) & sampling(cuts, picks.x, picks.y)[1].any(axis=1)
 
 
 def usable(cuts: Cuts, picks: Picks, noun: str = "pick") -> Picks:
@@ -29,15 +41,15 @@ def usable(cuts: Cuts, picks: Picks, noun: str = "pick") -> Picks:
     if not inside.all():
         warn(f"left out {count(np.count_nonzero(~inside), noun)} outside the region")
     picks = picks[inside]
-    seen = sampling(cuts, picks.x, picks.y)[1].any(axis=1)
-    if not seen.any():
+    reached = seen(cuts, picks)
+    if not reached.any():
         raise InputError(f"faults wall every {noun} off from the nodes; use a smaller spacing")
-    if not seen.all():
+    if not reached.all():
         warn(
-            f"left out {count(np.count_nonzero(~seen), noun)} that faults wall off from every node, the first at "
-            f"{place(picks, int(seen.argmin()))}; a smaller spacing would take them in"
+            f"left out {count(np.count_nonzero(~reached), noun)} that faults wall off from every node, the first at "
+            f"{place(picks, int(reached.argmin()))}; a smaller spacing would take them in"
         )
-    return picks[seen]
+    return picks[reached]
 
 
 def merge(cuts: Cuts, picks: Picks) -> Picks:

@@ -41,7 +41,7 @@ class PickMisfit(Term):
         """`variance` is that of the surface's curvature, which sets how much a standard deviation weighs."""
         nodes, shares = sampling(cuts, picks.x, picks.y)
         if weights is None:
-            weights = _weights(cuts.grid, picks, rows_matrix(nodes, shares, cuts.grid.size), variance)
+            weights = pick_weights(cuts.grid, picks, rows_matrix(nodes, shares, cuts.grid.size), variance)
         weights = np.broadcast_to(np.asarray(weights, float), len(picks)) * shares.any(axis=1)
         return cls(put(picks.value), put(weights), put(nodes), put(shares))
 
@@ -61,7 +61,7 @@ class PickMisfit(Term):
         return rows_matrix(np.asarray(self.nodes), np.asarray(self.shares), size)
 
 
-def _weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
+def pick_weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
     points = grid.positions(picks.x, picks.y)
     crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
     distance = independence(rows)

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, put, pytree, static
+from jaxgeo._arrays import Array, Host, put, pytree, static
 from jaxgeo.errors import check_fraction
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.solvers.coarsening import Lattice
-from jaxgeo.solvers.sparse import Matrix
+from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.surfaces.support import Support, support
 from jaxgeo.surfaces.terms import Term
 
@@ -82,6 +82,16 @@ class Roughness(Term):
 
     def lattice(self) -> Lattice:
         return Lattice.of(np.asarray(self.east) & CUT == 0, np.asarray(self.north) & CUT == 0)
+
+    def rows(self) -> tuple[Matrix, Host]:
+        """Every stencil that has a weight, and those weights."""
+        (ny, nx), rows, weights = self.shape, [], []
+        for weight, (y, x) in zip(self._weights(np), _ORDERS, strict=True):
+            j, i, factors = np.transpose(_taps(y, x))
+            corners = np.arange(ny * nx).reshape(ny, nx)[: ny - y, : nx - x][weight > 0]
+            rows.append(rows_matrix(corners[:, None] + j * nx + i, np.tile(factors, (corners.size, 1)), ny * nx))
+            weights.append(weight[weight > 0])
+        return sparse.vstack(rows, "csr"), np.concatenate(weights)
 
     def matrix(self, scale: float = 1.0) -> Matrix:
         """`scale` times the Hessian, for setting up preconditioners."""

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from jaxgeo._arrays import Array, pytree, static
-from jaxgeo.errors import InputError
-from jaxgeo.solvers.cg import Convergence, minimize_quadratic
+from jaxgeo.errors import InputError, warn
+from jaxgeo.solvers.cg import Convergence, Status, minimize_quadratic
 from jaxgeo.solvers.multigrid import Hierarchy, hierarchy
+from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.solvers.stiff import StiffMultigrid
 from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness
@@ -28,7 +29,7 @@ class Preconditioner:
     shape: tuple[int, int] = static()
 
     @classmethod
-    def of(cls, energy: Energy, coarser: Hierarchy | None = None) -> "Preconditioner":
+    def of(cls, energy: Energy, coarser: Hierarchy | None = None, more: Matrix | None = None) -> "Preconditioner":
         whole = as_sum(energy)
         weighted = list(zip(whole.terms, whole.weights, strict=True))
         rough = next((term for term in whole.terms if isinstance(term, Roughness)), None)
@@ -36,12 +37,18 @@ class Preconditioner:
             raise InputError("the energy has no roughness term, so its minimum would not be a surface")
         lattice = rough.lattice()
         matrices = [term.matrix(float(weight)) for term, weight in weighted if hasattr(term, "matrix")]
+        matrices += [] if more is None else [more]
         pointed = [(term, weight) for term, weight in weighted if isinstance(term, PickMisfit)]
         rows = sparse.vstack([sparse.csr_array((0, lattice.size)), *(t.rows(lattice.size) for t, _ in pointed)])
         weights = np.concatenate([[], *(float(weight) * np.asarray(t.weights) for t, weight in pointed)])
         coarser = hierarchy(lattice) if coarser is None else coarser
         matrix = sum(matrices[1:], matrices[0])
         return cls(StiffMultigrid.of(matrix, rows, weights, lattice, coarser), rough.shape)
+
+    def for_picks(self, misfit: PickMisfit) -> "Preconditioner":
+        """With the same V-cycle, for picks of which only a few have changed."""
+        rows = misfit.rows(self.shape[0] * self.shape[1])
+        return Preconditioner(self.multigrid.for_rows(rows, np.asarray(misfit.weights)), self.shape)
 
     def __call__(self, residual: Array) -> Array:
         return self.multigrid(residual.ravel()).reshape(self.shape)
@@ -70,6 +77,14 @@ def solve(
     is estimated to be `tolerance` times the surface's relief.
     """
     return _solve(as_sum(energy), prepared or preconditioner(energy), start, tolerance, max_iterations)
+
+
+def warn_unconverged(convergence: Convergence) -> None:
+    if not convergence.converged:
+        warn(
+            f"the solver stopped unconverged ({Status(int(convergence.status)).name.lower().replace('_', ' ')}) after "
+            f"{convergence.iterations} iterations; a little tension or coupling, or a larger spacing, would help it"
+        )
 
 
 @partial(jax.jit, static_argnames="max_iterations")

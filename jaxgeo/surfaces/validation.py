@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
+from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
@@ -72,11 +74,28 @@ def choose(grid: Grid, faults: Faults | None, picks: Picks, tension: float | Non
     return tried[best]
 
 
+def blind_errors(grid: Grid, faults: Faults | None, picks: Picks, choice: Choice, ignored: Host) -> Host:
+    """Each pick less the surface through the others, tile by tile. The `ignored` picks hardly count for the rest."""
+    errors, points = np.full(len(picks), np.nan), np.c_[picks.x, picks.y]
+    doubted = Picks(
+        picks.x, picks.y, picks.value, np.where(ignored, 1e3 * math.sqrt(choice.variance) * max(grid.shape), picks.std)
+    )
+    tree = KDTree(points)
+    for own in _halved(picks):
+        around = np.union1d(own, tree.query(points[own], min(30, len(picks)))[1])
+        tile = _Tile(grid, faults, doubted[around])
+        found = np.full(around.size, np.nan)
+        found[tile.seen] = tile.leave_one_out(choice.tension, choice.coupling, choice.variance)[0]
+        errors[own] = found[np.searchsorted(around, own)]
+    return errors
+
+
 def _trial(tiles: list["_Tile"], tension: float, coupling: float, variance: float) -> Choice:
     """With uncertain picks, the variance is first brought to its most likely value (MacKay 1992)."""
     std = np.concatenate([tile.picks.std for tile in tiles])
     for _ in range(12):
-        errors, energy, freedom = np.sum([tile.leave_one_out(tension, coupling, variance) for tile in tiles], axis=0)
+        fits = [tile.leave_one_out(tension, coupling, variance) for tile in tiles]
+        errors, energy, freedom = np.sum([(np.abs(misses).sum(), *rest) for misses, *rest in fits], axis=0)
         if not std.any():
             break
         previous, variance = variance, max(energy / max(freedom - len(tiles), 0.5), 1e-12 * std.max() ** 2)
@@ -85,12 +104,18 @@ def _trial(tiles: list["_Tile"], tension: float, coupling: float, variance: floa
     return Choice(tension, coupling, float(variance), float(errors / std.size))
 
 
-def _parts(picks: Picks, faults: Faults | None) -> list[Picks]:
-    """Halve the picks across their longer side until few enough, and keep some parts, faulted ones first."""
-    parts = [picks]
+def _halved(picks: Picks) -> list[Host]:
+    """Halve the picks across their longer side until few enough."""
+    parts = [np.arange(len(picks))]
     while len(parts[0]) > TILE_PICKS:
-        orders = (np.argsort(max(part.x, part.y, key=np.ptp), kind="stable") for part in parts)
-        parts = [part[half] for part, order in zip(parts, orders, strict=True) for half in np.array_split(order, 2)]
+        orders = (part[np.argsort(max(picks.x[part], picks.y[part], key=np.ptp), kind="stable")] for part in parts)
+        parts = [half for order in orders for half in np.array_split(order, 2)]
+    return parts
+
+
+def _parts(picks: Picks, faults: Faults | None) -> list[Picks]:
+    """A few tiles, faulted ones first."""
+    parts = [picks[part] for part in _halved(picks)]
     traces = shapely.MultiLineString(list(faults.lines) if faults else None)
     faulted = [traces.intersects(shapely.MultiPoint(np.c_[part.x, part.y]).envelope) for part in parts]
     order = np.lexsort((np.random.default_rng(0).random(len(parts)), np.logical_not(faulted)))
@@ -108,7 +133,7 @@ class _Tile:
         last = np.minimum([u.max() + margin, v.max() + margin], [grid.nx - 1, grid.ny - 1]).astype(int)
         cuts = cut(grid.window(first[0], last[0], first[1], last[1]), faults)
         nodes, shares = sampling(cuts, picks.x, picks.y)
-        seen = shares.any(axis=1)
+        self.seen = seen = shares.any(axis=1)
         self.picks, rows = picks[seen], rows_matrix(nodes[seen], shares[seen], cuts.grid.size)
 
         # The Hessian is bilinear in tension and coupling, so its four corners give all the rest.
@@ -129,8 +154,8 @@ class _Tile:
         self.corners, self.rows = [corner[order][:, order] for corner in corners], rows[:, order].tocsr()
         self.jitter = np.where(order < lattice.regular, 1e-11, 1e-8)  # small split pieces repeat one another
 
-    def leave_one_out(self, tension: float, coupling: float, variance: float) -> tuple[float, float, float]:
-        """The sum of the absolute errors, the surface's roughness, and its degrees of freedom."""
+    def leave_one_out(self, tension: float, coupling: float, variance: float) -> tuple[Host, float, float]:
+        """The errors, the surface's roughness, and its degrees of freedom."""
         coupling = max(coupling, FILL)  # a block whose only pick is left out is filled from its neighbours
         shares = np.outer([1 - tension, tension], [1 - coupling, coupling] if len(self.corners) == 4 else [1])
         prior: Matrix = sum(share * corner for share, corner in zip(shares.ravel(), self.corners, strict=True))
@@ -140,9 +165,9 @@ class _Tile:
         values = self.picks.value - self.picks.value.mean()
         fit = banded.fit(prior, self.rows, weights, values)
         residuals, spare = values - self.rows @ fit.x, np.maximum(1 - fit.leverages, 1e-12)
-        errors = np.minimum(np.abs(residuals / spare), 2 * np.ptp(values))
+        errors = np.clip(residuals / spare, -2 * np.ptp(values), 2 * np.ptp(values))
         energy = fit.x @ (prior @ fit.x) + detail * np.sum((weights * residuals) ** 2)
-        return errors.sum(), energy, np.sum(fit.leverages + detail * weights * spare)
+        return errors, energy, np.sum(fit.leverages + detail * weights * spare)
 
 
 def _unresolved(tension: float, cell: int) -> float:

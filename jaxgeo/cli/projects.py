@@ -1,0 +1,51 @@
+"""The commands that run a project."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from jaxgeo.errors import LOG, InputError, count
+from jaxgeo.inversion.iteration import Iteration
+from jaxgeo.io.files import check_writable
+from jaxgeo.project import demo as example
+from jaxgeo.project.runs import run_forward, run_invert
+
+
+def forward(options: Namespace) -> None:
+    predicted = run_forward(options.project, options.output, options.layers, options.gradient)
+    LOG.info("Wrote %s: %.6g to %.6g mGal", options.output / "stations.csv", predicted.min(), predicted.max())
+
+
+def invert(options: Namespace) -> None:
+    summary = run_invert(options.project, options.output, _show)
+    LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
+    for found in summary["unknowns"]:
+        LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
+    LOG.info("Residual %(residual_rms).3g mGal for noise of %(noise).3g; smoothing %(smoothing).3g", summary)
+    if summary["regional_wavelength"]:
+        LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)
+    if summary["outliers"]:
+        LOG.info("Set aside %s, marked in stations.csv", count(summary["outliers"], "outlier"))
+    for patch in summary["diagnosis"][:3]:
+        LOG.info("Above the noise: %s", patch["text"])
+    LOG.info("Wrote %s; open report.html, or map.png and section.png", options.output)
+
+
+def demo(options: Namespace) -> None:
+    folder: Path = options.output
+    project, present = folder / "project.toml", [name for name in example.FILES if (folder / name).exists()]
+    if len(present) == len(example.FILES):
+        LOG.info("Using %s as it is", project)
+    elif present:
+        raise InputError(f"{folder} already holds {present[0]}; choose another folder with -o")
+    else:
+        check_writable(project)
+        example.write_demo(folder)
+        LOG.info("Wrote %s and its data", project)
+    invert(Namespace(project=project, output=folder / "results"))
+    LOG.info("Edit the project and run it again with: jaxgeo invert %s -o %s", project, folder / "results")
+
+
+def _show(step: Iteration) -> None:
+    if step.number == 1:
+        LOG.info("iteration  residual, mGal  smoothing  change, m")
+    LOG.info("%9d  %14.4g  %9.1e  %9.1f", step.number, step.misfit, step.smoothing, step.change)

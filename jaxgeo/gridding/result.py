@@ -1,0 +1,60 @@
+"""A gridded surface, and what can be read from it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxgeo._arrays import Host
+from jaxgeo.geometry.faults import Cuts, Faults
+from jaxgeo.geometry.lips import lips, stations_along
+from jaxgeo.geometry.sampling import sample
+from jaxgeo.solvers.cg import Convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolation:
+    """What `interpolate` found. Arrays by pick are in the order given."""
+
+    surface: xr.DataArray
+    tension: float
+    coupling: float
+    blind_error: float | None  # mean absolute leave-one-out error, if cross-validation ran
+    residuals: Host  # each pick, corrected for its mistie, less the surface there; NaN if it was left out
+    convergence: Convergence
+    blind_errors: Host | None  # with `validate`: each pick less the surface through the others
+    suspects: Host  # true for the picks that a robust misfit set aside
+    misties: pd.DataFrame | None  # the `shift` added to each line, and the `scale` about the picks' mean
+    guide_scale: float | None
+    _cuts: Cuts = field(repr=False)
+    _faults: Faults | None = field(repr=False)
+    _state: Any = field(repr=False)  # what a later solve can start from
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Of the sizes of the residuals, without the suspects."""
+        sizes = np.abs(self.residuals[np.isfinite(self.residuals) & ~self.suspects])
+        sizes = sizes if sizes.size else np.array([np.nan])
+        measures = {"mean": np.mean, "median": np.median, "deviation": np.std, "maximum": np.max}
+        return {name: float(measure(sizes)) for name, measure in measures.items()}  # type: ignore[operator]
+
+    @property
+    def blocks(self) -> xr.DataArray:
+        """The number of each node's fault block, from 1 for the largest; 0 on a fault face."""
+        block = np.where(self._cuts.face(), 0, self._cuts.blocks() + 1)
+        order = np.argsort(-np.bincount(block.ravel())[1:], kind="stable")
+        return self._cuts.grid.label(np.r_[0, 1 + np.argsort(order)][block], "block")
+
+    @property
+    def throws(self) -> pd.DataFrame:
+        """About once a cell along each fault: the value on its right less that on its left."""
+        grid, faults, tables = self._cuts.grid, self._faults or Faults(), [np.empty((0, 5))]
+        for number, line in enumerate(faults.lines):
+            distances = stations_along(line, min(grid.dx, grid.dy))
+            left, right = lips(grid, faults, number, distances)
+            on_left, on_right = (sample(self._cuts, self.surface.values, *side.T) for side in (left, right))
+            tables.append(np.c_[np.full(distances.size, number), distances, (left + right) / 2, on_right - on_left])
+        table = pd.DataFrame(np.concatenate(tables), columns=["fault", "distance", "x", "y", "throw"])
+        return table.dropna().astype({"fault": int}).reset_index(drop=True)

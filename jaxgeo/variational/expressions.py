@@ -1,0 +1,155 @@
+"""Arithmetic on unknowns. An expression stays a function of position until it is given places or made a term."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, check_whole, count
+from jaxgeo.geometry.points import columns
+from jaxgeo.variational.bases import Basis
+from jaxgeo.variational.equations import Equations, Linear
+
+MAX_SCALARS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    x: Host
+    y: Host
+    basis: Basis  # reads maps there
+
+
+Evaluate = Callable[[Places | None], Linear]
+
+
+class Expression:
+    """Linear in the unknowns. Its coefficients are numbers, maps, functions of x and y, or tables by point.
+
+    Write an xarray grid to the right of an expression, not to its left.
+    """
+
+    __array_ufunc__ = None  # so that an array times an expression reaches __rmul__
+
+    def __init__(self, evaluate: Evaluate, basis: Basis | None = None) -> None:
+        """With a `basis` it has a value at every place on that grid; without, it is a list of values."""
+        self._evaluate, self._basis = evaluate, basis
+
+    def __add__(self, other: Any) -> "Expression":
+        return self._joined(other, Linear.__add__)
+
+    def __mul__(self, other: Any) -> "Expression":
+        return self._joined(other, Linear.__mul__)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Expression":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Expression":
+        return self + -as_expression(other)
+
+    def __rsub__(self, other: Any) -> "Expression":
+        return -self + other
+
+    def at(self, x: ArrayLike, y: ArrayLike) -> "Expression":
+        """The values at these points, for a local equation."""
+        if self._basis is None:
+            raise InputError("only an expression with a surface in it has values at places")
+        x, y = columns("points", x=x, y=y).values()
+        if outside := np.count_nonzero(~self._basis.grid.contains(x, y)):
+            raise InputError(f"the grid ({self._basis.grid}) leaves out {count(outside, 'point')}")
+        return listed(self._evaluate(Places(x, y, self._basis)))
+
+    def on_border(self) -> "Expression":
+        """The values all along the edge of the grid, for a boundary condition."""
+        if self._basis is None:
+            raise InputError("only an expression with a surface in it has values on the border")
+        return self.at(*self._basis.border())
+
+    def mean(self) -> "Expression":
+        """Over the map, or over the points."""
+        values, sizes = self._everywhere()
+        return listed(values.mixed(sparse.csr_array(sizes[None] / sizes.sum())))
+
+    def equals(self, value: Any = 0.0, *, weight: Any = None, std: Any = None) -> Equations:
+        """The term ½ Σ weight · (this − value)² over the points, or ½ ∫ of it over the map.
+
+        A `std` stands for a weight of 1/std². With neither, the equation is strict.
+        """
+        if weight is not None and std is not None:
+            raise InputError("give a weight or a std, not both")
+        residual, sizes = (self - value)._everywhere()
+        given = std if weight is None else weight
+        weights = (
+            np.inf
+            if given is None
+            else Expression(as_expression(given)._evaluate, self._basis)._everywhere()[0].constant
+        )
+        if np.min(weights) < 0 or np.size(weights) not in (1, len(residual)):
+            raise InputError(f"a weight or std must be one non-negative number, or one for each of {len(residual)}")
+        with np.errstate(divide="ignore"):
+            weights = sizes * (weights if std is None else np.power(weights, -2.0))
+        return Equations(residual, weights, (self - value)._basis is None, statistical=std is not None)
+
+    def at_least(self, value: Any) -> Equations:
+        """A constraint at the points, or at every node. A blank in a map means none there."""
+        difference = self - as_expression(value, blanks=True)
+        basis = difference._basis
+        residual = difference._evaluate(basis and Places(*basis.nodes(), basis))
+        residual = residual.taken(np.flatnonzero(np.isfinite(residual.constant)))
+        return Equations(residual, np.ones(len(residual)), basis is None, inequality=True)
+
+    def at_most(self, value: Any) -> Equations:
+        return (-self).at_least(-as_expression(value, blanks=True))
+
+    def _everywhere(self) -> tuple[Linear, Host]:
+        """The values, and the area that each stands for."""
+        if self._basis is None:
+            values = self._evaluate(None)
+            return values, np.ones(len(values))
+        x, y, areas = self._basis.quadrature()
+        return self._evaluate(Places(x, y, self._basis)).repeated(x.size), areas
+
+    def _joined(self, other: Any, join: Callable[[Linear, Linear], Linear]) -> "Expression":
+        other = as_expression(other)
+        return Expression(lambda at: join(self._evaluate(at), other._evaluate(at)), self._basis or other._basis)
+
+
+class Scalar(Expression):
+    """An unknown number, or `size` of them. Index it with an array to give each point its own."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = check_whole("the number of scalars", size, 1, MAX_SCALARS)
+        values = Linear({self: sparse.eye_array(size, format="csr")}, np.zeros(size))
+        super().__init__(lambda _: values)
+
+    def __getitem__(self, index: Any) -> Expression:
+        return listed(self._evaluate(None).taken(np.arange(self.size)[index].ravel()))
+
+
+def listed(values: Linear) -> Expression:
+    return Expression(lambda _: values)
+
+
+def as_expression(given: Any, blanks: bool = False) -> Expression:
+    if isinstance(given, Expression):
+        return given
+
+    def evaluate(at: Places | None) -> Linear:
+        if callable(given) or np.ndim(given) == 2:
+            if at is None:
+                raise InputError("combine a map or a function with a surface before `at`, which then reads both")
+            values = given(at.x, at.y) if callable(given) else at.basis.read(given, at.x, at.y)
+        else:
+            values = given
+        values = np.ravel(np.asarray(values, float))
+        if not blanks and not np.isfinite(values).all():
+            raise InputError("a coefficient or value is blank or not finite")
+        return Linear({}, values)
+
+    return Expression(evaluate)
