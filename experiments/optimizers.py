@@ -24,7 +24,7 @@ unknown = jg.UnknownTop(picks=wells, deeper_than=jg.read_picks(folder / "not_rea
 
 def predicted():
     field = jg.interpolate(jg.Picks(table.x, table.y, table.gravity, 0.1), grid, tension=0).surface
-    return jg.fields.predict_depth(field, wells, min_depth=100, max_depth=base).depth.values, np.nan
+    return jg.predict_depth(field, wells, min_depth=100, max_depth=base).depth.values, np.nan
 
 
 def inverted(optimizer, start=None, iterations=60):

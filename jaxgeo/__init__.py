@@ -14,10 +14,13 @@ _MODULES = {
     "geometry.faults": ("Faults",),
     "geometry.grid": ("Grid",),
     "geometry.points": ("Picks", "Stations"),
+    "geometry.triangles": ("Mesh",),
     "gravity.equivalent": ("equivalent_sources",),
     "gravity.forward": ("forward", "layer_fields"),
     "gravity.operator": ("gravity_operator",),
+    "gridding.correlation": ("learn_transforms", "predict_depth"),
     "gridding.interpolation": ("interpolate",),
+    "gridding.methods": ("interpolate_by",),
     "gridding.scenes": ("scene",),
     "gridding.stack": ("interpolate_stack",),
     "gridding.strike": ("estimate_strike",),
@@ -31,7 +34,9 @@ _MODULES = {
         "WindowRegional",
     ),
     "inversion.unknown": ("UnknownDensity", "UnknownTop"),
+    "io.meshes": ("read_meshes", "write_meshes"),
     "io.points": ("read_faults", "read_picks"),
+    "mesh.horizon": ("fit_horizon",),
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
     "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
@@ -52,11 +57,15 @@ if TYPE_CHECKING:
     from jaxgeo.geometry.grid import Grid as Grid
     from jaxgeo.geometry.points import Picks as Picks
     from jaxgeo.geometry.points import Stations as Stations
+    from jaxgeo.geometry.triangles import Mesh as Mesh
     from jaxgeo.gravity.equivalent import equivalent_sources as equivalent_sources
     from jaxgeo.gravity.forward import forward as forward
     from jaxgeo.gravity.forward import layer_fields as layer_fields
     from jaxgeo.gravity.operator import gravity_operator as gravity_operator
+    from jaxgeo.gridding.correlation import learn_transforms as learn_transforms
+    from jaxgeo.gridding.correlation import predict_depth as predict_depth
     from jaxgeo.gridding.interpolation import interpolate as interpolate
+    from jaxgeo.gridding.methods import interpolate_by as interpolate_by
     from jaxgeo.gridding.scenes import scene as scene
     from jaxgeo.gridding.stack import interpolate_stack as interpolate_stack
     from jaxgeo.gridding.strike import estimate_strike as estimate_strike
@@ -69,8 +78,11 @@ if TYPE_CHECKING:
     from jaxgeo.inversion.regional import WindowRegional as WindowRegional
     from jaxgeo.inversion.unknown import UnknownDensity as UnknownDensity
     from jaxgeo.inversion.unknown import UnknownTop as UnknownTop
+    from jaxgeo.io.meshes import read_meshes as read_meshes
+    from jaxgeo.io.meshes import write_meshes as write_meshes
     from jaxgeo.io.points import read_faults as read_faults
     from jaxgeo.io.points import read_picks as read_picks
+    from jaxgeo.mesh.horizon import fit_horizon as fit_horizon
     from jaxgeo.model.density import DepthLaw as DepthLaw
     from jaxgeo.model.layers import Body as Body
     from jaxgeo.model.layers import Layer as Layer

@@ -29,6 +29,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     grid.add_argument("--coupling", type=float, metavar="C", help=f"0 for clean cuts to 1 for no faults {chosen}")
     grid.add_argument("--column", metavar="NAME", help="column of values (default: found by its name)")
     _more_gridding(grid)
+    _horizon(command("horizons", "horizon", "fit a triangulated horizon to picks and fault surfaces"))
 
     for name, purpose in (
         ("forward", "compute a model's gravity"),
@@ -55,11 +56,20 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _more_gridding(grid: argparse.ArgumentParser) -> None:
+    methods = grid.add_argument_group("other methods").add_argument
+    methods(
+        "--method",
+        choices=["dsi", "triangles", "sectors", "taylor", "contouring"],
+        default="dsi",
+        help="(default: dsi)",
+    )
+    methods("--max-edge", type=_number_or_path, metavar="L", help="for triangles: a length, mean (default) or min")
+    methods("--interval", type=float, metavar="I", help="for contouring (default: a twentieth of the range)")
     known = grid.add_argument_group("what else is known").add_argument
     for flag, word in (("--min", "least"), ("--max", "greatest")):
         purpose = f"the {word} value: a number, a grid or a table of points; may be repeated"
         known(flag, type=_number_or_path, action="append", default=[], metavar="V", help=purpose)
-    known("--guide", type=Path, metavar="GRID", help="a surface whose shape to follow")
+    known("--guide", type=Path, metavar="GRID", help="a surface whose shape to follow, or the word triangles")
     known("--dips", type=Path, metavar="F", help="table of x, y, dip, azimuth")
     known("--throws", type=Path, metavar="F", help="table of x, y, throw: right less left of the nearest fault")
     known("--contours", type=Path, metavar="F", help="table of line, x, y and the value")
@@ -78,6 +88,26 @@ def _more_gridding(grid: argparse.ArgumentParser) -> None:
     output("--residuals", type=Path, metavar="CSV", help="write each pick's residual and leave-one-out error")
     output("--throw-table", type=Path, metavar="CSV", help="write the throw along each fault")
     output("--blocks", type=Path, metavar="GRID", help="write the number of each node's fault block")
+
+
+def _horizon(horizon: argparse.ArgumentParser) -> None:
+    add = horizon.add_argument
+    add("points", type=Path, metavar="POINTS", help="table of x, y and depth or elevation")
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help="surface to write: .ts, .vtk or .obj")
+    add("--faults", type=Path, action="extend", nargs="+", default=[], metavar="F", help="TSurf files or fault sticks")
+    add("--tolerance", type=float, required=True, metavar="E", help="how far a pick may be missed, vertically")
+    add(
+        "--omega", type=float, default=1 / 3, metavar="W", help="share of missed picks made hard at once (default: 1/3)"
+    )
+    add("--soft", action="store_true", help="Mallet's form: all picks pull weakly")
+    add("--spacing", type=float, metavar="D", help="side of a triangle (default: from the picks)")
+    add("--region", type=_numbers(4), metavar="W/E/S/N", help="(default: the picks' extent)")
+    add("--column", metavar="NAME", help="column of values (default: found by its name)")
+    add("--positive", choices=["down", "up"], help="of the picks (default: by the column's name, or as the faults)")
+    add("--cutoffs", type=Path, metavar="CSV", help="write both lips of each fault, with throw and heave")
+    add("--polygons", type=Path, metavar="CSV", help="write heave polygons, for `jaxgeo grid --faults`")
+    add("--grid", type=Path, metavar="GRID", help="write the upper sheet on a grid")
+    add("--grid-spacing", type=float, metavar="D", help="of that grid (default: from the vertices)")
 
 
 def _number_or_path(text: str) -> float | Path:

@@ -5,10 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from jaxgeo.errors import LOG, InputError, count
+from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid, check_region, default_spacing
 from jaxgeo.gridding.interpolation import interpolate
+from jaxgeo.gridding.knowledge import shown
+from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.strike import estimate_strike
 from jaxgeo.io.files import check_outputs, replacing
@@ -16,6 +20,11 @@ from jaxgeo.io.netcdf import read_grid, write_grid
 from jaxgeo.io.points import Points, read_faults, read_picks, read_points, read_polygons
 from jaxgeo.io.structure import read_dips, read_lines, read_throws
 from jaxgeo.io.tables import write_table
+
+_DSI_ONLY = (
+    "tension", "coupling", "min", "max", "guide", "dips", "throws", "contours", "breaks", "strike", "anisotropy",
+    "mistie", "mistie_scale", "robust", "residuals", "throw_table", "blocks",
+)  # fmt: skip
 
 
 def grid(options: Namespace) -> None:
@@ -39,9 +48,12 @@ def grid(options: Namespace) -> None:
         nodes = Grid.around(picks.x, picks.y, options.spacing)
     LOG.info("%s of %r and %s on %s", count(len(picks), "pick"), points.name, count(len(faults or ()), "fault"), nodes)
 
-    result = interpolate(picks, nodes, faults, **_settings(options, points, nodes))
-    _describe(options, result, bool(faults))
-    surface = result.surface.rename(points.name).assign_attrs({"units": points.unit} if points.unit else {})
+    if options.method == "dsi":
+        result = interpolate(picks, nodes, faults, **_settings(options, points, nodes, faults))
+        _describe(options, result, bool(faults))
+    surface = result.surface if options.method == "dsi" else _by_method(options, points, nodes, faults)
+    surface = surface.rename(points.name).assign_attrs({"units": points.unit} if points.unit else {})
+    chosen = {"tension": result.tension, "coupling": result.coupling} if options.method == "dsi" else {}
     with replacing(*outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
             if name == "residuals":
@@ -59,17 +71,32 @@ def grid(options: Namespace) -> None:
                     },
                 )
             else:
-                write_grid(
-                    draft,
-                    surface if name == "output" else result.blocks,
-                    points.map_unit,
-                    tension=result.tension,
-                    coupling=result.coupling,
-                )
+                write_grid(draft, surface if name == "output" else result.blocks, points.map_unit, **chosen)
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
 
 
-def _settings(options: Namespace, points: Points, nodes: Grid) -> dict[str, Any]:
+def _by_method(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> xr.DataArray:
+    for name in _DSI_ONLY:
+        if getattr(options, name) not in (None, []) and getattr(options, name) is not False:
+            raise InputError(f"--{name.replace('_', '-')} needs --method dsi; `--guide triangles` combines the two")
+    surface = interpolate_by(
+        options.method, points.picks, nodes, faults, max_edge=_max_edge(options), interval=options.interval
+    )
+    within = options.within and read_polygons(options.within, points.map_unit)
+    return surface.where(shown(nodes, points.picks, within, options.max_distance))
+
+
+def _max_edge(options: Namespace) -> float | str:
+    return options.max_edge if isinstance(options.max_edge, float) else str(options.max_edge or "mean")
+
+
+def _guide(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> xr.DataArray:
+    if str(options.guide) == "triangles":
+        return interpolate_by("triangles", points.picks, nodes, faults, max_edge=_max_edge(options))
+    return read_grid(options.guide)
+
+
+def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> dict[str, Any]:
     if options.mistie_scale and not options.mistie:
         raise InputError("--mistie-scale needs --mistie COLUMN")
     terms = [("dips", read_dips(options.dips))] if options.dips else []
@@ -82,7 +109,7 @@ def _settings(options: Namespace, points: Points, nodes: Grid) -> dict[str, Any]
         **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance")},
         "lower": [*map(_bound, options.min)],
         "upper": [*map(_bound, options.max)],
-        "guide": options.guide and read_grid(options.guide),
+        "guide": options.guide and _guide(options, points, nodes, faults),
         "contours": read_lines(options.contours, valued=True) if options.contours else (),
         "breaks": read_lines(options.breaks, valued=False) if options.breaks else (),
         "terms": (lambda surface: [getattr(surface, kind)(**given) for kind, given in terms]) if terms else None,

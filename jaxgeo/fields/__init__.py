@@ -1,11 +1,10 @@
 """Trends, transforms and merging of gridded fields. Each takes and returns xarray grids over `x` and `y`."""
 
-from jaxgeo.fields.correlation import learn_transforms, predict_depth
 from jaxgeo.fields.joining import merge_surveys, refine
 from jaxgeo.fields.spectral import continue_downward, continue_upward, derivative
 from jaxgeo.fields.trends import moving_average, polynomial_trend, saxov_nygaard, window_trend
 
 __all__ = [
-    "continue_downward", "continue_upward", "derivative", "learn_transforms", "merge_surveys", "moving_average",
-    "polynomial_trend", "predict_depth", "refine", "saxov_nygaard", "window_trend",
+    "continue_downward", "continue_upward", "derivative", "merge_surveys", "moving_average", "polynomial_trend",
+    "refine", "saxov_nygaard", "window_trend",
 ]  # fmt: skip

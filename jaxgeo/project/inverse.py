@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxgeo.errors import LOG, check_positive
-from jaxgeo.fields.correlation import learn_transforms, predict_depth
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.scattered import spreading
+from jaxgeo.gridding.correlation import learn_transforms, predict_depth
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units

@@ -1,0 +1,69 @@
+"""Triangulated surfaces, and finding points on them in map view."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Mesh:
+    """A triangulated surface: `vertices` as (n, 3) x, y and depth, and `triangles` as (m, 3) vertex numbers from 0."""
+
+    vertices: Host
+    triangles: Host
+    name: str
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike, name: str = "") -> None:
+        points, corners = np.asarray(vertices, float), np.asarray(triangles)
+        if points.shape[1:] != (3,) or not np.isfinite(points).all():
+            raise InputError(f"the vertices of mesh {name!r} must be an (n, 3) array of finite numbers")
+        if corners.shape[1:] != (3,) or corners.dtype.kind not in "iu" or not corners.size:
+            raise InputError(f"the triangles of mesh {name!r} must be an (m, 3) array of whole numbers")
+        if corners.min() < 0 or corners.max() >= len(points):
+            raise InputError(f"the triangles of mesh {name!r} must number its {len(points)} vertices from 0")
+        vars(self).update(vertices=points, triangles=corners.astype(int), name=name)
+
+
+def cross(one: Host, other: Host) -> Host:
+    """Of vectors in the plane."""
+    return one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
+
+
+def areas(corners: Host) -> Host:
+    """Of `[..., 3, 2 or more]` corners in map view; positive if they run anticlockwise."""
+    return cross(corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :]) / 2
+
+
+def barycentric(corners: Host, points: Host) -> Host:
+    arms = corners[..., :2] - points[..., None, :2]
+    shares = cross(np.roll(arms, -1, axis=-2), np.roll(arms, -2, axis=-2))
+    total = shares.sum(axis=-1, keepdims=True)
+    return shares / np.where(total == 0, 1e-300, total)
+
+
+def gradients(corners: Host) -> Host:
+    """`[triangles, 3, 2]`: the slope in map view of the function that is 1 at each corner and 0 at the others."""
+    sides = np.roll(corners[..., :2], -2, axis=1) - np.roll(corners[..., :2], -1, axis=1)
+    size = 2 * areas(corners)
+    return sides[..., ::-1] * [-1, 1] / np.where(size == 0, np.inf, size)[:, None, None]
+
+
+def covering(corners: Host, points: Host, reach: float = 0.0) -> tuple[Host, Host, Host]:
+    """Each pair of a point and a triangle that holds it, and the point's shares. With a `reach`, near ones too."""
+    low, high = corners[..., :2].min(axis=1), corners[..., :2].max(axis=1)
+    tree, margin = shapely.STRtree(shapely.box(*low.T, *high.T)), reach + 1e-9 * np.max(high - low)
+    point, triangle = tree.query(shapely.box(*(points[:, :2] - margin).T, *(points[:, :2] + margin).T))
+    shares = barycentric(corners[triangle], points[point])
+    kept = (np.abs(shares.sum(axis=1) - 1) < 1e-6) & ((shares.min(axis=1) > -1e-9) | (reach > 0))
+    return point[kept], triangle[kept], shares[kept]
+
+
+def best_of(groups: Host, costs: Host) -> Host:
+    """For each group that occurs, in order, the index of its cheapest member."""
+    order = np.lexsort((costs, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]

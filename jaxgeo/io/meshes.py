@@ -1,0 +1,162 @@
+"""Triangulated surfaces: GOCAD TSurf to read and write, fault sticks to read, VTK and OBJ to write."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import LOG, InputError, check_choice
+from jaxgeo.geometry.triangles import Mesh
+from jaxgeo.io.files import PathLike, existing, read_text, replacing
+
+SUFFIXES = (".ts", ".vtk", ".obj")
+
+
+def read_meshes(path: PathLike) -> list[Mesh]:
+    """Every surface in a GOCAD TSurf file, or every fault in a file of Charisma sticks, with depth positive down."""
+    return read_with_direction(existing(path))[0]
+
+
+def read_with_direction(path: Path) -> tuple[list[Mesh], str]:
+    """Also whether the file has z positive "up" or "down"."""
+    text = read_text(path)
+    if re.search(r"(?im)^\s*GOCAD\s+TSurf", text):
+        return _tsurf(path, text)
+    if re.search(r"(?im)^\s*INLINE-", text):
+        return _sticks(path, text), "down"
+    raise InputError(f"{path} is neither GOCAD TSurf nor Charisma fault sticks")
+
+
+def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
+    meshes, name, positive, reading = [], "", None, False
+    numbers: dict[str, int] = {}
+    vertices: list[list[float]] = []
+    triangles: list[list[int]] = []
+    for line_number, line in enumerate(text.split("\n"), 1):
+        key, *words = [*line.replace("name:", "name: ").split(), ""]
+        try:
+            match key.upper():
+                case "GOCAD":
+                    reading, name, positive, numbers, vertices, triangles = (
+                        words[0].lower() == "tsurf",
+                        "",
+                        None,
+                        {},
+                        [],
+                        [],
+                    )
+                case "NAME:" if not name:
+                    name = " ".join(words).strip()
+                case "ZPOSITIVE":
+                    positive = {"depth": "down", "elevation": "up"}[words[0].lower()]
+                case "VRTX" | "PVRTX":
+                    numbers[words[0]] = len(vertices)
+                    vertices.append([float(words[k]) for k in (1, 2, 3)])
+                case "ATOM" | "PATOM":
+                    numbers[words[0]] = numbers[words[1]]
+                case "TRGL" if reading:
+                    triangles.append([numbers[words[k]] for k in range(3)])
+                case "END" if reading:
+                    if positive is None:
+                        LOG.info("%s has no ZPOSITIVE; z is taken as positive up, as GOCAD does", path)
+                    positive, reading = positive or "up", False
+                    meshes.append(
+                        Mesh(np.reshape(vertices, (-1, 3)) * [1, 1, 1 if positive == "down" else -1], triangles, name)
+                    )
+                    direction = positive
+        except (ValueError, KeyError, IndexError) as error:
+            cause = error if isinstance(error, InputError) else f"cannot read {line.strip()[:60]!r}"
+            raise InputError(f"{path}, line {line_number}: {cause}") from None
+    if reading or not meshes:
+        raise InputError(f"{path} is cut short: its last surface has no END")
+    return meshes, direction
+
+
+def _sticks(path: Path, text: str) -> list[Mesh]:
+    faults: dict[str, dict[str, list[list[float]]]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if words := line.upper().partition("INLINE-")[1] and line[line.upper().index("INLINE-") + 7 :].split():
+            try:
+                point = [float(words[k]) for k in (2, 3, 4)]
+                faults.setdefault(" ".join(words[5:-1]), {}).setdefault(words[6:][-1], []).append(point)
+            except (ValueError, IndexError):
+                raise InputError(f"{path}, line {number}: expected inline, crossline, x, y, z, fault, stick") from None
+    return [_stitched(path, name, [np.array(stick) for stick in sticks.values()]) for name, sticks in faults.items()]
+
+
+def _stitched(path: Path, name: str, sticks: list[Host]) -> Mesh:
+    """Sticks are put in order along strike. Between two, each triangle takes the shorter way down."""
+    if len(sticks) < 2 or max(map(len, sticks)) < 2:
+        raise InputError(f"{path}: fault {name!r} needs two sticks, one of them with two points, to make a surface")
+    centres = np.array([stick[:, :2].mean(axis=0) for stick in sticks])
+    along = centres @ np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][0]
+    sticks = [sticks[k] if sticks[k][0, 2] <= sticks[k][-1, 2] else sticks[k][::-1] for k in np.argsort(along)]
+    vertices, firsts, triangles = np.concatenate(sticks), np.cumsum([0, *map(len, sticks)]), []
+    for a, b, end in zip(firsts, firsts[1:], firsts[2:], strict=False):
+        stop = b
+        while a + 1 < stop or b + 1 < end:
+            gaps = [
+                np.linalg.norm(vertices[i] - vertices[j]) if i < stop and j < end else np.inf
+                for i, j in ((a + 1, b), (a, b + 1))
+            ]
+            triangles.append([a, b, a + 1 if gaps[0] <= gaps[1] else b + 1])
+            a, b = (a + 1, b) if gaps[0] <= gaps[1] else (a, b + 1)
+    return Mesh(vertices, triangles, name)
+
+
+def write_meshes(path: PathLike, meshes: Mesh | Sequence[Mesh], positive: str = "down") -> None:
+    """As GOCAD TSurf (.ts) with z positive "down" or "up"; or as .vtk or .obj, whose z is always up."""
+    path = Path(path)
+    with replacing(path) as (draft,):
+        draft.write_text(mesh_text(path, [meshes] if isinstance(meshes, Mesh) else meshes, positive), "utf-8")
+
+
+def mesh_text(path: Path, meshes: Sequence[Mesh], positive: str) -> str:
+    check_choice("positive", positive, ("down", "up"))
+    check_choice(f"the extension of {path}", suffix := path.suffix.lower(), SUFFIXES)
+    sign, lines = 1 if suffix == ".ts" and positive == "down" else -1, []
+    points = [[f"{x:.12g} {y:.12g} {sign * z + 0.0:.12g}" for x, y, z in mesh.vertices] for mesh in meshes]
+    firsts = np.cumsum([0, *map(len, points)])
+    for mesh, own, first in zip(meshes, points, firsts, strict=False):
+        name = re.sub(r"[\s{}#]+", " ", mesh.name).strip() or "surface"
+        if suffix == ".ts":
+            lines += [
+                "GOCAD TSurf 1",
+                "HEADER {",
+                f"name: {name}",
+                "}",
+                "GOCAD_ORIGINAL_COORDINATE_SYSTEM",
+                "NAME Default",
+            ]
+            lines += [
+                'AXIS_NAME "X" "Y" "Z"',
+                'AXIS_UNIT "m" "m" "m"',
+                f"ZPOSITIVE {'Depth' if sign > 0 else 'Elevation'}",
+            ]
+            lines += [
+                "END_ORIGINAL_COORDINATE_SYSTEM",
+                "TFACE",
+                *(f"VRTX {k} {point}" for k, point in enumerate(own, 1)),
+            ]
+            lines += [*(f"TRGL {a} {b} {c}" for a, b, c in mesh.triangles + 1), "END"]
+        elif suffix == ".obj":
+            lines += [
+                f"o {name}",
+                *(f"v {point}" for point in own),
+                *(f"f {a} {b} {c}" for a, b, c in mesh.triangles + first + 1),
+            ]
+        else:
+            lines += [f"3 {a} {b} {c}" for a, b, c in mesh.triangles + first]
+    if suffix == ".vtk":
+        head = [
+            "# vtk DataFile Version 3.0",
+            "jaxgeo surfaces, z up",
+            "ASCII",
+            "DATASET UNSTRUCTURED_GRID",
+            f"POINTS {firsts[-1]} double",
+        ]
+        cells = [f"CELLS {len(lines)} {4 * len(lines)}", *lines, f"CELL_TYPES {len(lines)}", *["5"] * len(lines)]
+        lines = [*head, *(point for own in points for point in own), *cells]
+    return "\n".join(lines) + "\n"

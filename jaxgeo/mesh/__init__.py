@@ -1,0 +1,1 @@
+"""Triangulated surfaces, cut along faults."""

@@ -1,0 +1,172 @@
+"""Fitting a triangulated horizon to picks and fault surfaces (Konovalov 2014)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import jax
+import numpy as np
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, check_choice, check_fraction, check_positive, check_whole, count, warn
+from jaxgeo.geometry.grid import check_region, describe_extent, describe_region
+from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.triangles import Mesh
+from jaxgeo.mesh.cutting import BORDER
+from jaxgeo.mesh.layout import Layout
+from jaxgeo.mesh.result import Horizon
+from jaxgeo.mesh.sheet import HARD, Located, Sheet
+
+MAX_VERTICES = 60_000
+PATIENCE = 4  # iterations without a better one, after which it stops
+SOFT = 3.0  # the weight of every pick in Mallet's form, in the mesh's own stiffness
+
+
+def fit_horizon(
+    picks: Picks,
+    faults: Sequence[Mesh] = (),
+    *,
+    tolerance: float,
+    omega: float = 1 / 3,
+    constraints: str = "hard",
+    spacing: float | None = None,
+    region: Sequence[float] | None = None,
+    max_iterations: int = 60,
+    progress: Callable[[int, float], None] | None = None,
+) -> Horizon:
+    """A surface within `tolerance` of the picked depths, cut along the `faults` and with both lips lying on them.
+
+    In each iteration the nearest share `omega` of the picks that are still missed become hard constraints. With
+    `constraints="soft"` all pull weakly from the start, as in Mallet's form. `spacing` is the side of a triangle, and
+    `region` defaults to the picks' extent. `progress` is given each iteration's number and share of missed picks.
+    """
+    tolerance, most = check_positive("tolerance", tolerance), check_whole("max_iterations", max_iterations, 1, 10_000)
+    check_fraction("omega", check_positive("omega", omega))
+    check_choice("constraints", constraints, ("hard", "soft"))
+    origin, size, inside = _frame(picks, region)
+    points = (np.c_[picks.x, picks.y, picks.value] - origin)[inside]
+    apart = math.sqrt(size.prod() / len(points))
+    step = (
+        float(np.clip(0.7 * apart, math.sqrt(size.prod()) / 120, size.max() / 40))
+        if spacing is None
+        else check_positive("spacing", spacing)
+    )
+    if (vertices := 1.2 * size.prod() / step**2 + len(points)) > MAX_VERTICES or step > size.min():
+        raise InputError(
+            f"{count(len(points), 'pick')} and a spacing of {step:g} on {size[0]:g} by {size[1]:g} make "
+            f"{vertices:,.0f} vertices; the limit is {MAX_VERTICES:,}, and the spacing must fit in the region"
+        )
+
+    layout = Layout.of(points, size, [faults] if isinstance(faults, Mesh) else faults, origin, step)
+    sheet, hard = layout.sheet, np.zeros(len(points), bool)
+    found = sheet.locate(points)
+    history, best = [float(np.mean(np.abs(found.residuals) > tolerance))], None
+    with jax.enable_x64():
+        for number in range(1, most + 1):
+            if constraints == "hard":
+                hard = _promoted(sheet, found, hard, tolerance, omega)
+                on_sheet = hard & (found.triangle >= 0)
+                sheet = sheet.remeshed(
+                    layout.with_vertices(
+                        sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
+                    )
+                )
+                found = sheet.locate(points)
+            weights = (
+                np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
+                if constraints == "hard"
+                else np.full(len(points), SOFT)
+            )
+            sheet = sheet.fitted(
+                found, weights, layout.trend(sheet.mesh.plan), float(np.clip(10 * apart, 10 * step, 50 * step))
+            ).opened()
+            found = sheet.locate(points)
+            history.append(float(np.mean(np.abs(found.residuals) > tolerance)))
+            if progress:
+                progress(number, history[-1])
+            adrift = np.count_nonzero(_lip_distances(sheet) > 0.05 * step)
+            rank = sheet.flipped() > 0, history[-1], adrift
+            if best is None or rank < best[0]:
+                best = rank, number, sheet, found
+            if not any(rank) or number >= best[1] + PATIENCE:
+                break
+    assert best is not None
+    _, number, sheet, found = best
+    _report(sheet, found, tolerance, points + origin)
+    residuals = np.full(len(picks), np.nan)
+    residuals[inside] = np.where(found.triangle >= 0, found.residuals, np.nan)
+    names = [mesh.name or str(k) for k, mesh in enumerate([faults] if isinstance(faults, Mesh) else faults)]
+    lips = [(names[fault], chain) for fault, chain in _cuts(sheet)]
+    return Horizon(
+        Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon"), residuals, history, number, sheet.flipped(), lips
+    )
+
+
+def _frame(picks: Picks, region: Sequence[float] | None) -> tuple[Host, Host, Host]:
+    """The south-west corner, the size, and the picks within."""
+    if region is None:
+        points = np.c_[picks.x - picks.x[0], picks.y - picks.y[0]]
+        if np.linalg.matrix_rank(points, 1e-6 * np.abs(points).max()) < 2:
+            raise InputError("the picks are fewer than three, or all in a row, and so span no area; give a region")
+        region = picks.x.min(), picks.x.max(), picks.y.min(), picks.y.max()
+    west, east, south, north = check_region(region)
+    inside = (picks.x >= west) & (picks.x <= east) & (picks.y >= south) & (picks.y <= north)
+    if not inside.any():
+        raise InputError(
+            f"no pick lies in the region {describe_region(region)}; they span {describe_extent(picks.x, picks.y)}"
+        )
+    if not inside.all():
+        warn(f"left out {count(np.count_nonzero(~inside), 'pick')} outside the region")
+    return np.array([west, south, 0]), np.array([east - west, north - south]), inside
+
+
+def _promoted(sheet: Sheet, found: Located, hard: Host, tolerance: float, omega: float) -> Host:
+    """With the nearest of the missed picks added. One that nearly coincides with a hard pick would only fight it."""
+    misses, placed = np.abs(found.residuals), found.triangle >= 0
+    plan = sheet.mesh.read(sheet.mesh.plan, found.triangle, found.shares)
+    waiting = np.flatnonzero((misses > tolerance) & placed & ~hard)
+    if (hard & placed).any():
+        waiting = waiting[KDTree(plan[hard & placed]).query(plan[waiting])[0] > 0.01 * sheet.step]
+    chosen = waiting[
+        np.argsort(misses[waiting], kind="stable")[: max(math.ceil(omega * waiting.size), len(hard) // 100, 3)]
+    ]
+    chosen = np.delete(chosen, KDTree(plan[chosen]).query_pairs(0.01 * sheet.step, output_type="ndarray")[:, 1])
+    return hard | np.isin(np.arange(len(hard)), chosen)
+
+
+def _lip_distances(sheet: Sheet) -> Host:
+    """From the plane of each one's fault. A lip may run a little past the fault's rim."""
+    vertex, number = sheet.on_faults()
+    if not vertex.size:
+        return np.zeros(0)
+    point, normal, _ = sheet.faults.nearest(sheet.places[vertex], number)
+    return np.abs(np.sum(normal * (point - sheet.places[vertex]), axis=1))
+
+
+def _cuts(sheet: Sheet) -> list[tuple[int, Host]]:
+    """Runs of segments on one fault along which both lips are unbroken."""
+    runs: list[tuple[int, list[Host]]] = []
+    for fault, lips in zip(sheet.owners[sheet.owners != BORDER], sheet.mesh.lips[sheet.owners != BORDER], strict=True):
+        if not runs or runs[-1][0] != fault or (runs[-1][1][-1] != lips[:, 0]).any():
+            runs.append((int(fault), [lips[:, 0]]))
+        runs[-1][1].append(lips[:, 1])
+    return [(fault, np.transpose(pairs)) for fault, pairs in runs]
+
+
+def _report(sheet: Sheet, found: Located, tolerance: float, points: Host) -> None:
+    if (missed := np.abs(found.residuals) > tolerance).any():
+        worst = int(np.abs(found.residuals).argmax())
+        size = (
+            "lies where faults hide every sheet"
+            if found.triangle[worst] < 0
+            else f"is off by {abs(found.residuals[worst]):.4g}"
+        )
+        warn(
+            f"{count(missed.sum(), 'pick')} of {len(points):,} stayed beyond the tolerance; the worst {size}, at "
+            f"({points[worst, 0]:.10g}, {points[worst, 1]:.10g}). "
+            "Look for duplicates, and for picks on the wrong side of a fault"
+        )
+    if flipped := sheet.flipped():
+        warn(f"{count(flipped, 'triangle')} flipped, between faults whose heaves leave the horizon no room")
+    if (distance := _lip_distances(sheet).max(initial=0)) > max(tolerance, 0.05 * sheet.step):
+        warn(f"a lip stayed {distance:.4g} from its fault; the horizon may run nearly along the fault there")

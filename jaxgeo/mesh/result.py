@@ -1,0 +1,66 @@
+"""A triangulated horizon, and what can be read from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import check_choice
+from jaxgeo.geometry.faults import Faults
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.triangles import Mesh, best_of, covering
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """What `fit_horizon` found."""
+
+    mesh: Mesh
+    residuals: Host  # each pick's depth less that of its own sheet; NaN if faults hide every sheet from it
+    history: list[float]  # the share of the picks beyond the tolerance, at the start and after each iteration
+    iteration: int  # the one returned: the best
+    flipped: int  # triangles that face the wrong way
+    _lips: list[tuple[str, Host]] = field(repr=False)  # for each cut, its fault and `[left or right, n]` vertices
+
+    @property
+    def cutoffs(self) -> pd.DataFrame:
+        """Where the horizon meets each fault: a row for each facing pair of points on its left and right lips.
+
+        `throw` is the depth on the right less that on the left. `heave` is the width of the gap, or if negative that
+        of the overlap.
+        """
+        names = ["fault", "cut", *(f"{axis}_{side}" for side in ("left", "right") for axis in ("x", "y", "depth"))]
+        tables = []
+        for number, (fault, vertices) in enumerate(self._lips):
+            left, right = self.mesh.vertices[vertices]
+            middle = (left + right)[:, :2] / 2
+            forward = np.r_[middle[1:], middle[-1:]] - np.r_[middle[:1], middle[:-1]]
+            rightward = forward[:, ::-1] * [1, -1] / np.maximum(np.hypot(*forward.T), 1e-300)[:, None]
+            heave = np.sum((right - left)[:, :2] * rightward, axis=1)
+            table = pd.DataFrame(dict(zip(names, [fault, number, *left.T, *right.T], strict=True)))
+            tables.append(table.assign(throw=right[:, 2] - left[:, 2], heave=heave))
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*names, "throw", "heave"])
+
+    @property
+    def heave_polygons(self) -> Faults:
+        """The gap or the overlap of each cut, for gridding. A vertical fault gives a line."""
+        lines = []
+        for _, vertices in self._lips:
+            left, right = self.mesh.vertices[vertices, :2]
+            thin = np.abs(left - right).max() < 1e-3 * shapely.LineString(left).length / len(left)
+            lines.append(left if thin else np.r_[left, right[::-1], left[:1]])
+        return Faults(lines)
+
+    def to_grid(self, grid: Grid, sheet: str = "upper") -> xr.DataArray:
+        """Depth at the nodes: blank in the gaps, and of the "upper" or "lower" `sheet` where it repeats."""
+        check_choice("sheet", sheet, ("upper", "lower"))
+        corners = self.mesh.vertices[self.mesh.triangles] - [grid.x0, grid.y0, 0]
+        nodes = np.stack(np.meshgrid(grid.x - grid.x0, grid.y - grid.y0), axis=-1).reshape(-1, 2)
+        node, triangle, shares = covering(corners, nodes)
+        depths, values = np.sum(shares * corners[triangle, :, 2], axis=1), np.full(grid.size, np.nan)
+        chosen = best_of(node, depths if sheet == "upper" else -depths)
+        values[node[chosen]] = depths[chosen]
+        return grid.label(values.reshape(grid.shape), "depth")
