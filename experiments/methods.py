@@ -44,11 +44,11 @@ for (name, method), panel in zip(methods.items(), axes.flat[1:], strict=False):
 
 square = jg.Grid((0, 1000, 0, 1000), 10)
 print("\nthe saddle's longest edge   largest difference between the diagonals")
-for edge in (1000, 600, 200, 50):
+for edge in (1000, 500, 200, 50):
     # Pulling two opposite corners in by a hair makes theirs the Delaunay diagonal.
     corners = [
         jg.Picks([a, 1000 - b, 1000 - a, b], [a, b, 1000 - a, 1000 - b], [1, 0, 1, 0])
-        for a, b in ((251, 250), (250, 251))
+        for a, b in ((301, 300), (300, 301))
     ]
     one, other = (jg.interpolate_by("triangles", picks, square, max_edge=edge) for picks in corners)
     print(f"{edge:25}   {np.abs(one - other).max():.3f}")

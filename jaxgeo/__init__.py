@@ -34,8 +34,11 @@ _MODULES = {
         "WindowRegional",
     ),
     "inversion.unknown": ("UnknownDensity", "UnknownTop"),
+    "io.grids": ("read_grid", "write_grid"),
+    "io.lines": ("read_faults",),
     "io.meshes": ("read_meshes", "write_meshes"),
-    "io.points": ("read_faults", "read_picks"),
+    "io.models": ("read_model", "write_model"),
+    "io.points": ("read_picks",),
     "mesh.horizon": ("fit_horizon",),
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
@@ -45,10 +48,11 @@ _MODULES = {
     "surfaces.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
 }
-_PACKAGES = ("fields", "seismic", "variational")
+_PACKAGES = ("fields", "plot", "seismic", "variational")
 
 if TYPE_CHECKING:
     from jaxgeo import fields as fields
+    from jaxgeo import plot as plot
     from jaxgeo import seismic as seismic
     from jaxgeo import variational as variational
     from jaxgeo.errors import DataWarning as DataWarning
@@ -78,9 +82,13 @@ if TYPE_CHECKING:
     from jaxgeo.inversion.regional import WindowRegional as WindowRegional
     from jaxgeo.inversion.unknown import UnknownDensity as UnknownDensity
     from jaxgeo.inversion.unknown import UnknownTop as UnknownTop
+    from jaxgeo.io.grids import read_grid as read_grid
+    from jaxgeo.io.grids import write_grid as write_grid
+    from jaxgeo.io.lines import read_faults as read_faults
     from jaxgeo.io.meshes import read_meshes as read_meshes
     from jaxgeo.io.meshes import write_meshes as write_meshes
-    from jaxgeo.io.points import read_faults as read_faults
+    from jaxgeo.io.models import read_model as read_model
+    from jaxgeo.io.models import write_model as write_model
     from jaxgeo.io.points import read_picks as read_picks
     from jaxgeo.mesh.horizon import fit_horizon as fit_horizon
     from jaxgeo.model.density import DepthLaw as DepthLaw

@@ -1,12 +1,15 @@
 """Array types, and dataclasses that JAX can look inside."""
 
 import dataclasses
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
+
+from jaxgeo.errors import check_choice
 
 Array = jax.Array
 """Values that flow through JAX."""
@@ -33,6 +36,12 @@ def put(values: Any) -> Array:
     values = np.asarray(values)
     wanted = np.int32 if values.dtype.kind in "iu" else jax.dtypes.canonicalize_dtype(values.dtype)
     return jax.device_put(values.astype(wanted, copy=False))
+
+
+def working(precision: str) -> AbstractContextManager[Any]:
+    """Compute in "double" or "single" precision for a while, whatever JAX's own setting."""
+    check_choice("precision", precision, ("double", "single"))
+    return jax.enable_x64(precision == "double")
 
 
 def is_double() -> bool:

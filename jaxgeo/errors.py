@@ -3,10 +3,14 @@
 import logging
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, SupportsInt
 
-LOG = logging.getLogger("jaxgeo")  # what was read and assumed; the command line prints it
+LOG = logging.getLogger("jaxgeo")  # the command line prints it
 
 
 class InputError(ValueError):
@@ -17,8 +21,41 @@ class DataWarning(UserWarning):
     """A result was produced, but something about it needs the user's attention."""
 
 
+@dataclass(frozen=True)
+class Notes:
+    quiet: bool
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+_NOTES: ContextVar[tuple[Notes, ...]] = ContextVar("notes", default=())
+
+
+@contextmanager
+def recording(quiet: bool = False) -> Iterator[Notes]:
+    """Keep a copy of this thread's warnings and remarks. Unless `quiet`, they are still shown at once."""
+    token = _NOTES.set((*_NOTES.get(), notes := Notes(quiet)))
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
+
+
+def _is_shown(kind: str, message: str) -> bool:
+    for notes in _NOTES.get():
+        getattr(notes, kind).append(message)
+    return not any(notes.quiet for notes in _NOTES.get())
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    if _is_shown("warnings", message):
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def remark(message: str) -> None:
+    """Say what was read or assumed."""
+    if _is_shown("remarks", message):
+        LOG.info("%s", message)
 
 
 def count(number: SupportsInt, noun: str) -> str:

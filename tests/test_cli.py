@@ -83,7 +83,7 @@ def test_grid_takes_every_kind_of_data_and_writes_its_tables():
         (["--tension", "2"], "tension must be a number from 0 to 1"),
         (["--faults", "absent.csv"], "absent.csv: no such file"),
         (["--column", "depth"], "no column named 'depth'"),
-        (["-o", "out.xyz"], "end its name with"),
+        (["-o", "out.abc"], "end its name with"),
         (["-o", "picks.csv"], "overwrite an input"),
         (["-o", "picks.csv/out.nc"], "is a file, not a folder"),
     ],
@@ -147,7 +147,7 @@ def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     table = pd.read_csv("demo/results/stations.csv")
     np.testing.assert_allclose(table.predicted + table.regional + table.residual, table.observed, atol=1e-8)
     assert json.loads(Path("demo/results/summary.json").read_text("utf-8"))["converged"]
-    assert Path("demo/results/report.html").read_text("utf-8").count("data:image/png") == 3
+    assert Path("demo/results/report.html").read_text("utf-8").count("data:image/png") == 4
     assert Path("demo/results/section.png").read_bytes().startswith(b"\x89PNG")
 
     project = Path("demo/project.toml")

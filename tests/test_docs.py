@@ -16,7 +16,7 @@ SMALL = {
     "cases": "basin", "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
     "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1",
     "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "0",
-    "horizons": "1 1", "methods": "200",
+    "horizons": "1 1", "methods": "200", "gpu": "24", "learn_weights": "2", "studies": "10",
 }  # fmt: skip
 ORDER = [
     "cli",

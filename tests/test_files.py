@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import jaxgeo as jg
-from jaxgeo.io.files import replacing
-from jaxgeo.io.netcdf import read_grid
+from jaxgeo._atomic import replacing
+from jaxgeo.io.grids import read_grid
 from jaxgeo.io.points import read_depths, read_stations
 from jaxgeo.io.tables import write_table
 

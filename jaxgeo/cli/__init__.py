@@ -20,7 +20,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a narrow console encoding must not lose a finished run
     try:
-        prepare()
+        prepare(options)
         commands = importlib.import_module(f"jaxgeo.cli.{options.module}")
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
@@ -33,7 +33,7 @@ def main(words: Sequence[str] | None = None) -> int:
         print("error: out of memory; use a larger spacing or a smaller region", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("interrupted; earlier results are untouched", file=sys.stderr)
+        print("interrupted; earlier results are untouched, and the same command resumes an inversion", file=sys.stderr)
         return 130
     finally:
         LOG.removeHandler(handler)

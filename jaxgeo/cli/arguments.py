@@ -20,14 +20,18 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
     grid = command("gridding", "grid", "grid a horizon from its picks and faults")
     grid.add_argument("points", type=Path, metavar="POINTS", help="table of x, y, a value and perhaps its std")
-    grid.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="grid to write, .nc or .csv")
-    grid.add_argument("--faults", type=Path, metavar="F", help="table of fault, x, y")
+    grid.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help="grid to write, in the format of its extension"
+    )
+    grid.add_argument("--faults", type=Path, metavar="F", help="fault lines or polygons")
     grid.add_argument("--spacing", type=_numbers(1, 2), metavar="D", help="D or DX/DY (default: from the picks)")
     grid.add_argument("--region", type=_numbers(4), metavar="W/E/S/N", help="(default: around the picks)")
     chosen = "(default: by cross-validation)"
     grid.add_argument("--tension", type=float, metavar="T", help=f"0 for least curvature to 1 for least slope {chosen}")
     grid.add_argument("--coupling", type=float, metavar="C", help=f"0 for clean cuts to 1 for no faults {chosen}")
-    grid.add_argument("--column", metavar="NAME", help="column of values (default: found by its name)")
+    _choosing(grid)
+    _writing(grid)
+    grid.add_argument("--plot", type=Path, metavar="FILE", help="draw the map, as .png, .pdf or .svg")
     _more_gridding(grid)
     _horizon(command("horizons", "horizon", "fit a triangulated horizon to picks and fault surfaces"))
 
@@ -42,6 +46,37 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     forward.add_argument("--layers", action="store_true", help="add the field of each layer and body")
     forward.add_argument("--gradient", action="store_true", help="add the vertical gradient, in Eotvos")
 
+    batch = command("projects", "batch", "invert a project under many settings")
+    batch.add_argument("study", type=Path, metavar="STUDY.toml", help="names the project and the settings to sweep")
+    batch.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the table and the runs"
+    )
+    for job in (grid, commands.choices["invert"]):
+        job.add_argument(
+            "--realizations", type=int, metavar="N", help="draw this many, for P10, P50, P90 and deviation"
+        )
+        job.add_argument("--seed", type=int, metavar="S", help="of the realizations (default: 0)")
+    for job in (commands.choices["invert"], batch):
+        job.add_argument("--restart", action="store_true", help="discard a checkpoint instead of resuming from it")
+    for job in (grid, forward, commands.choices["invert"], batch):
+        _machines(job, several=job is not forward and job is not grid)
+
+    info, convert = (
+        command("files", "info", "say what a file holds"),
+        command("files", "convert", "rewrite a file in another format"),
+    )
+    for job in (info, convert):
+        job.add_argument("file", type=Path, metavar="FILE", help="a grid, points, faults, fault surfaces or a model")
+        job.add_argument(
+            "--as", dest="kind", choices=["grid", "points", "faults"], help="of a table (default: by its content)"
+        )
+        job.add_argument("--variable", metavar="NAME", help="one grid of a netCDF file or model")
+        _choosing(job)
+    info.add_argument("--json", action="store_true", help="print JSON")
+    convert.add_argument("output", type=Path, metavar="OUT", help="written in the format of its extension")
+    convert.add_argument("--spacing", type=_numbers(1, 2), metavar="D", help="resample a grid, without rotation")
+    _writing(convert)
+
     demo = command("projects", "demo", "write a small project and invert it")
     demo.add_argument("name", nargs="?", choices=["salt-dome"], default="salt-dome", help="which one")
     demo.add_argument("-o", "--output", type=Path, default=Path("demo"), metavar="DIR", help="(default: demo)")
@@ -53,6 +88,34 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             word = f"{joined.pop()}={word}"
         joined.append(word)
     return parser.parse_args(joined or ["--help"])
+
+
+def _machines(job: argparse.ArgumentParser, several: bool) -> None:
+    add = job.add_argument_group("devices").add_argument
+    add("--device", choices=["cpu", "gpu"], help="(default: a GPU if JAX has one)")
+    add("--precision", choices=["double", "single"], default="double", help="(default: double)")
+    if several:
+        add("--distributed", action="store_true", help="be one of the processes that SLURM or MPI started")
+        add("--coordinator", metavar="HOST:PORT", help="or name the first process's address, with --process")
+        add("--process", type=_numbers(2), metavar="K/N", help="this one's number from 0, and how many there are")
+
+
+def _choosing(job: argparse.ArgumentParser) -> None:
+    job.add_argument(
+        "--column", metavar="NAME", help="column of values, by name or number (default: found by its name)"
+    )
+    job.add_argument(
+        "--xy", type=lambda text: text.split("/"), metavar="X/Y", help="columns of the coordinates, likewise"
+    )
+    job.add_argument("--horizon", metavar="NAME", help="which one, in a table of well tops")
+
+
+def _writing(job: argparse.ArgumentParser) -> None:
+    job.add_argument("--like", type=Path, metavar="GRID", help="take the nodes of this grid, which may be rotated")
+    job.add_argument(
+        "--format", metavar="NAME", help="if the extension does not tell: surfer6, surfer6-text, zmap, irap, ..."
+    )
+    job.add_argument("--crs", default="", metavar="CRS", help="coordinate system to record, such as EPSG:23031")
 
 
 def _more_gridding(grid: argparse.ArgumentParser) -> None:
@@ -102,7 +165,8 @@ def _horizon(horizon: argparse.ArgumentParser) -> None:
     add("--soft", action="store_true", help="Mallet's form: all picks pull weakly")
     add("--spacing", type=float, metavar="D", help="side of a triangle (default: from the picks)")
     add("--region", type=_numbers(4), metavar="W/E/S/N", help="(default: the picks' extent)")
-    add("--column", metavar="NAME", help="column of values (default: found by its name)")
+    _choosing(horizon)
+    add("--plot", type=Path, metavar="FILE", help="draw the horizon, as .png, .pdf or .svg")
     add("--positive", choices=["down", "up"], help="of the picks (default: by the column's name, or as the faults)")
     add("--cutoffs", type=Path, metavar="CSV", help="write both lips of each fault, with throw and heave")
     add("--polygons", type=Path, metavar="CSV", help="write heave polygons, for `jaxgeo grid --faults`")

@@ -4,9 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from jaxgeo._atomic import replacing
+from jaxgeo.cli.files import choices
 from jaxgeo.errors import LOG, InputError, count
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid, check_region, default_spacing
@@ -15,64 +16,80 @@ from jaxgeo.gridding.knowledge import shown
 from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.strike import estimate_strike
-from jaxgeo.io.files import check_outputs, replacing
-from jaxgeo.io.netcdf import read_grid, write_grid
-from jaxgeo.io.points import Points, read_faults, read_picks, read_points, read_polygons
-from jaxgeo.io.structure import read_dips, read_lines, read_throws
+from jaxgeo.io.contents import kind_of
+from jaxgeo.io.files import check_outputs
+from jaxgeo.io.grids import format_for, read_grid, save_grid
+from jaxgeo.io.lines import read_faults, read_lines, read_polygons
+from jaxgeo.io.points import Points, read_picks, read_points
+from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.io.tables import write_table
+from jaxgeo.solvers.ensembles import BANDS, bands
 
+_OUTPUTS = "output", "residuals", "throw_table", "blocks", "plot"
 _DSI_ONLY = (
     "tension", "coupling", "min", "max", "guide", "dips", "throws", "contours", "breaks", "strike", "anisotropy",
-    "mistie", "mistie_scale", "robust", "residuals", "throw_table", "blocks",
+    "mistie", "mistie_scale", "robust", "residuals", "throw_table", "blocks", "realizations",
 )  # fmt: skip
 
 
 def grid(options: Namespace) -> None:
-    output: Path = options.output
-    if output.suffix.lower() not in (".nc", ".csv"):
-        raise InputError(f"cannot tell what format {output} should be; end its name with .nc or .csv")
-    outputs = {
-        name: path for name in ("output", "residuals", "throw_table", "blocks") if (path := getattr(options, name))
-    }
-    given = [value for name, value in vars(options).items() if name not in outputs]
-    check_outputs(
-        [*outputs.values()], [path for path in (*given, *options.min, *options.max) if isinstance(path, Path)]
-    )
-    points = read_points(options.points, options.column)
+    outputs = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
+    given = [*options.min, *options.max, *(value for name, value in vars(options).items() if name not in outputs)]
+    format_for(options.output, options.format)
+    for band in BANDS if options.realizations else ():
+        outputs[band] = options.output.with_stem(f"{options.output.stem}_{band}")
+    check_outputs([*outputs.values()], [path for path in given if isinstance(path, Path)])
+    if options.plot:
+        from jaxgeo.plot import sheets  # matplotlib is slow to import
+
+        sheets.check_picture(options.plot)
+    points = read_points(options.points, **choices(options))
     faults = options.faults and read_faults(options.faults, points.map_unit)
-    picks = points.picks
-    if options.region:
-        west, east, south, north = check_region(options.region)
-        nodes = Grid(options.region, options.spacing or default_spacing(east - west, north - south, len(picks)))
-    else:
-        nodes = Grid.around(picks.x, picks.y, options.spacing)
+    picks, (nodes, crs) = points.picks, _nodes(options, points)
+    formats = {"output": format_for(options.output, options.format, bool(nodes.rotation))}
+    formats |= {"blocks": format_for(options.blocks, None, bool(nodes.rotation))} if options.blocks else {}
     LOG.info("%s of %r and %s on %s", count(len(picks), "pick"), points.name, count(len(faults or ()), "fault"), nodes)
 
     if options.method == "dsi":
         result = interpolate(picks, nodes, faults, **_settings(options, points, nodes, faults))
         _describe(options, result, bool(faults))
-    surface = result.surface if options.method == "dsi" else _by_method(options, points, nodes, faults)
-    surface = surface.rename(points.name).assign_attrs({"units": points.unit} if points.unit else {})
-    chosen = {"tension": result.tension, "coupling": result.coupling} if options.method == "dsi" else {}
+        surface, residuals = (
+            result.surface.assign_attrs(tension=result.tension, coupling=result.coupling),
+            result.residuals,
+        )
+    else:
+        surface, residuals = _by_method(options, points, nodes, faults), None
+    place = {key: value for key, value in (("crs", crs), ("map_units", points.map_unit)) if value}
+    surface = surface.rename(points.name).assign_attrs(place | ({"units": points.unit} if points.unit else {}))
+    spread = bands(result.realizations) if options.realizations and result.realizations is not None else {}
     with replacing(*outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
-            if name == "residuals":
-                write_table(draft, _residuals(points, result))
-            elif name == "throw_table":
-                write_table(draft, dict(result.throws))
-            elif draft.suffix.lower() == ".csv":
-                data, (x, y) = surface if name == "output" else result.blocks, np.meshgrid(nodes.x, nodes.y)
-                write_table(
-                    draft,
-                    {
-                        "x": x.ravel(),
-                        "y": y.ravel(),
-                        str(data.name) if data.name not in ("x", "y") else "z": data.values.ravel(),
-                    },
+            if name in formats:
+                save_grid(draft, surface if name == "output" else result.blocks.assign_attrs(place), formats[name])
+            elif name in BANDS:
+                save_grid(
+                    draft, spread[name].rename(f"{points.name}_{name}").assign_attrs(surface.attrs), formats["output"]
                 )
+            elif name == "plot":
+                sheets.save(sheets.gridded(surface, faults, picks, residuals), draft)
             else:
-                write_grid(draft, surface if name == "output" else result.blocks, points.map_unit, **chosen)
+                write_table(draft, _residuals(points, result) if name == "residuals" else dict(result.throws))
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
+
+
+def _nodes(options: Namespace, points: Points) -> tuple[Grid, str]:
+    """And the coordinate system."""
+    if options.like:
+        if options.region or options.spacing:
+            raise InputError("give either --like, or --region and --spacing")
+        model = read_grid(options.like)
+        return Grid.like(model), options.crs or model.attrs.get("crs", "")
+    if not options.region:
+        return Grid.around(points.picks.x, points.picks.y, options.spacing), options.crs
+    west, east, south, north = check_region(options.region)
+    return Grid(
+        options.region, options.spacing or default_spacing(east - west, north - south, len(points.picks))
+    ), options.crs
 
 
 def _by_method(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> xr.DataArray:
@@ -99,14 +116,16 @@ def _guide(options: Namespace, points: Points, nodes: Grid, faults: Faults | Non
 def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> dict[str, Any]:
     if options.mistie_scale and not options.mistie:
         raise InputError("--mistie-scale needs --mistie COLUMN")
-    terms = [("dips", read_dips(options.dips))] if options.dips else []
+    terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips))] if options.dips else []
     terms += [("throws", read_throws(options.throws))] if options.throws else []
     if options.strike or options.anisotropy:
         if not options.strike:
             raise InputError("--anisotropy needs --strike")
         terms.append(("along", {"azimuth": _strike(options.strike, points, nodes), "ratio": options.anisotropy or 3}))
     return {
-        **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance")},
+        **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance", "precision")},
+        "realizations": options.realizations or 0,
+        "seed": options.seed or 0,
         "lower": [*map(_bound, options.min)],
         "upper": [*map(_bound, options.max)],
         "guide": options.guide and _guide(options, points, nodes, faults),
@@ -123,7 +142,7 @@ def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | 
 def _bound(given: float | Path) -> Any:
     if isinstance(given, float):
         return given
-    return read_grid(given) if given.suffix.lower() in (".nc", ".grd") else read_picks(given)
+    return read_grid(given) if kind_of(given)[0] == "grid" else read_picks(given)
 
 
 def _strike(given: float | Path, points: Points, nodes: Grid) -> Any:

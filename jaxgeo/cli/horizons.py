@@ -3,15 +3,17 @@
 import dataclasses
 from argparse import Namespace
 
-import numpy as np
-
+from jaxgeo._atomic import replacing
+from jaxgeo.cli.files import choices
 from jaxgeo.errors import LOG, check_choice, count
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.io.files import check_outputs, replacing
+from jaxgeo.io.files import check_outputs
+from jaxgeo.io.grids import format_for, save_grid
+from jaxgeo.io.lines import SUFFIXES as LINE_SUFFIXES
+from jaxgeo.io.lines import save_faults
 from jaxgeo.io.meshes import SUFFIXES, mesh_text, read_with_direction
-from jaxgeo.io.netcdf import write_grid
 from jaxgeo.io.points import read_points
 from jaxgeo.io.tables import write_table
 from jaxgeo.mesh.horizon import fit_horizon
@@ -20,9 +22,19 @@ from jaxgeo.model.checks import direction
 
 def horizon(options: Namespace) -> None:
     check_choice(f"the extension of {options.output}", options.output.suffix.lower(), SUFFIXES)
-    outputs = {name: path for name in ("output", "cutoffs", "polygons", "grid") if (path := getattr(options, name))}
+    outputs = {
+        name: path for name in ("output", "cutoffs", "polygons", "grid", "plot") if (path := getattr(options, name))
+    }
     check_outputs([*outputs.values()], [options.points, *options.faults])
-    points, files = read_points(options.points, options.column), [*map(read_with_direction, options.faults)]
+    if options.grid:
+        format_for(options.grid)
+    if options.polygons:
+        check_choice(f"the extension of {options.polygons}", options.polygons.suffix.lower(), LINE_SUFFIXES)
+    if options.plot:
+        from jaxgeo.plot import sheets  # matplotlib is slow to import
+
+        sheets.check_picture(options.plot)
+    points, files = read_points(options.points, **choices(options)), [*map(read_with_direction, options.faults)]
     positive, faults = options.positive or direction(points.name), [mesh for meshes, _ in files for mesh in meshes]
     if positive is None:
         positive = files[0][1] if files else "down"
@@ -46,12 +58,12 @@ def horizon(options: Namespace) -> None:
             elif name == "cutoffs":
                 write_table(draft, dict(found.cutoffs))
             elif name == "polygons":
-                lines = found.heave_polygons.lines
-                x, y = np.concatenate([np.empty((0, 2)), *lines]).T
-                write_table(draft, {"fault": np.repeat(np.arange(len(lines)), [*map(len, lines)]), "x": x, "y": y})
+                save_faults(draft, found.heave_polygons)
+            elif name == "plot":
+                sheets.save(sheets.horizon(found, picks, faults), draft)
             else:
-                nodes = Grid.around(*found.mesh.vertices[:, :2].T, options.grid_spacing)
-                write_grid(draft, (sign * found.to_grid(nodes)).rename(points.name), points.map_unit)
+                nodes = Grid.around(found.mesh.vertices[:, 0], found.mesh.vertices[:, 1], options.grid_spacing)
+                save_grid(draft, (sign * found.to_grid(nodes)).rename(points.name), format_for(draft))
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
 
 

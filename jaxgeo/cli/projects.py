@@ -3,20 +3,29 @@
 from argparse import Namespace
 from pathlib import Path
 
+import jax
+
+from jaxgeo._atomic import check_writable
 from jaxgeo.errors import LOG, InputError, count
+from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.iteration import Iteration
-from jaxgeo.io.files import check_writable
 from jaxgeo.project import demo as example
-from jaxgeo.project.runs import run_forward, run_invert
+from jaxgeo.project.batch import Study
+from jaxgeo.project.runs import CHECKPOINT, run_forward, run_invert
 
 
 def forward(options: Namespace) -> None:
-    predicted = run_forward(options.project, options.output, options.layers, options.gradient)
+    predicted = run_forward(options.project, options.output, options.layers, options.gradient, options.precision)
     LOG.info("Wrote %s: %.6g to %.6g mGal", options.output / "stations.csv", predicted.min(), predicted.max())
 
 
 def invert(options: Namespace) -> None:
-    summary = run_invert(options.project, options.output, _show)
+    if options.restart:
+        checkpoints.remove(options.output / CHECKPOINT / str(jax.process_index()))
+    changes = {
+        f"inversion.{name}": value for name in ("realizations", "seed") if (value := getattr(options, name)) is not None
+    }
+    summary = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision)
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
     for found in summary["unknowns"]:
         LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
@@ -25,9 +34,19 @@ def invert(options: Namespace) -> None:
         LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)
     if summary["outliers"]:
         LOG.info("Set aside %s, marked in stations.csv", count(summary["outliers"], "outlier"))
+    for name, spread in summary["distributions"].items():
+        LOG.info("%s: P10 %.5g, P50 %.5g, P90 %.5g %s", name, *(spread[key] for key in ("p10", "p50", "p90", "units")))
     for patch in summary["diagnosis"][:3]:
         LOG.info("Above the noise: %s", patch["text"])
     LOG.info("Wrote %s; open report.html, or map.png and section.png", options.output)
+
+
+def batch(options: Namespace) -> None:
+    table = Study(options.study, options.output, options.precision).run(options.restart)
+    if table is not None:
+        LOG.info("Wrote %s", options.output / "table.csv")
+        if failed := int((table.status == "failed").sum()):
+            raise InputError(f"{count(failed, 'run')} of {len(table)} failed; the table says why")
 
 
 def demo(options: Namespace) -> None:
@@ -41,7 +60,11 @@ def demo(options: Namespace) -> None:
         check_writable(project)
         example.write_demo(folder)
         LOG.info("Wrote %s and its data", project)
-    invert(Namespace(project=project, output=folder / "results"))
+    invert(
+        Namespace(
+            project=project, output=folder / "results", restart=True, realizations=None, seed=None, precision="double"
+        )
+    )
     LOG.info("Edit the project and run it again with: jaxgeo invert %s -o %s", project, folder / "results")
 
 

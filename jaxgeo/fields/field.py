@@ -7,7 +7,7 @@ import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.grid import Grid, check_upright
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Field:
         if not isinstance(data, xr.DataArray) or set(data.dims) != {"x", "y"}:
             raise InputError("a field must be an xarray grid with dimensions x and y; Grid.label makes one")
         grid, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
+        check_upright(grid, "a field")
         if not np.isfinite(values).any():
             raise InputError("the field is blank everywhere")
         return cls(data, grid, values)

@@ -23,6 +23,9 @@ class Grid:
 
     `spacing` is one number or (dx, dy). The first node is the south-west corner. Where the spacing does
     not divide the region, the grid reaches a little further east and north. Arrays on it are `[y, x]`.
+
+    A `rotation` turns it anticlockwise, in degrees, about its first node. `x`, `y` and `region` are as before that
+    turn; `nodes` gives the places on the map. Gridding takes a rotated grid, but models and fields do not.
     """
 
     x0: float
@@ -31,8 +34,9 @@ class Grid:
     dy: float
     nx: int
     ny: int
+    rotation: float
 
-    def __init__(self, region: Sequence[float], spacing: float | Sequence[float]) -> None:
+    def __init__(self, region: Sequence[float], spacing: float | Sequence[float], *, rotation: float = 0.0) -> None:
         west, east, south, north = check_region(region)
         steps = np.ravel(np.asarray(spacing, object)).tolist()
         if len(steps) not in (1, 2):
@@ -45,7 +49,18 @@ class Grid:
                 f"{MAX_NODES:,}; use a larger spacing or a smaller region"
             )
         nx, ny = (max(math.ceil(n - _SLACK), 1) + 1 for n in cells)
-        vars(self).update(x0=west, y0=south, dx=dx, dy=dy, nx=nx, ny=ny)
+        vars(self).update(x0=west, y0=south, dx=dx, dy=dy, nx=nx, ny=ny, rotation=float(rotation))
+
+    @classmethod
+    def at(
+        cls, origin: Sequence[float], spacing: Sequence[float], shape: Sequence[int], rotation: float = 0.0
+    ) -> "Grid":
+        """From its first node, (dx, dy) and (ny, nx)."""
+        grid = cls((0, 1, 0, 1), 1, rotation=rotation)
+        vars(grid).update(
+            zip(("x0", "y0", "dx", "dy"), map(float, (*origin, *spacing)), strict=True), ny=shape[0], nx=shape[1]
+        )
+        return grid
 
     @classmethod
     def like(cls, data: xr.DataArray | xr.Dataset) -> "Grid":
@@ -61,7 +76,11 @@ class Grid:
                 raise InputError(f"the grid's {name} values are not evenly spaced")
             ends += [axis[0], axis[-1]]
             steps.append(step)
-        return cls(ends, steps)
+        origin, rotation = ends[::2], float(data["rotation"]) if "rotation" in data.coords else 0.0
+        if rotation:  # a cropped grid still turns about the first node of the whole one
+            pivot = cls.at(data["rotation"].attrs.get("about", origin), (1, 1), (2, 2), rotation)
+            origin = list(pivot.to_map(*origin))
+        return cls.at(origin, steps, cls(ends, steps).shape, rotation)
 
     @classmethod
     def around(cls, x: Host, y: Host, spacing: float | Sequence[float] | None = None) -> "Grid":
@@ -99,11 +118,27 @@ class Grid:
 
     def __str__(self) -> str:
         spacing = f"{self.dx:g}" if self.dx == self.dy else f"{self.dx:g}/{self.dy:g}"
-        return f"{self.nx} × {self.ny} nodes, spacing {spacing}, region {describe_region(self.region)}"
+        turned = f", rotated by {self.rotation:g}°" if self.rotation else ""
+        return f"{self.nx} × {self.ny} nodes, spacing {spacing}, region {describe_region(self.region)}{turned}"
+
+    def to_map(self, x: ArrayLike, y: ArrayLike) -> tuple[Host, Host]:
+        """Where the rotation takes these places."""
+        return self._turned(np.asarray(x, float), np.asarray(y, float), self.rotation)
+
+    def nodes(self) -> tuple[Host, Host]:
+        """The x and y on the map of every node."""
+        return self.to_map(*np.meshgrid(self.x, self.y))
+
+    def _turned(self, x: Host, y: Host, degrees: float) -> tuple[Host, Host]:
+        if not degrees:
+            return x, y
+        turned = (x - self.x0 + 1j * (y - self.y0)) * np.exp(1j * math.radians(degrees))
+        return self.x0 + turned.real, self.y0 + turned.imag
 
     def locate(self, x: ArrayLike, y: ArrayLike) -> tuple[Host, Host]:
         """Map coordinates as fractional column and row numbers, in float64 whatever JAX uses."""
-        return (np.asarray(x, float) - self.x0) / self.dx, (np.asarray(y, float) - self.y0) / self.dy
+        x, y = self._turned(np.asarray(x, float), np.asarray(y, float), -self.rotation)
+        return (x - self.x0) / self.dx, (y - self.y0) / self.dy
 
     def positions(self, x: ArrayLike, y: ArrayLike) -> Host:
         """The same as `[points, 2]`."""
@@ -120,14 +155,15 @@ class Grid:
 
     def window(self, first_column: int, last_column: int, first_row: int, last_row: int) -> "Grid":
         """The grid over these columns and rows, which may lie beyond this one's."""
-        west, east = self.x0 + self.dx * first_column, self.x0 + self.dx * last_column
-        south, north = self.y0 + self.dy * first_row, self.y0 + self.dy * last_row
-        return Grid((west, east, south, north), (self.dx, self.dy))
+        origin = self.to_map(self.x0 + self.dx * first_column, self.y0 + self.dy * first_row)
+        shape = max(int(last_row - first_row), 1) + 1, max(int(last_column - first_column), 1) + 1
+        return Grid.at([*map(float, origin)], (self.dx, self.dy), shape, self.rotation)
 
     def label(self, values: Any, name: str | None = None, **attributes: str) -> xr.DataArray:
         """Values at the nodes, or one for them all, as an xarray grid."""
         values = np.array(np.broadcast_to(values, self.shape))
-        return xr.DataArray(values, {"y": self.y, "x": self.x}, ("y", "x"), name, attributes)
+        turn = {"rotation": ((), self.rotation, {"about": [self.x0, self.y0]})} if self.rotation else {}
+        return xr.DataArray(values, {"y": self.y, "x": self.x, **turn}, ("y", "x"), name, attributes)
 
     def take(self, values: Any, name: str) -> Host:
         """A number, an array of this shape or an xarray grid as float64 values for these nodes.
@@ -135,7 +171,14 @@ class Grid:
         An xarray grid with other nodes is resampled bilinearly. A number stays a number.
         """
         if isinstance(values, xr.DataArray) and values.ndim == 2 and {"x", "y"} <= set(values.coords):
-            values = self._resample(values.transpose("y", "x").sortby(["y", "x"]), name)
+            source = Grid.like(values)
+            u, v = source.locate(*self.to_map(self.x[[0, -1, 0, -1]], self.y[[0, 0, -1, -1]]))
+            if min(u.min(), v.min()) < -0.501 or u.max() > source.nx - 0.499 or v.max() > source.ny - 0.499:
+                raise InputError(
+                    f"{name} covers {describe_region(source.region)}, "
+                    f"which is not all of the grid, {describe_region(self.region)}"
+                )
+            values = self.resampled(values)
         try:
             values = np.asarray(values, float)
         except (TypeError, ValueError):
@@ -144,20 +187,24 @@ class Grid:
             raise InputError(f"{name} has shape {values.shape}, but the grid has (ny, nx) = {self.shape}")
         return values
 
-    def _resample(self, data: xr.DataArray, name: str) -> Host:
-        source = Grid.like(data)
-        u, v = source.locate(self.x, self.y)
-        if min(u[0], v[0]) < -0.501 or u[-1] > source.nx - 0.499 or v[-1] > source.ny - 0.499:
-            raise InputError(
-                f"{name} covers {describe_region(source.region)}, "
-                f"which is not all of the grid, {describe_region(self.region)}"
-            )
-        values = data.values.astype(float)
-        for position in (v, u):
-            position = np.clip(position.round(4), 0, len(values) - 1)
-            low, high = np.floor(position).astype(int), np.ceil(position).astype(int)
-            values = (values[low] + (position - low)[:, None] * (values[high] - values[low])).T
-        return values
+    def resampled(self, data: xr.DataArray) -> Host:
+        """An xarray grid at these nodes, bilinearly; blank beyond the outer half of its border cells."""
+        source, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
+        if source == self:
+            return values
+        u, v = source.locate(*self.nodes())
+        beyond = (np.abs(u - (source.nx - 1) / 2) > source.nx / 2 + 0.001) | (
+            np.abs(v - (source.ny - 1) / 2) > source.ny / 2 + 0.001
+        )
+        u, v = np.clip(u.round(4), 0, source.nx - 1), np.clip(v.round(4), 0, source.ny - 1)
+        (west, east), (south, north) = ((np.floor(p).astype(int), np.ceil(p).astype(int)) for p in (u, v))
+        low, high = (values[row, west] + (u - west) * (values[row, east] - values[row, west]) for row in (south, north))
+        return np.where(beyond, np.nan, low + (v - south) * (high - low))
+
+
+def check_upright(grid: Grid, what: str) -> None:
+    if grid.rotation:
+        raise InputError(f"{what} cannot be on a rotated grid; resample it first, as `jaxgeo convert --spacing` does")
 
 
 def nearest_filled(values: Host) -> Host:

@@ -48,8 +48,11 @@ def lips_near(grid: Grid, faults: Faults | None, x: Host, y: Host) -> tuple[Host
     for number in np.unique(nearest):
         own = nearest == number
         left[own], right[own] = lips(grid, faults, number, shapely.line_locate_point(lines[number], points[own]))
-    west, east, south, north = grid.region
-    return np.clip(left, [west, south], [east, north]), np.clip(right, [west, south], [east, north])
+    u, v = grid.locate(*np.r_[left, right].T)
+    both = np.stack(
+        grid.to_map(grid.x0 + grid.dx * np.clip(u, 0, grid.nx - 1), grid.y0 + grid.dy * np.clip(v, 0, grid.ny - 1)), 1
+    )
+    return both[: x.size], both[x.size :]
 
 
 def stations_along(line: Host, step: float) -> Host:

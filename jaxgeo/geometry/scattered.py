@@ -13,7 +13,7 @@ from jaxgeo.geometry.grid import Grid
 def spreading(grid: Grid, x: Host, y: Host) -> Callable[[Host], Host]:
     """From values at these points to a map: planes over their triangles, and the nearest value beyond them."""
     points = np.c_[x - grid.x0, y - grid.y0]
-    nodes = np.stack(np.meshgrid(grid.x - grid.x0, grid.y - grid.y0), axis=-1).reshape(-1, 2)
+    nodes = np.stack(grid.nodes(), axis=-1).reshape(-1, 2) - [grid.x0, grid.y0]
     corners, shares = np.tile(KDTree(points).query(nodes)[1][:, None], 3), np.full((grid.size, 3), 1 / 3)
     with contextlib.suppress(QhullError):  # too few points, or all in a row
         triangles = Delaunay(points)

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, working
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.operator import gravity_operator
 from jaxgeo.model.checks import checked
@@ -20,15 +19,16 @@ def forward(
     component: str = "gravity",
     tolerance: float = 1e-3,
     method: str = "fft",
+    precision: str = "double",
 ) -> Host:
-    """The model's anomaly at the stations, positive over excess mass, computed in float64.
+    """The model's anomaly at the stations, positive over excess mass, computed in "double" or "single" `precision`.
 
     A "bouguer" anomaly is the field of each density less the last layer's, below the first top. "free-air"
     adds the last layer's density between the first top and depth 0. The `component` is "gravity", in mGal,
     or its downward "gradient", in Eötvös; for that `tolerance` is in mGal over the width of a cell.
     """
     options: dict[str, Any] = {"anomaly": anomaly, "component": component, "tolerance": tolerance, "method": method}
-    with jax.enable_x64():
+    with working(precision):
         model = checked(model)
         return np.array(gravity_operator(model, stations, **options)(model))
 

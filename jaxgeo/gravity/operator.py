@@ -101,6 +101,7 @@ def gravity_operator(
     values = [[np.ravel(value) for value in as_law(density).value] for _, *pair in listed for density in pair]
     spans = np.array([(min(map(np.min, law)), max(map(np.max, law))) for law in values]).reshape(-1, 4)
     density = max(float(np.ptp(spans, axis=1).sum()), 100.0)
+    density = 2.0 ** np.ceil(np.log2(density))  # so that like models get the same plan, and share a compilation
     rounding = 1e-6 * 2 * np.pi * G * density * max(high + stations.elevation.max(), high - low)
     if not is_double() and rounding > tolerance:
         warn(f"float32 rounds this field by up to {rounding:.1g} mGal, above the tolerance of {tolerance:g}")

@@ -1,38 +1,28 @@
 """Gridding a faulted horizon from its picks, and from whatever else is known of it."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host, put
-from jaxgeo.errors import InputError, check_fraction, check_positive, count, warn
+from jaxgeo._arrays import Host, working
+from jaxgeo.errors import InputError, check_fraction, check_positive, check_whole, count, warn
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined, numbered
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.gridding import knowledge
 from jaxgeo.gridding.cleaning import Cleaned, clean
+from jaxgeo.gridding.plain import Plain
 from jaxgeo.gridding.result import Interpolation
-from jaxgeo.solvers.cg import Convergence
+from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator
 from jaxgeo.surfaces.merging import cut_and_check, merge, place, seen, usable
-from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.solver import Preconditioner, solve, warn_unconverged
 from jaxgeo.surfaces.support import Support, support
-from jaxgeo.surfaces.validation import Choice, blind_errors, choose
+from jaxgeo.surfaces.validation import blind_errors, choose
 from jaxgeo.variational import Scalar, Surface, minimize
 from jaxgeo.variational.equations import flattened
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _State:
-    choice: Choice
-    surface: Host
-    prepared: Preconditioner | None
 
 
 def interpolate(
@@ -56,8 +46,11 @@ def interpolate(
     within: Any = None,
     max_distance: float | None = None,
     previous: Interpolation | None = None,
+    realizations: int = 0,
+    seed: int = 0,
+    precision: str = "double",
 ) -> Interpolation:
-    """The smoothest surface through `picks` that is free to break at `faults`, computed in float64.
+    """The smoothest surface through `picks` that is free to break at `faults`.
 
     `tension` and `coupling` are as in `roughness`, and come from cross-validation unless given. The grid
     defaults to one that holds the picks. Whatever makes the result less than it seems raises a `DataWarning`.
@@ -72,6 +65,8 @@ def interpolate(
     validate       find the leave-one-out error of every pick
     within         polygons outside which the result is blank; likewise beyond `max_distance` from the picks
     previous       a result on the same grid and faults to start from; its tension and coupling are kept
+    realizations   how many surfaces to draw from the posterior, from this `seed`
+    precision      "single" is for picks and faults alone
     """
     tension = None if tension is None else check_fraction("tension", tension)
     coupling = None if coupling is None else check_fraction("coupling", coupling)
@@ -90,31 +85,52 @@ def interpolate(
     drawn = [one[mask] for one in knowledge.picks_along(grid, contours + breaks) if (mask := seen(cuts, one)).any()]
     shown = knowledge.shown(grid, joined(cleaned.picks, *drawn), within, max_distance)
 
-    with jax.enable_x64():
+    general = bool(bounds or breaks or terms or guide is not None)
+    if precision == "single" and (general or misties is not None or robust):
+        raise InputError("single precision is for picks and faults alone; further terms need double")
+    check_whole("realizations", realizations or 2, 2, min(MAX_MEMBERS, MAX_VALUES // grid.size))
+    check_whole("seed", seed, 0, 2**32)
+
+    with working(precision):
         if misties is not None or robust:
             line, names = numbered(np.zeros(len(picks)) if misties is None else misties, len(picks), "misties", "pick")
-            lines = None if misties is None else names[line[inside]]
             first = Surface(grid, severing, tension=tension or 0, coupling=coupling or 0)
-            cleaned = clean(first, cleaned.picks, lines, mistie_scales, robust)
+            cleaned = clean(
+                first, cleaned.picks, None if misties is None else names[line[inside]], mistie_scales, robust
+            )
         kept = bounds.reachable(merge(cuts, joined(cleaned.picks[~cleaned.suspects], *drawn)))
-        plain = _less_guide(cuts, kept, guide)
-        if previous and tension in (None, previous.tension) and coupling in (None, previous.coupling):
-            choice = previous._state.choice
+        if (
+            previous
+            and tension in (None, previous.tension)
+            and coupling in (None, previous.coupling)
+            and not realizations
+        ):
+            choice, last = previous._choice, previous._plain
         else:
-            choice, previous = choose(grid, severing, plain, tension, 0.0 if breaks and not faults else coupling), None
-
-        scale, prepared = None, None
-        if bounds or breaks or terms or guide is not None:
+            coupling = 0.0 if breaks and not faults else coupling
+            choice, last = (
+                choose(grid, severing, _less_guide(cuts, kept, guide), tension, coupling, bool(realizations)),
+                None,
+            )
+        if realizations and choice.calibrated is None:
+            raise InputError("realizations take their scale from the picks, and need four or more that differ")
+        scale, plain, variance = None, None, choice.calibrated or 0.0
+        if general:
             unknown, factor = Surface(grid, severing, tension=choice.tension, coupling=choice.coupling), Scalar()
             more = [*flattened([knowledge.welds(unknown, len(breaks)), terms(unknown) if terms else []])]
-            anchored = joined(kept, *knowledge.anchors(unknown, more))
-            _report_empty_blocks(support(cuts, anchored), grid)
-            every = [unknown.roughness(anchored, guide, factor), unknown.through(kept), bounds.terms(unknown), more]
+            _report_empty_blocks(support(cuts, anchored := joined(kept, *knowledge.anchors(unknown, more))), grid)
+            every = unknown.roughness(anchored, guide, factor), unknown.through(kept), bounds.terms(unknown), more
             solution = minimize(every, variance=choice.variance, tolerance=tolerance)
             surface, convergence = solution[unknown].values, solution.convergence
             scale = None if guide is None else float(solution[factor][0])
+            others: Any = [
+                solution._realization(variance, generator(seed, k))[unknown].values for k in range(realizations)
+            ]
         else:
-            surface, convergence, prepared = _solve(cuts, kept, choice, tolerance, previous and previous._state)
+            _report_empty_blocks(held := support(cuts, kept), grid)
+            plain = Plain.solved(cuts, held, kept, choice, tolerance, last)
+            surface, convergence = plain.surface, plain.convergence
+            others = plain.realizations(kept, variance, realizations, seed) if realizations else []
     report_misses(cuts, kept, surface, guide is None)
 
     def by_pick(values: Host, blank: Any = np.nan) -> Host:
@@ -141,27 +157,17 @@ def interpolate(
         guide_scale=scale,
         _cuts=cuts,
         _faults=faults,
-        _state=_State(choice, surface, prepared),
+        realizations=xr.concat(
+            [grid.label(np.where(shown, one, np.nan)) for one in others],
+            "realization",
+            coords="minimal",
+            compat="override",
+        )
+        if realizations
+        else None,
+        _choice=choice,
+        _plain=plain,
     )
-
-
-def _solve(
-    cuts: Cuts, picks: Picks, choice: Choice, tolerance: float, last: _State | None
-) -> tuple[Host, Convergence, Preconditioner]:
-    """With picks and roughness alone, nothing has to be assembled but the preconditioner."""
-    _report_empty_blocks(held := support(cuts, picks), cuts.grid)
-    misfit = PickMisfit.of(cuts, picks, variance=choice.variance).padded()
-    energy = Roughness.of(cuts, held, choice.tension, choice.coupling) + misfit
-    if last and last.prepared:
-        prepared = last.prepared.for_picks(misfit)
-        surface, convergence = jax.device_get(solve(energy, prepared, start=put(last.surface), tolerance=tolerance))
-        if convergence.converged:
-            return surface, convergence, prepared
-    prepared = Preconditioner.of(energy)
-    level = put(np.full(cuts.grid.shape, np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])))
-    surface, convergence = jax.device_get(solve(energy, prepared, start=level, tolerance=tolerance))
-    warn_unconverged(convergence)
-    return surface, convergence, prepared
 
 
 def _less_guide(cuts: Cuts, picks: Picks, guide: Any, scale: float | None = None) -> Picks:

@@ -111,7 +111,7 @@ def anchors(surface: Surface, terms: list[Equations]) -> list[Picks]:
 
 def shown(grid: Grid, picks: Picks, within: Any, max_distance: float | None) -> Host:
     """The nodes that are not blanked."""
-    nodes, kept = np.stack(np.meshgrid(grid.x, grid.y), axis=-1), np.ones(grid.shape, bool)
+    nodes, kept = np.stack(grid.nodes(), axis=-1), np.ones(grid.shape, bool)
     if within is not None:
         kept &= shapely.intersects_xy(area(within, "within"), nodes[..., 0], nodes[..., 1])
     if max_distance is not None:

@@ -40,7 +40,7 @@ def interpolate_by(
     cuts = cut_and_check(grid or Grid.around(picks.x, picks.y), faults)
     picks, grid = merge(cuts, usable(cuts, picks)), cuts.grid
     if method == "sectors":
-        values = sectors(cuts, picks, *(axis.ravel() for axis in np.meshgrid(grid.x, grid.y))).reshape(grid.shape)
+        values = sectors(cuts, picks, *(axis.ravel() for axis in grid.nodes())).reshape(grid.shape)
     elif method == "contouring":
         if faults:
             raise InputError("contouring smooths across faults; leave them out, or use another method")
@@ -92,9 +92,8 @@ def _contouring(cuts: Cuts, picks: Picks, interval: float) -> Host:
     """As by hand: put points in the gaps, draw straight contours, then smooth and restore the picks by turns."""
     grid = cuts.grid
     apart, finest = np.sqrt(np.ptp(grid.x) * np.ptp(grid.y) / len(picks)), 4 * max(grid.dx, grid.dy)
-    places = np.stack(
-        np.meshgrid(*(np.linspace(a[0], a[-1], int(np.ptp(a) / apart) + 2) for a in (grid.x, grid.y))), axis=-1
-    )
+    axes = (np.linspace(axis[0], axis[-1], int(np.ptp(axis) / apart) + 2) for axis in (grid.x, grid.y))
+    places, upright = np.stack(grid.to_map(*np.meshgrid(*axes)), axis=-1), Grid(grid.region, (grid.dx, grid.dy))
     x, y = places[KDTree(np.c_[picks.x, picks.y]).query(places)[0] > apart].T
     every = joined(picks, Picks(x, y, sectors(cuts, picks, x, y))) if x.size else picks
     spread, width = spreading(grid, every.x, every.y), max(2 * apart, finest)
@@ -103,12 +102,12 @@ def _contouring(cuts: Cuts, picks: Picks, interval: float) -> Host:
         return np.pad(picks.value - sample(cuts, surface, picks.x, picks.y), (0, x.size))
 
     linear = spread(every.value)
-    surface, passes = window_trend(grid.label(linear), width).values, 0
+    surface, passes = window_trend(upright.label(linear), width).values, 0
     while np.sqrt(np.sum(misses(surface) ** 2) / len(picks)) > 0.4 * interval:
         if (passes := passes + 1) % 3 == 0:
             if width == finest:
                 warn("the grid is too coarse for this contour interval, so the contours will be angular")
                 break
             width = max(width / 1.5, finest)
-        surface = surface + window_trend(grid.label(spread(misses(surface))), width).values
+        surface = surface + window_trend(upright.label(spread(misses(surface))), width).values
     return np.clip(surface + spread(misses(surface)), linear - interval, linear + interval)

@@ -1,7 +1,6 @@
 """A gridded surface, and what can be read from it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,9 @@ from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.lips import lips, stations_along
 from jaxgeo.geometry.sampling import sample
+from jaxgeo.gridding.plain import Plain
 from jaxgeo.solvers.cg import Convergence
+from jaxgeo.surfaces.validation import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,11 @@ class Interpolation:
     suspects: Host  # true for the picks that a robust misfit set aside
     misties: pd.DataFrame | None  # the `shift` added to each line, and the `scale` about the picks' mean
     guide_scale: float | None
+    realizations: xr.DataArray | None  # over (realization, y, x)
     _cuts: Cuts = field(repr=False)
     _faults: Faults | None = field(repr=False)
-    _state: Any = field(repr=False)  # what a later solve can start from
+    _choice: Choice = field(repr=False)
+    _plain: Plain | None = field(repr=False)  # what a later solve can start from
 
     @property
     def statistics(self) -> dict[str, float]:

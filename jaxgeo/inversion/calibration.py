@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from jaxgeo._arrays import Host, put
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.limits import allowed
 from jaxgeo.inversion.linearized import Linearized, Point, Step, station_forces
 from jaxgeo.inversion.objective import Objective, crop
@@ -19,94 +20,118 @@ TRUST = 0.3  # the most that a change of density may move a map in one iteration
 
 
 @dataclass(frozen=True, eq=False)
-class _Lever:
-    """What follows from adding one to a number."""
+class Levers:
+    """What follows from adding one to each number: the mean depths of the `levelled` maps, and then the densities."""
 
-    force: Host  # on the maps
-    move: Host  # of the maps, held by the wells
-    field: Host  # of that move
-    unheld: Host  # the move without the wells
-    own: Host  # the number's own field
-    left: Host  # the force at the stations of what that move leaves of it
+    levelled: list[int]
+    parts: dict[str, Host]  # the "force" on the maps, their "move", its "field", and the number's "own" field
+    tests: Host  # [numbers, wells and then stations]: the pull on each number of a miss there
+    stiffness: Host
+
+    def total(self, part: str, shifts: Host) -> Host:
+        return np.tensordot(shifts, self.parts[part], 1)
+
+    def draw(self, random: np.random.Generator) -> Host:
+        """Shifts that the data leave open."""
+        known, shifts = self.stiffness.diagonal() > 1e-8, np.zeros(len(self.stiffness))
+        scale, roots, axes = _factored(self.stiffness[np.ix_(known, known)])
+        shifts[known] = axes @ (random.normal(size=scale.size) / roots) / scale
+        return shifts
 
 
 class Calibration:
     def __init__(self, bounds: tuple[Host, Host]) -> None:
-        self._bounds, self.settled = bounds, True
-        self._starts: dict[object, Host] = {}
+        self._bounds = bounds
+        self.state: State = {"settled": True}  # and the last responses, from which the next solves start
 
     def adjust(self, here: Linearized, step: Step) -> tuple[Objective, Step]:
-        objective, maps = here.objective, here.point.maps
-        levelled = [k for k, prior in enumerate(objective.priors) if prior.level_weight and prior.wells.any_met]
-        bare = _without_wells(here) if objective.gravity.numbers.size or (levelled and len(maps) > 1) else here
-        levers = [self._level(here, bare, k) for k in levelled]
-        levers += [self._density(here, bare, j, own) for j, own in enumerate(number_fields(objective, here.point))]
-        here.iterations += 0 if bare is here else bare.iterations
-        if not levers:
+        objective, maps, levers = here.objective, here.point.maps, self.levers(here)
+        if not len(levers.tests):
             return objective, step
-
-        pressing = [prior.wells.pressing(one) for prior, one in zip(objective.priors, maps, strict=True)]
-        weights, depths = (
-            np.concatenate([[], *(getattr(w, part) for w in pressing)]) for part in ("weights", "values")
+        depths = np.concatenate([[], *(prior.wells.misfit.values for prior in objective.priors)])
+        pull = (
+            levers.tests @ np.r_[depths - _at_wells(objective, maps + step.move), step.origin.difference - step.field]
         )
 
-        def at_wells(maps: Host) -> Host:
-            return np.concatenate([[], *(p.wells.sample(one) for p, one in zip(objective.priors, maps, strict=True))])
-
-        # A well that fights a limit or another surface pulls with all its stiffness, and says nothing of these numbers.
-        weights *= at_wells(np.einsum("kkyx->kyx", here.freedom.projector)) > 0.75
-        # Rows: the wells, then the stations. Each lever is tested against its own response without the wells.
-        tests = np.array([np.r_[weights * at_wells(x.unheld), x.left] for x in levers])
-        effects = np.array([np.r_[at_wells(x.move), x.own + x.field] for x in levers])
-        pull = tests @ np.r_[depths - at_wells(maps + step.move), step.origin.difference - step.field]
-        stiffness = tests @ effects.T
-
-        numbers, reach = np.asarray(objective.gravity.numbers), np.full(len(levers), np.inf)
+        numbers, levels, reach = np.asarray(objective.gravity.numbers), len(levers.levelled), np.full(pull.size, np.inf)
         if len(maps):
             spread = np.ptp(maps + step.move, axis=(1, 2), keepdims=True) + 1
-            reach[:] = [TRUST / max((np.abs(x.move) / spread).max(), 1e-12) for x in levers]
-            reach[: len(levelled)] = [max(np.abs(step.move[k]).max(), 0.02 * np.ptp(maps[k]), 1e-3) for k in levelled]
+            reach[:] = [TRUST / max((np.abs(move) / spread).max(), 1e-12) for move in levers.parts["move"]]
+            reach[:levels] = [max(np.abs(step.move[k]).max(), 0.02 * np.ptp(maps[k]), 1e-3) for k in levers.levelled]
         lower, upper = (
-            np.r_[[sign * np.inf] * len(levelled), bound - numbers]
-            for sign, bound in zip((-1, 1), self._bounds, strict=True)
+            np.pad(bound - numbers, (levels, 0), constant_values=far)
+            for bound, far in zip(self._bounds, (-np.inf, np.inf), strict=True)
         )
-        shifts = bounded_step(stiffness, pull, np.maximum(lower, -reach), np.minimum(upper, reach))
-        changes = shifts[len(levelled) :]
-        small = np.abs(changes) < 0.002 * (self._bounds[1] - self._bounds[0])
-        self.settled = bool((small | (changes**2 * stiffness.diagonal()[len(levelled) :] < 0.25)).all())
+        shifts = bounded_step(levers.stiffness, pull, np.maximum(lower, -reach), np.minimum(upper, reach))
+        small = np.abs(shifts[levels:]) < 0.002 * (self._bounds[1] - self._bounds[0])
+        self.state["settled"] = (small | (shifts**2 * levers.stiffness.diagonal() < 0.25)[levels:]).all()
 
-        def total(part: str) -> Host:
-            return np.tensordot(shifts, [getattr(lever, part) for lever in levers], 1)
+        means = objective.each("level")
+        means[levers.levelled] += shifts[:levels]
+        objective = objective.with_each(level=[*map(put, means)])
+        objective = objective.with_gravity(numbers=put(np.clip(numbers + shifts[levels:], *self._bounds)))
+        moved = (getattr(step, part) + levers.total(part, shifts) for part in ("move", "field", "force"))
+        return objective, Step(Point(maps, step.origin.difference - levers.total("own", shifts)), *moved)
 
-        levels = objective.each("level")
-        levels[levelled] += shifts[: len(levelled)]
-        objective = objective.with_each(level=[*map(put, levels)])
-        objective = objective.with_gravity(numbers=put(np.clip(numbers + changes, *self._bounds)))
-        origin = Point(maps, step.origin.difference - total("own"))
-        return objective, Step(
-            origin, step.move + total("move"), step.field + total("field"), step.force + total("force")
+    def levers(self, here: Linearized) -> Levers:
+        objective, maps, nothing = here.objective, here.point.maps, np.zeros(here.point.difference.size)
+        levelled = [k for k, prior in enumerate(objective.priors) if prior.level_weight and prior.wells.any_met]
+        bare = _without_wells(here) if objective.gravity.numbers.size or (levelled and len(maps) > 1) else here
+        weights = np.concatenate(
+            [[], *(p.wells.pressing(one).weights for p, one in zip(objective.priors, maps, strict=True))]
+        )
+        # A well that fights a limit or another surface pulls with all its stiffness, and says nothing of these numbers.
+        weights *= _at_wells(objective, np.einsum("kkyx->kyx", here.freedom.projector)) > 0.75
+
+        owns = [*[nothing] * len(levelled), *number_fields(objective, here.point)]
+        forces = [*(_level_force(here, k) for k in levelled), *(-here.pull(own) for own in owns[len(levelled) :])]
+        held, tests = [self._respond(here, force, f"held {j}") for j, force in enumerate(forces)], []
+        for j, (force, own) in enumerate(zip(forces, owns, strict=True)):
+            if own is nothing and len(maps) == 1:
+                unheld, field = np.ones_like(force), nothing
+            else:
+                unheld, field = held[j] if bare is here else self._respond(bare, force, f"unheld {j}")
+            left = nothing if own is nothing else _untaken(here, unheld, own + field)
+            tests.append(np.r_[weights * _at_wells(objective, unheld), left])
+        here.iterations += 0 if bare is here else bare.iterations
+
+        parts = {
+            "force": forces,
+            "move": [move for move, _ in held],
+            "field": [field for _, field in held],
+            "own": owns,
+        }
+        shapes = {"force": maps.shape, "move": maps.shape, "field": nothing.shape, "own": nothing.shape}
+        effects = [
+            np.r_[_at_wells(objective, move), own + field] for (move, field), own in zip(held, owns, strict=True)
+        ]
+        rows, effect = (np.reshape(part, (len(owns), weights.size + nothing.size)) for part in (tests, effects))
+        return Levers(
+            levelled, {key: np.reshape(parts[key], (len(owns), *shapes[key])) for key in parts}, rows, rows @ effect.T
         )
 
-    def _level(self, here: Linearized, bare: Linearized, k: int) -> _Lever:
-        prior, force = here.objective.priors[k], np.zeros_like(here.gradient)
-        inner, nothing = crop(force[k], prior.margin), np.zeros_like(here.point.difference)
-        inner[:] = float(prior.smoothing) * float(prior.level_weight) / inner.size
-        unheld = np.ones_like(force) if len(force) == 1 else self._respond(bare, force, ("unheld level", k))[0]
-        return _Lever(force, *self._respond(here, force, ("level", k)), unheld, nothing, nothing)
+    def _respond(self, here: Linearized, force: Host, key: str) -> tuple[Host, Host]:
+        start = allowed(here.freedom.projector, self.state[key], np) if key in self.state else None
+        self.state[key], field = here.solve(force, start)
+        return self.state[key], field
 
-    def _density(self, here: Linearized, bare: Linearized, j: int, own: Host) -> _Lever:
-        force = -here.pull(own)
-        held = self._respond(here, force, ("density", j))
-        unheld, field = held if bare is here else self._respond(bare, force, ("unheld density", j))
-        left = station_forces(here.objective, own + field)
-        # Smoothing alone leaves some, and that would speak for roughness. It seldom exceeds the bending.
-        bending = np.sum(unheld * here.bending(unheld, np.ones(len(unheld)))) if len(unheld) else 0.0
-        return _Lever(force, *held, unheld, own, left * max(1 - bending / max(left @ (own + field), 1e-300), 1e-3))
 
-    def _respond(self, here: Linearized, force: Host, key: object) -> tuple[Host, Host]:
-        start = allowed(here.freedom.projector, self._starts[key], np) if key in self._starts else None
-        self._starts[key], field = here.solve(force, start)
-        return self._starts[key], field
+def _at_wells(objective: Objective, maps: Host) -> Host:
+    return np.concatenate([[], *(prior.wells.sample(one) for prior, one in zip(objective.priors, maps, strict=True))])
+
+
+def _level_force(here: Linearized, k: int) -> Host:
+    prior, force = here.objective.priors[k], np.zeros_like(here.gradient)
+    inner = crop(force[k], prior.margin)
+    inner[:] = float(prior.smoothing) * float(prior.level_weight) / inner.size
+    return force
+
+
+def _untaken(here: Linearized, move: Host, left: Host) -> Host:
+    """The force of the field that a move leaves. Smoothing alone leaves about its bending, which does not count."""
+    force = station_forces(here.objective, left)
+    bending = np.sum(move * here.bending(move, np.ones(len(move)))) if len(move) else 0.0
+    return force * max(1 - bending / max(float(force @ left), 1e-300), 1e-3)
 
 
 def _without_wells(here: Linearized) -> Linearized:
@@ -127,13 +152,17 @@ def number_fields(objective: Objective, point: Point) -> list[Host]:
 
 def bounded_step(stiffness: Host, pull: Host, lower: Host, upper: Host) -> Host:
     """The x within bounds that minimizes ½ xᵀ stiffness x − pull·x. What has no stiffness stays at zero."""
-    step, moves = np.zeros_like(pull), (stiffness.diagonal() > 1e-8) & (lower < upper)
+    step, moves = np.zeros(pull.size), (stiffness.diagonal() > 1e-8) & (lower < upper)
     if moves.any():
-        scale = np.sqrt(stiffness.diagonal()[moves])
-        scaled = stiffness[np.ix_(moves, moves)] / scale / scale[:, None]
-        sizes, axes = np.linalg.eigh((scaled + scaled.T) / 2)
-        roots = np.sqrt(np.maximum(np.abs(sizes), 1e-10))
+        scale, roots, axes = _factored(stiffness[np.ix_(moves, moves)])
         bounds = lower[moves] * scale, upper[moves] * scale
         found = optimize.lsq_linear((axes * roots).T, axes.T @ (pull[moves] / scale) / roots, bounds, "bvls", 1e-14)
         step[moves] = found.x / scale
     return step
+
+
+def _factored(stiffness: Host) -> tuple[Host, Host, Host]:
+    """Its scale, and the roots and axes of the nearest positive definite matrix of unit diagonal."""
+    scale = np.sqrt(stiffness.diagonal())
+    sizes, axes = np.linalg.eigh((stiffness + stiffness.T) / (2 * scale * scale[:, None]))
+    return scale, np.sqrt(np.maximum(np.abs(sizes), 1e-10)), axes

@@ -121,7 +121,8 @@ def _thickness(whole: Model, sides: list[Slot]) -> tuple[Any, ...]:
     """The least and the greatest thickness that the unknown sides of one unit state, if they state any."""
     stated = [unknown for slot in sides if isinstance(unknown := get(whole, slot), UnknownTop)]
     thinnest: list[Any] = [0.0]
-    thickest, name = [np.inf], sides[0].name
+    thickest: list[Any] = [np.inf]
+    name = sides[0].name
     for limits, key in ((thinnest, "min_thickness"), (thickest, "max_thickness")):
         for given in (getattr(unknown, key) for unknown in stated if getattr(unknown, key) is not None):
             values = whole.grid.take(given, f"{key} of {name!r}")

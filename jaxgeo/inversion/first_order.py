@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxgeo._arrays import Array
 from jaxgeo.errors import InputError
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.limits import allowed
 from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective
@@ -31,27 +32,28 @@ class FirstOrder:
                 f"optimizer must be an optax optimizer, such as optax.lbfgs(), or 'slab', not {optimizer!r}"
             )
         self._optimizer, self._run = optax.with_extra_args_support(optimizer), jax.jit(self._updates)
-        self._state: Any = None
-        self._smoothing: list[float] = []
-        self._forces: list[Any] = []
+        self.state: State = {"smoothing": []}
 
     def descend(self, objective: Objective, here: Linearized, step: Step) -> Point:
-        maps, smoothing = step.origin.maps, objective.each("smoothing").tolist()
-        if smoothing != self._smoothing:  # a new problem: what the optimizer has learnt no longer holds
-            self._state, self._forces, self._smoothing = self._optimizer.init(maps), [0.0] * len(maps), smoothing
+        maps, smoothing = step.origin.maps, objective.each("smoothing")
+        fresh, structure = jax.tree.flatten(self._optimizer.init(maps))
+        if not np.array_equal(smoothing, self.state["smoothing"]):  # what the optimizer has learnt no longer holds
+            self.state = {"smoothing": smoothing} | {f"leaf {k}": leaf for k, leaf in enumerate(fresh)}
         gentle = []
-        for prior, force in zip(objective.priors, self._forces, strict=True):
-            wells = prior.wells
+        for k, prior in enumerate(objective.priors):
+            wells, force = prior.wells, self.state.get(f"force {k}", 0.0)
             weights = np.where(wells.exact, 100 * float(prior.smoothing), np.asarray(wells.misfit.weights))
             gentle.append(wells.changed(values=np.asarray(wells.misfit.values) + force / weights, weights=weights))
 
-        maps, self._state = self._run(objective.with_each(wells=gentle), maps, self._state)
+        learnt = jax.tree.unflatten(structure, [self.state[f"leaf {k}"] for k in range(len(fresh))])
+        maps, learnt = self._run(objective.with_each(wells=gentle), maps, learnt)
+        self.state |= {f"leaf {k}": leaf for k, leaf in enumerate(jax.tree.leaves(learnt))}
         maps = np.asarray(maps)
         if not np.isfinite(maps).all():
             raise InputError("the optimizer diverged; try a smaller learning rate")
         for k, wells in enumerate(gentle):
             force = wells.exact * np.asarray(wells.misfit.weights * (wells.misfit.values - wells.sample(maps[k])))
-            self._forces[k] = np.where(np.asarray(wells.one_sided), np.maximum(force, 0), force)
+            self.state[f"force {k}"] = np.where(np.asarray(wells.one_sided), np.maximum(force, 0), force)
         return Point.at(objective, objective.feasible(maps))
 
     def _updates(self, objective: Objective, maps: Array, state: Any) -> tuple[Array, Any]:

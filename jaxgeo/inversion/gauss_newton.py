@@ -1,13 +1,28 @@
-"""One projected Gauss-Newton step."""
+"""Projected Gauss-Newton steps."""
 
 import numpy as np
 
 from jaxgeo._arrays import Host
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.linearized import Linearized, Point, Step
 from jaxgeo.inversion.objective import Objective
 
 
-def descend(objective: Objective, here: Linearized, step: Step) -> Point:
+class GaussNewton:
+    def __init__(self) -> None:
+        self.state: State = {"damping": 0.0}
+
+    def descend(self, objective: Objective, here: Linearized, step: Step) -> Point:
+        """A step that falls short of its promise damps the next, after Levenberg and Marquardt."""
+        point = _search(objective, here, step)
+        gain, damping = step.origin.value(objective) - point.value(objective), float(self.state["damping"])
+        if gain <= 0.25 * step.promise:
+            damping = max(4 * damping, 4 * step.promise / max(float(np.sum(step.move**2)), 1e-30))
+        self.state["damping"] = damping / 10 if gain > 0.6 * step.promise else damping
+        return point
+
+
+def _search(objective: Objective, here: Linearized, step: Step) -> Point:
     """Follow the step as far as it lowers the objective. Failing that, stay."""
     maps, move, value = step.origin.maps, step.move, step.origin.value(objective)
 
@@ -39,10 +54,3 @@ def descend(objective: Objective, here: Linearized, step: Step) -> Point:
     if best.value(objective) >= value or freedom is here.freedom:
         best = along(step.move, 0.4 ** np.arange(1, 9), best)
     return best if best.value(objective) < value else step.origin
-
-
-def next_damping(damping: float, step: Step, gain: float) -> float:
-    """Levenberg and Marquardt's term, which shortens steps that went further than the linearization holds."""
-    if gain > 0.25 * step.promise:
-        return damping / 10 if gain > 0.6 * step.promise else damping
-    return max(4 * damping, 4 * step.promise / max(float(np.sum(step.move**2)), 1e-30))

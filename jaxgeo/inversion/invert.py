@@ -1,26 +1,27 @@
 """Finding surfaces and densities from gravity."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, working
 from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import check_survey
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.inversion import diagnosis, gauss_newton, slab
+from jaxgeo.inversion import diagnosis, slab
+from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.first_order import FirstOrder
-from jaxgeo.inversion.iteration import Iteration, Log, Outcome, iterate, rms
+from jaxgeo.inversion.iteration import Iteration, Log, Loop, Outcome, rms
 from jaxgeo.inversion.linearized import Point
 from jaxgeo.inversion.margin import Margin
 from jaxgeo.inversion.objective import crop
+from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.problem import Data, Problem
 from jaxgeo.inversion.regional import Regional, parts
 from jaxgeo.inversion.stage import solve_stage
@@ -47,6 +48,7 @@ class Inversion:
     smoothings: dict[tuple[str, str], float]  # of every unknown map, by its unit's name and "top", "base" or "density"
     outliers: Host  # true at the stations that a robust misfit set aside
     diagnosis: list[diagnosis.Patch]  # where the residual stays above the noise, the worst first
+    posterior: Posterior = dataclasses.field(repr=False)  # realizations, derivatives and the log-density
 
 
 def invert(
@@ -62,14 +64,17 @@ def invert(
     optimizer: Any = None,
     max_iterations: int = 60,
     progress: Callable[[Iteration], None] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    precision: str = "double",
 ) -> Inversion:
-    """Find each `UnknownTop` and `UnknownDensity` in `model` from the `gravity` at `stations`, in float64.
+    """Find each `UnknownTop` and `UnknownDensity` in `model` from the `gravity` at `stations`.
 
     `noise` is the data's standard deviation in mGal, one for all stations or one each. The smoothing follows
     from it, or from cross-validation if it is not given. `regional` is one regional, or a list to add up. A `robust`
     misfit sets outliers aside. `anomaly` and `tolerance` are as in `forward`. An optax `optimizer` replaces each
     Gauss-Newton step by 100 of its own, and "slab" is the iteration of Matusevich (1988). `max_iterations` is for
-    each stage, and `progress` is called after every iteration.
+    each stage, and `progress` is called after every iteration. The state is saved as often in the
+    folder `checkpoint`, and a later call with the same inputs resumes from it. `precision` may be "single".
     """
     check_choice("anomaly", anomaly, ANOMALIES)
     check_survey(model.grid, stations)
@@ -84,17 +89,18 @@ def invert(
     ):
         raise InputError("the slab iteration has no robust misfit and no prior; leave out robust, norm and terms")
 
+    checkpoints = Checkpoints.of(checkpoint, model, data, noise is None, regional, robust, optimizer, most, precision)
+
     def run(problem: Problem) -> Outcome:
         if slabs:
             return slab.iterate(problem, 0.0 if noise is None else rms(data.noise), most, log)
-        descend = gauss_newton.descend if optimizer is None else FirstOrder(optimizer).descend
-        return iterate(problem, noise is None, robust, descend, most, log)
+        return Loop(problem, noise is None, robust, optimizer, log).run(most, checkpoints, f"run-{len(log.history)}")
 
     stages, failure = sorted({unknown.stage for unknown in wanted.values()}), None
     values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
     smoothings: dict[Slot, float] = {}
     beyond = np.zeros(len(stations))  # the field of the relief that earlier stages found outside the grid
-    with jax.enable_x64():
+    with working(precision):
         for stage in stages:
             held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
             remaining = dataclasses.replace(data, observed=data.observed - beyond)
@@ -131,6 +137,7 @@ def invert(
         smoothings={(slot.name, slot.part): value for slot, value in smoothings.items()},
         outliers=outcome.inflation > 1.5,
         diagnosis=diagnosis.patches(problem, maps, residual, sigma),
+        posterior=Posterior(problem, outcome, checkpoints, precision),
     )
 
 

@@ -1,22 +1,29 @@
 """The outer loop of an inversion."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
+import jax
 import numpy as np
 
-from jaxgeo._arrays import Host
-from jaxgeo.errors import warn
+from jaxgeo._arrays import Host, put
+from jaxgeo.errors import LOG, warn
 from jaxgeo.inversion.calibration import Calibration
-from jaxgeo.inversion.gauss_newton import next_damping
-from jaxgeo.inversion.linearized import Linearized, Point, Step
+from jaxgeo.inversion.checkpoints import Checkpoints, State, part, prefixed
+from jaxgeo.inversion.first_order import FirstOrder
+from jaxgeo.inversion.gauss_newton import GaussNewton
+from jaxgeo.inversion.linearized import Linearized, Point
 from jaxgeo.inversion.objective import Objective, crop
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.reweighting import Reweighting
 from jaxgeo.inversion.survey import Survey
 from jaxgeo.inversion.tuning import PATIENCE, Tuner
 
-Descent = Callable[[Objective, Linearized, Step], Point]
+_REASONS = (
+    "converged: further steps change the fit by less than the noise can tell",
+    "stalled: no step lowers the objective any further",
+)
 
 
 @dataclass(frozen=True)
@@ -52,40 +59,87 @@ class Log:
         moved, smoothing = crop(after.maps - before.maps, objective.margin), [*objective.each("smoothing"), 0][0]
         misfit = rms(after.residual(objective))
         self.history.append(Iteration(len(self.history) + 1, misfit, float(smoothing), rms(moved), cg_iterations))
+
+    def show(self) -> None:
         if self.progress:
             self.progress(self.history[-1])
 
 
-def iterate(problem: Problem, find_noise: bool, robust: bool, descend: Descent, most: int, log: Log) -> Outcome:
-    """Come down to the smoothing from above, a step at a time, and then go on until steps gain nothing."""
-    survey, tuner = Survey(problem.objective, problem.data.stations), Tuner(problem, find_noise)
-    objective, calibration = tuner.first(survey), Calibration(problem.bounds)
-    reweighting = Reweighting(objective, robust, [contact.unknown.norm for contact in problem.known.contacts])
-    point, damping = Point.at(objective, problem.start), 0.0
-    for number in range(1, most + 1):
-        final = tuner.settled and (calibration.settled or number > 2 * PATIENCE)
-        here = Linearized(objective, point, survey, damping)
+class Loop:
+    """Comes down to the smoothing from above, a step at a time, and then goes on until steps gain nothing."""
+
+    def __init__(self, problem: Problem, find_noise: bool, robust: bool, optimizer: Any, log: Log) -> None:
+        self._problem, self._log, self._survey = problem, log, Survey(problem.objective, problem.data.stations)
+        self._tuner, self._calibration = Tuner(problem, find_noise), Calibration(problem.bounds)
+        self._objective = self._tuner.first(self._survey)
+        self._reweighting = Reweighting(self._objective, robust, [c.unknown.norm for c in problem.known.contacts])
+        self._stepper: Any = GaussNewton() if optimizer is None else FirstOrder(optimizer)
+        self._point, self._first = Point.at(self._objective, problem.start), len(log.history)
+        self._ending = -1  # once it has ended, which of the reasons holds
+
+    def run(self, most: int, checkpoints: Checkpoints, name: str) -> Outcome:
+        if state := checkpoints.load(name):
+            self._restore(state)
+            LOG.info("Resuming after iteration %d", len(self._log.history))
+        while self._ending < 0 and len(self._log.history) - self._first < most:
+            self._advance()
+            checkpoints.save(name, self._state())
+            self._log.show()
+        if self._ending >= 0 and not self._calibration.state["settled"]:
+            warn("the densities did not settle; the last values were used")
+        elif self._ending >= 0 and self._tuner.state["rounds"] >= PATIENCE:
+            warn("the smoothing did not settle; the last value was used")
+        reason = _REASONS[self._ending] if self._ending >= 0 else f"reached the limit of {most} iterations"
+        return Outcome(self._objective, self._point, self._reweighting.state["inflation"], self._ending == 0, reason)
+
+    def _advance(self) -> None:
+        objective, tuned, mapped = self._objective, self._tuner.state["settled"], bool(self._objective.priors)
+        final = tuned and (self._calibration.state["settled"] or len(self._log.history) - self._first >= 2 * PATIENCE)
+        here = Linearized(objective, self._point, self._survey, float(self._stepper.state.get("damping", 0)))
         step = here.newton()
-        if not final or not objective.priors:
-            objective, step = calibration.adjust(here, step)
-        point = descend(objective, here, step) if objective.priors else step.origin
-        value, used, reached = point.value(objective), objective, point
-        gain = step.origin.value(objective) - value
-        damping = next_damping(damping, step, gain) if objective.priors else 0.0
-        if not tuner.settled:
-            objective, point = tuner.retune(here, step, objective, point)
-        log.add(used, here.point, reached, here.iterations)
+        if not (final and mapped):
+            objective, step = self._calibration.adjust(here, step)
+        point = self._stepper.descend(objective, here, step) if mapped else step.origin
+        value, self._objective, self._point = point.value(objective), objective, point
+        if not tuned:
+            self._objective, self._point = self._tuner.retune(here, step, objective, point)
+        self._log.add(objective, here.point, point, here.iterations)
 
         negligible = 0.5 + 1e-3 * max(value, 0)  # less than 1 in χ² is less than the noise can tell apart
-        converged = gain < negligible and step.promise < 10 * negligible and (objective.priors or calibration.settled)
-        if final and (converged or (objective.priors and reached is step.origin)):
-            if tuner.rounds >= PATIENCE or not calibration.settled:
-                warn(f"the {'smoothing' if calibration.settled else 'densities'} did not settle; the last were used")
-            reason = "converged: further steps change the fit by less than the noise can tell"
-            reason = reason if converged else "stalled: no step lowers the objective any further"
-            return Outcome(objective, point, reweighting.inflation, bool(converged), reason)
-        objective, point = reweighting(objective, point)
-    return Outcome(objective, point, reweighting.inflation, False, f"reached the limit of {most} iterations")
+        small = step.origin.value(objective) - value < negligible and step.promise < 10 * negligible
+        if final and small and (mapped or self._calibration.state["settled"]):
+            self._ending = 0
+        elif final and mapped and point is step.origin:
+            self._ending = 1
+        else:
+            self._objective, self._point = self._reweighting(self._objective, self._point)
+
+    def _helpers(self) -> dict[str, Any]:
+        return {
+            "tuner": self._tuner,
+            "calibration": self._calibration,
+            "weights": self._reweighting,
+            "stepper": self._stepper,
+        }
+
+    def _state(self) -> State:
+        """Of the objective, only the arrays that have been replaced."""
+        pairs = enumerate(zip(*map(jax.tree.leaves, (self._objective, self._problem.objective)), strict=True))
+        state = prefixed("objective", {str(k): now for k, (now, first) in pairs if now is not first})
+        state |= vars(self._point) | {"ending": self._ending, "history": [*map(astuple, self._log.history)]}
+        for name, helper in self._helpers().items():
+            state |= prefixed(name, helper.state)
+        return state
+
+    def _restore(self, state: State) -> None:
+        (leaves, structure), saved = jax.tree.flatten(self._problem.objective), part("objective", state)
+        self._objective = jax.tree.unflatten(
+            structure, [put(saved[str(k)]) if str(k) in saved else one for k, one in enumerate(leaves)]
+        )
+        self._point, self._ending = Point(state["maps"], state["difference"]), int(state["ending"])
+        self._log.history[:] = [Iteration(int(n), *rest, int(cg)) for n, *rest, cg in state["history"].tolist()]  # type: ignore[call-arg]
+        for name, helper in self._helpers().items():
+            helper.state = part(name, state)
 
 
 def rms(values: Host) -> float:

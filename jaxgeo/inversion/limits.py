@@ -53,6 +53,10 @@ class Limits:
             lower, upper = np.maximum(lower, maps[k + 1] - most[k]), np.minimum(upper, maps[k + 1] - least[k])
         return np.minimum(lower, maps[k]), np.maximum(upper, maps[k])
 
+    def unfixed(self) -> "Freedom":
+        lower, upper = np.asarray(self.lower), np.asarray(self.upper)
+        return Freedom(np.eye(len(lower), dtype=bool)[..., None, None] | np.zeros(lower.shape, bool), lower < upper)
+
     def freedom(self, maps: Any, gradient: Any, xp: Any = np) -> "Freedom":
         """What may move downhill. Maps pressed against each other move as one, until one of them meets a limit."""
         lower, upper, least, most = map(xp.asarray, (self.lower, self.upper, self.least, self.most))

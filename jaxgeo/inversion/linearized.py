@@ -1,6 +1,8 @@
 """The objective near one stack of maps: its gradient, and solves with its Gauss-Newton Hessian."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -69,6 +71,11 @@ class Linearized:
         self.freedom = freedom or objective.limits.freedom(point.maps, self.gradient)
         self._prepared = survey.preconditioners(objective, point.maps, self.freedom.free) if objective.priors else []
 
+    @property
+    def frozen(self) -> tuple[Objective, Any, list[Preconditioner], Any]:
+        """What `respond` needs of this."""
+        return self.objective, self.point.maps, self._prepared, self.freedom.projector
+
     def pull(self, difference: Host) -> Host:
         """The force on the maps of a difference between data and model."""
         if not self.objective.priors:
@@ -82,7 +89,7 @@ class Linearized:
         if not self.objective.priors:
             return force, np.zeros_like(self.point.difference)
         start, projector = np.zeros_like(force) if start is None else start, (freedom or self.freedom).projector
-        move, field, iterations = _solve(
+        move, field, iterations = respond(
             self.objective, self.point.maps, self._prepared, force, start, projector, float(damped * self.damping)
         )
         self.iterations += int(iterations)
@@ -95,6 +102,10 @@ class Linearized:
         """The force that the roughness of the chosen maps exerts against a change of shape."""
         forces = [_bending(prior.roughness, one) for prior, one in zip(self.objective.priors, change, strict=True)]
         return (chosen * self.objective.each("smoothing"))[:, None, None] * np.array(forces)
+
+
+def precondition(prepared: list[Preconditioner], projector: Array, residual: Array) -> Array:
+    return allowed(projector, jnp.stack([own(part) for own, part in zip(prepared, residual, strict=True)]))
 
 
 _difference = jax.jit(GravityMisfit.difference)
@@ -110,7 +121,7 @@ def _measure(objective: Objective, maps: Array, difference: Array) -> tuple[Arra
 
 
 @jax.jit
-def _solve(
+def respond(
     objective: Objective,
     maps: Array,
     prepared: list[Preconditioner],
@@ -127,9 +138,8 @@ def _solve(
         gravity = transposed(objective.gravity.regional.force(sensitivity(move)))[0]
         return allowed(projector, gravity + geology(move) + damping * move)
 
-    def precondition(residual: Array) -> Array:
-        return allowed(projector, jnp.stack([own(part) for own, part in zip(prepared, residual, strict=True)]))
-
-    rhs = allowed(projector, force) - hessian(start)
-    move, report = conjugate_gradients(hessian, rhs, precondition, TOLERANCE, MAX_ITERATIONS, jnp.abs(start).max())
+    rhs, size = allowed(projector, force) - hessian(start), jnp.abs(start).max()
+    move, report = conjugate_gradients(
+        hessian, rhs, partial(precondition, prepared, projector), TOLERANCE, MAX_ITERATIONS, size
+    )
     return start + move, sensitivity(start + move), report.iterations

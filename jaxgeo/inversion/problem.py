@@ -195,7 +195,11 @@ def _deepest(contact: Contact, start: Host) -> float:
 
 def _floor(contact: Contact, deepest: float, relief: float) -> Host:
     """The operator needs a greatest depth, so an unlimited surface gets a generous one."""
-    generous = np.maximum(deepest + max(deepest - contact.lower.min(), 0) + 4 * relief, contact.lower + 1)
+    least = contact.lower.min()
+    # Rounded up, so that runs with like settings share a compilation.
+    generous = np.maximum(
+        least + 2 ** np.ceil(np.log2(2 * max(deepest - least, 0) + 4 * relief + 1)), contact.lower + 1
+    )
     return np.where(contact.upper < 3e4, contact.upper, np.minimum(contact.upper, generous))
 
 

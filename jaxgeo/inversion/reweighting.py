@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxgeo._arrays import Host, put
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.linearized import Point, residual
 from jaxgeo.inversion.objective import Objective, crop
 
@@ -17,15 +18,18 @@ SOFTEST = 0.01
 class Reweighting:
     def __init__(self, objective: Objective, robust: bool, norms: list[str]) -> None:
         self._robust, self._norms, self._regional = robust, norms, objective.gravity.regional
-        self.inflation = np.ones(objective.gravity.noise.shape)  # of each station's noise
+        self.state: State = {"inflation": np.ones(objective.gravity.noise.shape)}  # of each station's noise
 
     def __call__(self, objective: Objective, point: Point) -> tuple[Objective, Point]:
         if self._robust:
-            misses = np.abs(residual(objective, point.difference)) * self.inflation
+            misses = np.abs(residual(objective, point.difference)) * self.state["inflation"]
             deviation = max(1.4826 * float(np.median(misses)), 1.0)
-            growth = np.maximum(misses / (OUTLYING * deviation), 1) / self.inflation
-            self.inflation = self.inflation * growth
-            noise, regional = np.asarray(objective.gravity.noise) * growth, self._regional.discounted(self.inflation)
+            growth = np.maximum(misses / (OUTLYING * deviation), 1) / self.state["inflation"]
+            self.state["inflation"] = self.state["inflation"] * growth
+            noise, regional = (
+                np.asarray(objective.gravity.noise) * growth,
+                self._regional.discounted(self.state["inflation"]),
+            )
             objective = objective.with_gravity(noise=put(noise), regional=regional)
             point = Point(point.maps, point.difference / growth)
 

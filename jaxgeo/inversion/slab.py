@@ -66,6 +66,7 @@ class _Fit:
                 factor = np.clip(asked * gained / (gained**2 + 0.01 * np.mean(gained**2) + 1e-30), 1, LONGEST)
                 point = min(point, trial, key=lambda one: rms(one.residual(objective)))
             log.add(objective, earlier, point)
+            log.show()
             if rms(point.residual(objective)) < goal or rms(point.residual(objective)) > (1 - STEADY) * before:
                 return objective, point, True
         return objective, point, False

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from jaxgeo._arrays import Host, put
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.linearized import Linearized, Point, Step, residual, station_forces
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.problem import Problem
@@ -31,8 +32,7 @@ class Tuner:
         """`noise` says whether that is to be found."""
         self._given = np.array([each.unknown.smoothing or 0.0 for each in problem.known.mapped])
         self._problem, self._noise = problem, noise
-        self.settled, self.rounds = False, 0
-        self._gain, self._last = 1.0, 1.0
+        self.state: State = {"settled": False, "rounds": 0, "gain": 1.0, "balance": 1.0}
 
     def first(self, survey: Survey) -> Objective:
         """Smoothed so heavily that only the broadest features move, which keeps the first steps nearly linear."""
@@ -76,8 +76,10 @@ class Tuner:
                 smoother = 1.0  # already a plane, or already through every station
 
         noisier = math.sqrt(variance) if self._noise else 1.0
-        self.rounds += 1
-        self.settled = bool(np.abs(np.log([smoother, noisier**2])).max() < SETTLED) or self.rounds >= PATIENCE
+        self.state["rounds"] += 1
+        self.state["settled"] = (
+            bool(np.abs(np.log([smoother, noisier**2])).max() < SETTLED) or self.state["rounds"] >= PATIENCE
+        )
         objective = objective.with_gravity(noise=put(np.asarray(gravity.noise) * noisier))
         factor: Host = np.where(chosen, smoother / noisier**2, 1)
         return objective.smoothed(smoothing * factor), Point(point.maps, point.difference / noisier)
@@ -85,7 +87,7 @@ class Tuner:
     def _factor(self, benefit: float, cost: float) -> float:
         """How to scale the smoothing so that the two come to balance. Each overshoot halves the stride."""
         balance = benefit / max(cost, 1e-3 * benefit, 1e-30)
-        if (balance - 1) * (self._last - 1) < 0:
-            self._gain /= 2
-        self._last = balance
-        return float(np.clip(balance**self._gain, 0.1, 3))
+        if (balance - 1) * (self.state["balance"] - 1) < 0:
+            self.state["gain"] /= 2
+        self.state["balance"] = balance
+        return float(np.clip(balance ** self.state["gain"], 0.1, 3))

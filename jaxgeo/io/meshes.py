@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import LOG, InputError, check_choice
+from jaxgeo._atomic import replacing
+from jaxgeo.errors import InputError, check_choice, remark
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.io.files import PathLike, existing, read_text, replacing
+from jaxgeo.io.files import PathLike, existing, read_text
 
 SUFFIXES = (".ts", ".vtk", ".obj")
 
@@ -60,7 +61,7 @@ def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
                     triangles.append([numbers[words[k]] for k in range(3)])
                 case "END" if reading:
                     if positive is None:
-                        LOG.info("%s has no ZPOSITIVE; z is taken as positive up, as GOCAD does", path)
+                        remark(f"{path} has no ZPOSITIVE; z is taken as positive up, as GOCAD does")
                     positive, reading = positive or "up", False
                     meshes.append(
                         Mesh(np.reshape(vertices, (-1, 3)) * [1, 1, 1 if positive == "down" else -1], triangles, name)

@@ -1,12 +1,13 @@
-"""Picks, faults and gravity stations from tables."""
+"""Picks and gravity stations from tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, warn
-from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.io import units
 from jaxgeo.io.files import PathLike, existing
@@ -16,7 +17,9 @@ VERTICAL = ("depth", "elevation", "height", "upward", "elev", "altitude", "z", "
 VALUES = (*VERTICAL, "value", "thickness", "twt", "level", "contour")
 GRAVITY = ("gravity", "observed", "anomaly", "bouguer", "freeair", "gz", "g")
 STD = ("std", "sigma", "sd", "stdev", "stddev", "uncertainty", "noise")
-NAMES = ("fault", "polygon", "faultid", "faultname", "station", "well", "name", "id", "line", "segment")
+NAMES = ("fault", "polygon", "faultid", "faultname", "station", "well", "wellname", "name", "id", "line", "segment")
+HORIZONS = ("surface", "surfacename", "horizon", "horizonname")
+_UNMET = ("nr", "fo")  # qualifiers of well tops: not reached, and faulted out
 _NULL_CODES = (-999.0, -999.25, -9999.0, -99999.0, 9999.0, 99999.0, 9999900.0)
 
 
@@ -37,71 +40,98 @@ class Points:
     def labels(self, column: str) -> Host:
         return self.table.labels(column)
 
+    def columns(self) -> dict[str, Host]:
+        """As a plain table that reads back the same."""
+        across, down = (f" ({unit})" if unit else "" for unit in (self.map_unit, self.unit))
+        picks, names = self.picks, {} if self.names is None else {"name": self.names}
+        std = {"std": picks.std} if picks.std.any() else {}
+        return names | {f"x{across}": picks.x, f"y{across}": picks.y, f"{self.name}{down}": picks.value} | std
 
-def read_picks(path: PathLike, column: str | None = None) -> Picks:
-    """Picks from delimited text, with values as they are written.
+
+def read_picks(
+    path: PathLike, column: str | None = None, *, horizon: str | None = None, xy: Sequence[str] | None = None
+) -> Picks:
+    """Picks from a table, a workbook or an export of well tops or of a horizon, with values as they are written.
 
     The values are in `column`, or else the one with a usual name, or else the first numeric one after x and y.
-    A column named `std` gives standard deviations.
+    `xy` names those two, and a column may also be given by its number from 1. A column named `std` gives standard
+    deviations. Where the file has several horizons, `horizon` is the name of one, or enough of it.
     """
-    return read_points(path, column).picks
+    return read_points(path, column, horizon, xy).picks
 
 
-def read_points(path: PathLike, column: str | None = None) -> Points:
-    table = read_table(existing(path))
+def read_columns_of_picks(path: Path) -> tuple[Host, Host, Host, str]:
+    """x, y, the values and their name, with the blank rows too."""
+    table = read_table(path)
     x, y = coordinates(table)
-    std = table.find(STD)
-    value = table.require([column]) if column else table.find(VALUES[:-2])
-    if value is None:
-        others = [k for k in range(table.width) if k not in (x, y, std, table.find(NAMES)) and table.is_numeric(k)]
-        if not others:
-            raise InputError(f"{table.path} has no column of values beside x and y")
-        value = min(others, key=lambda k: (k < max(x, y), k))
+    value = _value_column(table, x, y, None)
+    return (
+        present(table, x),
+        present(table, y),
+        _without_nulls(table.numbers(value)),
+        table.heading(value)[0] if table.headings else "z",
+    )
+
+
+def _value_column(table: Table, x: int, y: int, column: str | None) -> int:
+    if (value := table.require([str(column)]) if column else table.find(VALUES[:-2])) is not None:
+        return value
+    others = [
+        k for k in range(table.width) if k not in (x, y, table.find(STD), table.find(NAMES)) and table.is_numeric(k)
+    ]
+    if not others:
+        raise InputError(f"{table.path} has no column of values beside x and y")
+    return min(others, key=lambda k: (k < max(x, y), k))
+
+
+def _one_horizon(table: Table, horizon: str | None) -> Table:
+    if (column := table.require(HORIZONS) if horizon else table.find(HORIZONS)) is not None and not table.is_numeric(
+        column
+    ):
+        labels = table.labels(table.heading(column)[0])
+        names, wanted = list(dict.fromkeys(labels)), (horizon or "").casefold().split()
+        found = [name for name in names if name.casefold().split() == wanted]
+        found = found or [name for name in names if all(word in name.casefold() for word in wanted)]
+        if len(found) != 1:
+            problem = f"has {count(len(found), 'horizon')} like {horizon!r}" if horizon else "has several horizons"
+            raise InputError(f"{table.path} {problem}; choose one of {', '.join(map(repr, (found or names)[:60]))}")
+        table = table.rows(labels == found[0])
+    if (column := table.find(["qlf"])) is not None and (
+        unmet := table.text(column).str.casefold().isin(_UNMET).to_numpy()
+    ).any():
+        warn(f"{table.path}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
+        table = table.rows(~unmet)
+    return table
+
+
+def read_points(
+    path: PathLike, column: str | None = None, horizon: str | None = None, xy: Sequence[str] | None = None
+) -> Points:
+    table = _one_horizon(read_table(existing(path)), horizon)
+    if xy is not None and (isinstance(xy, str) or len(xy) != 2):
+        raise InputError(f"xy must name two columns, not {xy!r}")
+    x, y = (table.require([str(name)]) for name in xy) if xy else coordinates(table)
+    std, value = table.find(STD), _value_column(table, x, y, column)
     name, unit = table.heading(value) if table.headings else ("z", "")
 
     columns = [table.numbers(x), table.numbers(y), _without_nulls(table.numbers(value))]
     if std is not None and std != value:
         spread = np.nan_to_num(table.numbers(std))
         table.refuse(spread < 0, std, "is negative")
-        columns.append(spread * _conversion(table, std, unit))
-    columns[1] = columns[1] * _conversion(table, y, table.heading(x)[1])
+        columns.append(spread * conversion(table, std, unit))
+    columns[1] = columns[1] * conversion(table, y, table.heading(x)[1])
     keep = _complete(table, columns)
     return Points(Picks(*(values[keep] for values in columns)), name, unit, table.heading(x)[1], table.rows(keep))
 
 
-def read_depths(path: PathLike, positive: str | None = None, column: str | None = None) -> Picks:
+def read_depths(
+    path: PathLike, positive: str | None = None, column: str | None = None, horizon: str | None = None
+) -> Picks:
     """Picks for a model: in metres, with depth positive down."""
-    points = read_points(path, column)
+    points = read_points(path, column, horizon)
     across, down = (units.factor(unit, units.LENGTH, str(path)) for unit in (points.map_unit, points.unit))
     picks, sign = points.picks, units.downward(points.name, positive, str(path))
     return Picks(picks.x * across, picks.y * across, picks.value * down * sign, picks.std * down)
-
-
-def read_faults(path: PathLike, unit: str = "") -> Faults:
-    """Fault traces from delimited text: x, y and a column that names each trace, or blank lines between them.
-
-    Traces named by a `polygon` column are closed. A `kind` column that says "block" marks a ring as a real
-    block. If both the file and `unit` name a length, coordinates are converted to `unit`.
-    """
-    table = read_table(existing(path))
-    groups, named = traces(table)
-    columns = coordinates(table, skip=named)
-    points = np.stack([present(table, k) * _conversion(table, k, unit) for k in columns], axis=1)
-    close = named is not None and units.key(table.heading(named)[0]) == "polygon"
-    kind = table.find(["kind"])
-    is_block = (
-        (table.text(kind).str.casefold() == "block").to_numpy() if kind is not None else np.zeros(len(table), bool)
-    )
-
-    lines, blocks = [], []
-    for number, rows in enumerate(groups):
-        if not np.ptp(points[rows], axis=0).any():
-            raise InputError(
-                f"{table.path}, line {table.lines[rows[0]]}: this fault has only one point; is its name misspelt?"
-            )
-        blocks += [number] if is_block[rows].any() else []
-        lines.append(points[np.r_[rows, rows[0]] if close or is_block[rows].any() else rows])
-    return Faults(lines, blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +149,8 @@ class Measurements:
 def read_places(path: PathLike) -> tuple[Host, Host]:
     """x and y alone, in metres."""
     table = read_table(existing(path))
-    x, y = (present(table, k) * _conversion(table, k, "m") for k in coordinates(table))
+    x, y = (present(table, k) * conversion(table, k, "m") for k in coordinates(table))
     return x, y
-
-
-def read_polygons(path: PathLike, unit: str = "") -> list[Host]:
-    """Written like faults; each is closed."""
-    rings = list(read_faults(path, unit).lines)
-    if min(map(len, rings)) < 3:
-        raise InputError(f"{path}: a polygon needs at least three points")
-    return rings
 
 
 def read_stations(
@@ -171,37 +193,15 @@ def coordinates(table: Table, skip: int | None = None) -> tuple[int, int]:
     numeric = [k for k in range(table.width) if k != skip and table.is_numeric(k)]
     if len(numeric) < 2:
         raise InputError(f"{table.path} has no header, and no two columns of numbers to take as x and y")
+    # OpendTect may put whole inline and crossline numbers before the coordinates.
+    if len(numeric) > 4:
+        lines, places = (np.abs([table.numbers(k) for k in pair]) for pair in (numeric[:2], numeric[2:4]))
+        if (lines % 1 == 0).all() and lines.max() < 1e5 < places.min():
+            return numeric[2], numeric[3]
     return numeric[0], numeric[1]
 
 
-def traces(table: Table, value: int | None = None) -> tuple[list[Host], int | None]:
-    """The rows of each line, and the column that names it, if it is not blank lines or a new `value` that do."""
-    named = _trace_column(table, value)
-    if named is None:
-        trace = np.cumsum(np.diff(table.lines, prepend=0) > 1)
-        if (
-            value is not None
-            and np.count_nonzero(changes := np.diff(table.numbers(value), prepend=np.nan)) <= len(table) / 2
-        ):
-            trace += np.cumsum(changes != 0)
-    else:
-        names = table.text(named).str.normalize("NFKC").str.casefold()
-        trace = names.mask(names == "").ffill().fillna("").factorize()[0]
-    order = np.argsort(trace, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(trace[order])) + 1), named
-
-
-def _trace_column(table: Table, value: int | None) -> int | None:
-    """A column with a usual name, or else the spare one whose values change least often."""
-    if (named := table.find(NAMES)) is not None:
-        return named
-    taken = {table.find(names) for names in (X, Y, VERTICAL, ["kind"])} | {value}
-    spare = [k for k in range(table.width) if k not in taken and table.width > 2]
-    runs = {k: int((table.text(k) != table.text(k).shift()).sum()) for k in spare}
-    return min((k for k in spare if 2 * runs[k] <= len(table)), key=lambda k: (runs[k] == 1, runs[k]), default=None)
-
-
-def _conversion(table: Table, column: int, unit: str) -> float:
+def conversion(table: Table, column: int, unit: str) -> float:
     name, own = table.heading(column)
     if not own or not unit or own.casefold() == unit.casefold() or own.casefold().startswith("deg"):
         return 1.0

@@ -1,10 +1,10 @@
-"""Dips, throws and lines with values, from tables."""
+"""Dips and throws, from tables."""
 
 import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.io.files import PathLike, existing
-from jaxgeo.io.points import STD, VALUES, coordinates, present, traces
+from jaxgeo.io.points import STD, coordinates, present
 from jaxgeo.io.tables import read_table
 
 
@@ -24,14 +24,3 @@ def read_dips(path: PathLike) -> dict[str, Host]:
 
 def read_throws(path: PathLike) -> dict[str, Host]:
     return read_columns(path, throw=("throw",))
-
-
-def read_lines(path: PathLike, valued: bool) -> list[Host]:
-    """Written like faults. They have values if the table does, which it must if they are `valued`."""
-    table = read_table(existing(path))
-    value = table.require(VALUES) if valued and table.headings else table.find(VALUES)
-    value = 2 if valued and value is None and table.width > 2 else value
-    rows, named = traces(table, value)
-    columns = [*coordinates(table, skip=named), *([] if value is None else [value])]
-    points = np.stack([present(table, k) for k in columns], axis=1)
-    return [points[own] for own in rows]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, warn
-from jaxgeo.io.files import read_text
+from jaxgeo.io.dialects import plain
 from jaxgeo.io.units import key, split_heading
 
 X = ("x", "easting", "east", "utmx", "xutm", "xcoord", "xcoordinate", "lon", "long", "longitude")
@@ -23,7 +23,7 @@ Y = ("y", "northing", "north", "utmy", "yutm", "ycoord", "ycoordinate", "lat", "
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")  # noqa: RUF001
-_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?")
+_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "undef", "-", "--", "?")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
 _FORMULA = r"^(?=[=+\-@\t\r])"
 _SAMPLE = 300  # lines from which the layout is worked out
@@ -35,6 +35,7 @@ class Table:
     headings: list[str] | None
     cells: pd.DataFrame  # indexed by line number, without blank lines
     separator: str
+    dialect: str
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -60,7 +61,10 @@ class Table:
         return None if name is None else keys.index(name)
 
     def require(self, names: Sequence[str]) -> int:
+        """A lone name may also be a column's number, from 1."""
         column = self.find(names)
+        if column is None and len(names) == 1 and names[0].isdecimal() and 0 < int(names[0]) <= self.width:
+            return int(names[0]) - 1
         if column is None:
             found = f"its columns are {', '.join(map(repr, self.headings))}" if self.headings else "it has no header"
             raise InputError(f"{self.path} has no column named {' or '.join(map(repr, names[:3]))}; {found}")
@@ -124,11 +128,13 @@ def _has_decimal_commas(cells: Iterable[Any]) -> bool:
 
 
 def read_table(path: Path) -> Table:
-    text = re.sub(r"(?m)^[ \t]+(?=[#>%])| +$", "", read_text(path))
+    text = re.sub(r"(?m)^[ \t]+(?=[#>%])| +$", "", (source := plain(path)).text)
     head = list(itertools.islice(io.StringIO(text), _SAMPLE))
     separator = max(_SEPARATORS, key=lambda mark: sum(_numbers(_fields(line, mark)) for line in head if line[0] != "#"))
     rows = [_fields(line, separator) for line in head]
     headings, first = _header(rows, [line[0] in "#>%" for line in head])
+    if source.headings and first is not None:
+        headings, first = source.headings, next(k for k, row in enumerate(rows) if row and head[k][0] != "#")
     if first is None:
         raise InputError(f"{path} has no rows of numbers")
 
@@ -156,7 +162,7 @@ def read_table(path: Path) -> Table:
     surplus = cells.iloc[:, width:].notna().any(axis=1)
     if surplus.any():
         raise InputError(f"{path}, line {surplus.idxmax()}: more than {width} fields; is a separator inside a value?")
-    return Table(path, headings, cells.iloc[:, :width].dropna(how="all"), separator)
+    return Table(path, headings, cells.iloc[:, :width].dropna(how="all"), separator, source.dialect)
 
 
 def _without_remarks(path: Path, body: str, skipped: int, separator: str) -> str:
@@ -218,6 +224,6 @@ def write_table(path: Path, columns: dict[str, Host]) -> None:
     """Comma-separated UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     frame = pd.DataFrame(columns)
     for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].str.replace(_FORMULA, "'", regex=True)
+        frame[name] = frame[name].map(lambda cell: re.sub(_FORMULA, "'", cell) if isinstance(cell, str) else cell)
     frame.columns = frame.columns.str.replace(_FORMULA, "'", regex=True)
     frame.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")

@@ -2,7 +2,7 @@
 
 import re
 
-from jaxgeo.errors import LOG, InputError
+from jaxgeo.errors import InputError, remark
 from jaxgeo.model.checks import direction
 
 # What to multiply by for metres, kg/m³ and mGal.
@@ -47,5 +47,5 @@ def downward(name: str, positive: str | None, what: str) -> float:
             f'{what}: the name {name!r} does not tell depth from elevation; rename it, or say positive = "up" or '
             'positive = "down" in the project file'
         )
-    LOG.info("%s: %r is taken as positive %s", what, name, positive)
+    remark(f"{what}: {name!r} is taken as positive {positive}")
     return 1.0 if positive == "down" else -1.0

@@ -58,7 +58,7 @@ class Horizon:
         """Depth at the nodes: blank in the gaps, and of the "upper" or "lower" `sheet` where it repeats."""
         check_choice("sheet", sheet, ("upper", "lower"))
         corners = self.mesh.vertices[self.mesh.triangles] - [grid.x0, grid.y0, 0]
-        nodes = np.stack(np.meshgrid(grid.x - grid.x0, grid.y - grid.y0), axis=-1).reshape(-1, 2)
+        nodes = np.stack(grid.nodes(), axis=-1).reshape(-1, 2) - [grid.x0, grid.y0]
         node, triangle, shares = covering(corners, nodes)
         depths, values = np.sum(shares * corners[triangle, :, 2], axis=1), np.full(grid.size, np.nan)
         chosen = best_of(node, depths if sheet == "upper" else -depths)

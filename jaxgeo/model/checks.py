@@ -10,7 +10,7 @@ import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, warn
-from jaxgeo.geometry.grid import Grid, nearest_filled
+from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
 from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 
@@ -46,6 +46,7 @@ def where(grid: Grid, marked: Host) -> str:
 
 
 def check_names(model: Model) -> None:
+    check_upright(model.grid, "a model")
     if not model.layers:
         raise InputError("a model needs at least one layer")
     for name in model.names:

@@ -62,10 +62,10 @@ def volume(model: Model, name: str, *, above: float | None = None, within: Array
     if above is None and name == model.layers[-1].name:
         raise InputError(f"{name!r} has no base; give a depth as `above`")
     thickness = spans(model, model.grid.shape, math.inf if above is None else above)[2][model.index(name)]
-    return float(np.sum(thickness * _areas(model.grid, within)))
+    return float(np.sum(thickness * areas(model.grid, within)))
 
 
-def _areas(grid: Grid, polygon: Any) -> Host:
+def areas(grid: Grid, polygon: Any) -> Host:
     """How much of the region, or of the polygon, lies nearest to each node."""
     x, y = (np.r_[axis[0], (axis[1:] + axis[:-1]) / 2, axis[-1]] for axis in (grid.x, grid.y))
     whole = np.outer(np.diff(y), np.diff(x))

@@ -1,1 +1,6 @@
-"""Figures and the report. They use no display and leave pyplot alone."""
+"""Pictures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from jaxgeo.plot.curves import convergence, section
+from jaxgeo.plot.maps import contour_map, view_3d
+
+__all__ = ["contour_map", "convergence", "section", "view_3d"]

@@ -9,12 +9,14 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
 table { border-collapse: collapse }
 td, th { padding: 0.15rem 1.5rem 0.15rem 0; text-align: left; border-bottom: 1px solid #ddd }
+li, pre { white-space: pre-wrap }
+pre { background: #f5f5f5; padding: 0.8rem }
 img { max-width: 100% }
 .warning { background: #fff4d6; border-left: 4px solid #e0a100; padding: 0.4rem 0.8rem }
 """
 
 
-def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
+def page(project: str, text: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
     title = escape(f"Inversion of {project}")
     facts = [
         ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
@@ -28,10 +30,11 @@ def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> s
     if summary["outliers"]:
         facts.append(("Outliers", f"{summary['outliers']:,} set aside"))
     patches = "".join(f"<li>{escape(patch['text'])}</li>" for patch in summary["diagnosis"])
-    steps = [
-        (step["number"], f"{step['misfit']:.3g}", f"{step['smoothing']:.2g}", f"{step['change']:.1f}")
-        for step in summary["history"]
+    spreads = [
+        (name, *(f"{one[key]:.5g}" for key in ("p10", "p50", "p90")), f"{one['std']:.2g}", one["units"])
+        for name, one in summary["distributions"].items()
     ]
+    read = "".join(f"<li>{escape(line)}</li>" for line in (*summary["inputs"], *summary["assumed"]))
     parts = [
         f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n<style>{_STYLE}</style>',
         f"<h1>{title}</h1>",
@@ -43,8 +46,10 @@ def page(project: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> s
         ),
         "<h2>Where the residual stays above the noise</h2>",
         f"<ol>{patches}</ol>" if patches else "<p>Nowhere.</p>",
-        "<h2>Iterations</h2>",
-        f"<table>{_rows([('Iteration', 'Residual, mGal', 'Smoothing', 'Change, m')], 'th')}{_rows(steps)}</table>",
+        f"<h2>Densities</h2>\n<table>{_rows(summary['densities'].items())}</table>",
+        f"<h2>Of {summary['realizations']} realizations</h2>" * bool(spreads),
+        f"<table>{_rows([('', 'P10', 'P50', 'P90', 'Deviation', '')], 'th')}{_rows(spreads)}</table>" * bool(spreads),
+        f"<h2>What was read and assumed</h2>\n<ul>{read}</ul>\n<pre>{escape(text)}</pre>",
         f"<p>jaxgeo {summary['jaxgeo']}</p>\n</html>\n",
     ]
     return "\n".join(parts)

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo._arrays import Host
+from jaxgeo._atomic import replacing
 from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.gravity.forward import forward
-from jaxgeo.io.files import replacing
-from jaxgeo.io.netcdf import write_grid
+from jaxgeo.io.grids import save_grid
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.layers import Layer, Model
 
@@ -82,4 +82,4 @@ def write_demo(folder: Path) -> None:
         write_table(picks, wells(_WELLS, "W", 0))
         write_table(shallow, wells(_SHORT, "S", 150))
         write_table(faults, {"fault": np.full(len(_FAULT), "main"), "x": _FAULT[:, 0], "y": _FAULT[:, 1]})
-        write_grid(truth, _GRID.label(top, "depth", units="m"), "m")
+        save_grid(truth, _GRID.label(top, "depth", units="m", map_units="m"), "netcdf")

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo.errors import LOG, check_positive
+from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gridding.correlation import learn_transforms, predict_depth
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
-from jaxgeo.io.points import Measurements, read_depths, read_faults, read_places, read_polygons
+from jaxgeo.io.lines import read_faults, read_polygons
+from jaxgeo.io.points import Measurements, read_depths, read_places
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.project.values import read_density, read_depth, read_map
@@ -44,7 +45,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)
-            settings[key] = read_depths(path, options.positive, options.get("column", str))
+            settings[key] = read_depths(path, options.positive, options.get("column", str), options.get("horizon", str))
     if "start" in top.values:
         predicted = top.has_table("start")
         settings["start"] = _predicted(top, grid, data, settings) if predicted else read_depth(top, "start", grid)
@@ -55,7 +56,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         settings["within"] = listed if isinstance(listed, list) else read_polygons(top.file("within")[0], "m")
     if "faults" in top.values:
         settings["faults"] = read_faults(top.file("faults")[0], "m")
-    terms = {
+    terms: dict[str, Any] = {
         kind: read(top.file(kind)[0])
         for kind, read in (("dips", read_dips), ("throws", read_throws))
         if kind in top.values
@@ -84,11 +85,11 @@ def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str,
     picks, limits = settings["picks"], {key: settings.get(key) for key in _DEPTHS}
     if windowed:
         transforms = learn_transforms(fields, picks, start.get("widths", list))
-        LOG.info("The start is predicted from windows %s m wide", ", ".join(f"{w:.0f}" for w in transforms.widths))
+        remark(f"The start is predicted from windows {', '.join(f'{w:.0f}' for w in transforms.widths)} m wide")
         return transforms.predict(fields, picks, **limits)
     found = predict_depth(fields, picks, **start.given("degree"), **limits)
     table = found.criteria.to_string(float_format="{:.3g}".format)
-    LOG.info("The start is predicted with a background of degree %d:\n%s", found.degree, table)
+    remark(f"The start is predicted with a background of degree {found.degree}:\n{table}")
     return found.depth
 
 

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxgeo.errors import check_positive
+from jaxgeo.errors import check_positive, check_whole
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.io.netcdf import read_grid
+from jaxgeo.io.files import read_text
+from jaxgeo.io.models import read_model
 from jaxgeo.io.points import Measurements, read_stations
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 from jaxgeo.project import inverse
 from jaxgeo.project.section import NUMBER, Section
-from jaxgeo.project.values import read_density, read_depth
+from jaxgeo.project.values import read_density, read_depth, read_projected
+from jaxgeo.solvers.ensembles import MAX_MEMBERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +26,28 @@ class Project:
     data: Measurements
     forward: dict[str, Any]  # keyword arguments for `forward`
     inverse: dict[str, Any]  # and for `invert`
+    realizations: int
+    seed: int
+    perturb: float  # the deviation of noise to add to the data, mGal
+    text: str
 
 
-def load(path: Path, observed: bool) -> Project:
+def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> Project:
     """Read a project and the files it names. `observed` says whether the stations must have gravity."""
-    file = Section.read(path, ("format", "grid", "gravity", "layer", "body", "crossing", "inversion"))
+    file = Section.read(path, ("format", "model", "grid", "gravity", "layer", "body", "crossing", "inversion"), changes)
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
     area = file.table("grid", ("region", "spacing", "like", "outside"))
-    keys = "stations", "elevation", "anomaly", "noise", "robust", "regional", "tolerance", "method"
+    keys = "stations", "elevation", "anomaly", "noise", "perturb", "robust", "regional", "tolerance", "method"
     gravity, inversion = (
         file.table("gravity", keys),
-        file.table("inversion", ("max_iterations", "optimizer", "learning_rate")),
+        file.table("inversion", ("max_iterations", "optimizer", "learning_rate", "realizations", "seed")),
     )
-    grid = _grid(area)
+    with file.blamed():
+        stored = read_model(file.file("model")[0]) if "model" in file.values else None
+    if stored and set(area.values) - {"outside"}:
+        raise area.error("a stored model brings its own grid")
+    grid = stored.grid if stored else _grid(area)
     with gravity.blamed():
         stations, options = gravity.file("stations")
         data = read_stations(
@@ -56,18 +66,21 @@ def load(path: Path, observed: bool) -> Project:
         }
     fitting |= {**shared, **inversion.given("max_iterations"), "optimizer": inverse.optimizer(inversion)}
 
-    layers = [
-        Layer(**_rock(layer, ("top",), grid, data), **layer.given("trust"))
-        for layer in _units(file, "layer", ("top", "density", "trust"))
-    ]
+    layers = _rocks(file, "layer", stored, grid, data)
     if not layers:
         raise file.error("list the layers from the top down, each under [[layer]]")
-    bodies = [
-        Body(**_rock(body, ("top", "base"), grid, data)) for body in _units(file, "body", ("top", "base", "density"))
-    ]
-    outside = area.choice("outside", ("extend", "empty"), "extend")
+    outside = area.choice("outside", ("extend", "empty"), stored.outside if stored else "extend")
+    bodies = _rocks(file, "body", stored, grid, data)
     model = Model(grid, layers, outside, crossing=file.choice("crossing", CROSSING), bodies=bodies)
-    return Project(file, model, data, forward, fitting)
+    with inversion.blamed():
+        realizations, seed = (inversion.get(key, int) or 0 for key in ("realizations", "seed"))
+        check_whole("realizations", realizations or 2, 2, MAX_MEMBERS)
+        check_whole("seed", seed, 0, 2**32)
+        if realizations and fitting["optimizer"] == "slab":
+            raise inversion.error("the slab iteration has no prior, and so no realizations")
+    if not 0 <= (perturb := gravity.get("perturb", *NUMBER) or 0) < 1e4:
+        raise gravity.error(f"perturb must be a standard deviation in mGal, not {perturb}")
+    return Project(file, model, data, forward, fitting, realizations, seed, perturb, read_text(path))
 
 
 def _grid(area: Section) -> Grid:
@@ -76,8 +89,7 @@ def _grid(area: Section) -> Grid:
             return Grid(area.require("region", list), area.require("spacing", *NUMBER, list))
         if {"region", "spacing"} & set(area.values):
             raise area.error("give either like, or region and spacing")
-        path, options = area.file("like")
-        return Grid.like(read_grid(path, options.get("variable", str)))
+        return Grid.like(read_projected(*area.file("like")))
 
 
 def _units(file: Section, kind: str, keys: tuple[str, ...]) -> Iterator[Section]:
@@ -91,12 +103,28 @@ def _units(file: Section, kind: str, keys: tuple[str, ...]) -> Iterator[Section]
         yield unit
 
 
-def _rock(unit: Section, sides: tuple[str, ...], grid: Grid, data: Measurements) -> dict[str, Any]:
-    with unit.blamed():
-        parts = {
-            side: inverse.unknown_top(unit, side, grid, data) if unit.has_table(side) else read_depth(unit, side, grid)
-            for side in sides
-        }
-        unknown = unit.has_table("density", "invert", "start")
-        density = inverse.unknown_density(unit, grid) if unknown else read_density(unit, "density", grid)
-    return {"name": unit.values["name"], **parts, "density": density}
+def _rocks(file: Section, kind: str, stored: Model | None, grid: Grid, data: Measurements) -> list[Any]:
+    """Those of a stored model keep whatever the file does not give. Bodies may be added to it, but layers not."""
+    make, sides, more = (Layer, ("top",), ("trust",)) if kind == "layer" else (Body, ("top", "base"), ())
+    kept: dict[str, Any] = {one.name: one for one in stored.units if isinstance(one, make)} if stored else {}
+    added = []
+    for unit in _units(file, kind, (*sides, "density", *more)):
+        name, parts = unit.values["name"], unit.given(*more)
+        if stored and kind == "layer" and name not in kept:
+            raise unit.error(f"the stored model has no such layer, only {', '.join(map(repr, kept))}")
+        with unit.blamed():
+            for key in (key for key in (*sides, "density") if key in unit.values or name not in kept):
+                if key == "density":
+                    unknown = unit.has_table(key, "invert", "start")
+                    parts[key] = inverse.unknown_density(unit, grid) if unknown else read_density(unit, key, grid)
+                else:
+                    parts[key] = (
+                        inverse.unknown_top(unit, key, grid, data)
+                        if unit.has_table(key)
+                        else read_depth(unit, key, grid)
+                    )
+        if name in kept:
+            kept[name] = replace(kept[name], **parts)
+        else:
+            added.append(make(name, **parts))
+    return [*kept.values(), *added]

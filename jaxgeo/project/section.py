@@ -1,5 +1,6 @@
 """One table of a TOML file, with errors that say where a wrong key or value is."""
 
+import copy
 import difflib
 import tomllib
 from collections.abc import Iterator
@@ -15,6 +16,23 @@ NUMBER = (int, float)
 _KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict: "a table", bool: "true or false"}
 
 
+def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """With new values under dotted names, such as `gravity.noise` or `layer.salt.density`."""
+    values = copy.deepcopy(values)
+    for name, value in changes.items():
+        *path, last = name.split(".")
+        table: Any = values
+        for key in path:
+            if isinstance(table, list):
+                table = next((one for one in table if isinstance(one, dict) and one.get("name") == key), None)
+            elif isinstance(table, dict):
+                table = table.setdefault(next((own for own in table if own.lower() == key.lower()), key), {})
+        if not isinstance(table, dict):
+            raise InputError(f"{name} names no setting: the project has no table {'.'.join(path)}")
+        table[next((own for own in table if own.lower() == last.lower()), last)] = value
+    return values
+
+
 @dataclass(frozen=True)
 class Section:
     path: Path
@@ -24,13 +42,17 @@ class Section:
     inputs: list[Path]  # every file named so far, shared by all the sections
 
     @classmethod
-    def read(cls, path: Path, keys: tuple[str, ...]) -> "Section":
+    def read(cls, path: Path, keys: tuple[str, ...] | None, changes: dict[str, Any] | None = None) -> "Section":
+        """Without `keys`, any are allowed."""
         try:
             values = tomllib.loads(read_text(path))
         except tomllib.TOMLDecodeError as error:
             hint = "; write paths with forward slashes" if "\\" in str(error) or "hex" in str(error) else ""
             raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
-        return cls(path, "", {}, None, [path]).nested("", values, keys)
+        values = changed(values, changes or {})
+        return cls(path, "", {}, None, [path]).nested(
+            "", values, tuple(map(str.lower, values)) if keys is None else keys
+        )
 
     def nested(self, place: str, values: dict[str, Any], keys: tuple[str, ...]) -> "Section":
         """A table within this one, which may hold only these keys and `positive`."""
@@ -93,6 +115,6 @@ class Section:
         """A file, written as its name or as `{ file = ..., variable = ..., column = ..., positive = ... }`."""
         value = self.require(key, str, dict)
         options = {"file": value} if isinstance(value, str) else value
-        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column"))
+        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column", "horizon"))
         self.inputs.append(self.path.parent / section.require("file", str).replace("\\", "/"))
         return self.inputs[-1], section

@@ -1,14 +1,16 @@
 """Numbers, grids and density laws as a project file gives them, in the library's units."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import units
-from jaxgeo.io.netcdf import read_grid
+from jaxgeo.io.grids import read_grid
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.project.section import NUMBER, Section
 
@@ -18,12 +20,18 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     if type(value := section.require(key, *NUMBER, str, dict)) in NUMBER:
         return value
     path, options = section.file(key)
-    data = read_grid(path, options.get("variable", str))
+    data = read_projected(path, options)
     scale = units.factor(data.attrs.get("units", ""), known, str(path)) if known else 1.0
     if vertical:
         stated = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower())
         scale *= units.downward(stated or str(data.name), options.positive, str(path))
     return scale * grid.take(data, str(path))
+
+
+def read_projected(path: Path, options: Section) -> xr.DataArray:
+    data = read_grid(path, options.get("variable", str))
+    units.factor(data.attrs.get("map_units", ""), units.LENGTH, str(path))
+    return data
 
 
 def read_depth(section: Section, key: str, grid: Grid) -> Host | float:

@@ -1,6 +1,7 @@
 """The DSI roughness of a faulted surface (Mallet 1989; Terentyeva 2025, section 1.4)."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -107,6 +108,12 @@ class Roughness(Term):
         for weight, (j, i), offset, factor in products:
             bands[offsets.index(-offset), j : j + weight.shape[0], i : i + weight.shape[1]] += factor * weight
         return sparse.dia_array((bands.reshape(len(offsets), -1), offsets), shape=(ny * nx, ny * nx)).tocsr()
+
+
+def shaking(rows: Matrix, weights: Host) -> Callable[[np.random.Generator], Host]:
+    """A random force whose covariance is the energy's Hessian. Stencils that only fill a void are left still."""
+    roots = np.sqrt(weights) * (weights > 10 * FILL * np.median(weights))
+    return lambda random: rows.T @ (roots * random.normal(size=roots.size))
 
 
 def _taps(y: int, x: int) -> list[tuple[int, int, float]]:

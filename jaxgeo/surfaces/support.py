@@ -33,7 +33,8 @@ def support(cuts: Cuts, picks: Picks | None) -> Support:
     bare = bare[np.argsort(block.flat[bare], kind="stable")]
     _, first, sizes = np.unique(block.flat[bare], return_index=True, return_counts=True)
     rows, columns = np.divmod(bare[first + sizes // 2], grid.nx)
-    empty = sorted(zip(sizes.tolist(), grid.x[columns].tolist(), grid.y[rows].tolist(), strict=True), reverse=True)
+    x, y = grid.to_map(grid.x[columns], grid.y[rows])
+    empty = sorted(zip(sizes.tolist(), x.tolist(), y.tolist(), strict=True), reverse=True)
 
     rows, columns = np.divmod(nodes, grid.nx)
     east = _levelling(cuts.east, cuts.cells, rows, columns, u, v) * ~(void[:, 1:] | void[:, :-1])

@@ -36,12 +36,20 @@ class Choice:
     coupling: float
     variance: float = 1.0  # of the surface's curvature, where picks have standard deviations
     error: float | None = None  # mean absolute leave-one-out error
+    calibrated: float | None = None  # the variance at which four in five of those errors lie from P10 to P90
 
 
-def choose(grid: Grid, faults: Faults | None, picks: Picks, tension: float | None, coupling: float | None) -> Choice:
+def choose(
+    grid: Grid,
+    faults: Faults | None,
+    picks: Picks,
+    tension: float | None,
+    coupling: float | None,
+    calibrate: bool = False,
+) -> Choice:
     """Fill in whichever of tension and coupling is None, by descent over a ladder of values."""
     coupling = 0.0 if coupling is None and not faults else coupling
-    settled = tension is not None and coupling is not None and not picks.std.any()
+    settled = tension is not None and coupling is not None and not picks.std.any() and not calibrate
     if settled or len(picks) < 4 or np.ptp(picks.value) == 0:
         return Choice(tension or 0.0, coupling or 0.0, float(np.var(picks.value) + picks.std.max() ** 2) or 1.0)
 
@@ -95,13 +103,15 @@ def _trial(tiles: list["_Tile"], tension: float, coupling: float, variance: floa
     std = np.concatenate([tile.picks.std for tile in tiles])
     for _ in range(12):
         fits = [tile.leave_one_out(tension, coupling, variance) for tile in tiles]
-        errors, energy, freedom = np.sum([(np.abs(misses).sum(), *rest) for misses, *rest in fits], axis=0)
+        errors, energy, freedom = np.sum([(np.abs(misses).sum(), *rest) for misses, _, *rest in fits], axis=0)
         if not std.any():
             break
         previous, variance = variance, max(energy / max(freedom - len(tiles), 0.5), 1e-12 * std.max() ** 2)
         if abs(math.log(variance / previous)) < 0.1:
             break
-    return Choice(tension, coupling, float(variance), float(errors / std.size))
+    scores = np.concatenate([np.abs(misses) / deviations for misses, deviations, *_ in fits])
+    calibrated = variance if std.any() else (np.quantile(scores, 0.8) / 1.2816) ** 2
+    return Choice(tension, coupling, float(variance), float(errors / std.size), float(calibrated))
 
 
 def _halved(picks: Picks) -> list[Host]:
@@ -154,8 +164,8 @@ class _Tile:
         self.corners, self.rows = [corner[order][:, order] for corner in corners], rows[:, order].tocsr()
         self.jitter = np.where(order < lattice.regular, 1e-11, 1e-8)  # small split pieces repeat one another
 
-    def leave_one_out(self, tension: float, coupling: float, variance: float) -> tuple[Host, float, float]:
-        """The errors, the surface's roughness, and its degrees of freedom."""
+    def leave_one_out(self, tension: float, coupling: float, variance: float) -> tuple[Host, Host, float, float]:
+        """The errors, their deviations at unit variance, the surface's roughness, and its degrees of freedom."""
         coupling = max(coupling, FILL)  # a block whose only pick is left out is filled from its neighbours
         shares = np.outer([1 - tension, tension], [1 - coupling, coupling] if len(self.corners) == 4 else [1])
         prior: Matrix = sum(share * corner for share, corner in zip(shares.ravel(), self.corners, strict=True))
@@ -167,7 +177,7 @@ class _Tile:
         residuals, spare = values - self.rows @ fit.x, np.maximum(1 - fit.leverages, 1e-12)
         errors = np.clip(residuals / spare, -2 * np.ptp(values), 2 * np.ptp(values))
         energy = fit.x @ (prior @ fit.x) + detail * np.sum((weights * residuals) ** 2)
-        return errors, energy, np.sum(fit.leverages + detail * weights * spare)
+        return errors, (weights * spare) ** -0.5, energy, np.sum(fit.leverages + detail * weights * spare)
 
 
 def _unresolved(tension: float, cell: int) -> float:

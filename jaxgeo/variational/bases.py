@@ -30,7 +30,7 @@ class Basis:
         return Lattice.of(~self.cuts.east, ~self.cuts.north)
 
     def nodes(self) -> tuple[Host, Host]:
-        x, y = np.meshgrid(self.grid.x, self.grid.y)
+        x, y = self.grid.nodes()
         return x.ravel(), y.ravel()
 
     def border(self, points_a_cell: int = 1) -> tuple[Host, Host]:
@@ -38,7 +38,7 @@ class Basis:
             np.linspace(axis[0], axis[-1], points_a_cell * (axis.size - 1) + 1) for axis in (self.grid.x, self.grid.y)
         )
         sides = [np.meshgrid(x, y[[0, -1]]), np.meshgrid(x[[0, -1]], y[1:-1])]
-        return np.concatenate([side[0].ravel() for side in sides]), np.concatenate([side[1].ravel() for side in sides])
+        return self.grid.to_map(*(np.concatenate([side[k].ravel() for side in sides]) for k in range(2)))
 
     def quadrature(self) -> tuple[Host, Host, Host]:
         """x, y and the area that each point stands for."""
@@ -102,7 +102,7 @@ class Splines(Basis):
             for axis, step in ((grid.x, grid.dx), (grid.y, grid.dy))
         )
         areas = np.outer(np.tile(sizes, grid.ny - 1), np.tile(sizes, grid.nx - 1)) * grid.dx * grid.dy / 4
-        return np.tile(x, y.size), y.repeat(x.size), areas.ravel()
+        return *grid.to_map(np.tile(x, y.size), y.repeat(x.size)), areas.ravel()
 
     def rows(self, x: Host, y: Host, orders: Orders = (0, 0)) -> Matrix:
         (u, v), grid = self.grid.locate(x, y), self.grid

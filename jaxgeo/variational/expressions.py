@@ -100,7 +100,7 @@ class Expression:
         """A constraint at the points, or at every node. A blank in a map means none there."""
         difference = self - as_expression(value, blanks=True)
         basis = difference._basis
-        residual = difference._evaluate(basis and Places(*basis.nodes(), basis))
+        residual = difference._evaluate(Places(*basis.nodes(), basis) if basis else None)
         residual = residual.taken(np.flatnonzero(np.isfinite(residual.constant)))
         return Equations(residual, np.ones(len(residual)), basis is None, inequality=True)
 

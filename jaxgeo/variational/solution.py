@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive, warn
@@ -20,7 +21,16 @@ class Solution:
     """Index it with any expression in the unknowns: one over the map gives an xarray grid, others an array."""
 
     convergence: Convergence
-    _values: dict[Any, Host]
+    _system: System
+    _x: Host
+
+    @property
+    def _values(self) -> dict[Any, Host]:
+        return self._system.split(self._x)
+
+    def _realization(self, variance: float, random: np.random.Generator) -> "Solution":
+        solved = constrained(self._system.shaken(variance, random), 1e-3, self._x)
+        return Solution(solved.convergence, self._system, solved.x)
 
     def __getitem__(self, expression: Expression) -> Any:
         basis = expression._basis
@@ -48,4 +58,4 @@ def minimize(*terms: Any, variance: float = 1.0, tolerance: float = 1e-4) -> Sol
         )
     elif not solved.settled:
         warn("the area that the bounds hold did not settle; they are kept, but a smoother surface may exist")
-    return Solution(solved.convergence, system.split(solved.x))
+    return Solution(solved.convergence, system, solved.x)

@@ -130,6 +130,7 @@ class Surface(Differentiable):
         dip, azimuth, std = np.radians(angles)
         if np.abs(dip).max() >= np.pi / 2:
             raise InputError(f"a dip must be less than 90 degrees, not {np.degrees(np.abs(dip).max()):g}")
+        azimuth = azimuth + np.radians(self.grid.rotation)
         slopes = {"x": np.tan(dip) * np.sin(azimuth), "y": np.tan(dip) * np.cos(azimuth)}
         return [self.d(axis).at(x, y).equals(slope, std=std / np.cos(dip) ** 2) for axis, slope in slopes.items()]
 
@@ -144,7 +145,10 @@ class Surface(Differentiable):
 
         Both may be maps. The azimuth is in degrees clockwise from north.
         """
-        angle, ratio = np.radians(self.grid.take(azimuth, "the azimuth")), self.grid.take(ratio, "the ratio")
+        angle, ratio = (
+            np.radians(self.grid.take(azimuth, "the azimuth") + self.grid.rotation),
+            self.grid.take(ratio, "the ratio"),
+        )
         if not (np.isfinite(angle).all() and ((ratio >= 1) & (ratio <= 20)).all()):
             raise InputError("anisotropy needs an azimuth and a ratio from 1 to 20 at every node")
         # Maps of twice the angle interpolate rightly where it passes from 180 degrees to 0.

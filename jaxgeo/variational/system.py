@@ -1,5 +1,6 @@
 """Equations stacked into one quadratic energy, and solved by the multigrid and CG of gridding."""
 
+import copy
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.solvers.sparse import Entries, Stencil, bucket
 from jaxgeo.solvers.stiff import LARGEST_CLUSTER, StiffMultigrid, clusters
+from jaxgeo.surfaces.roughness import shaking
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.expressions import MAX_SCALARS, Scalar
 from jaxgeo.variational.surface import Surface
@@ -37,7 +39,8 @@ class System:
 
         self.matrix, self.rhs = sparse.csr_array((self.size, self.size)), np.zeros(self.size)
         self.changing = [term for term in terms if term.local or term.inequality or np.isinf(term.weights).any()]
-        for term in (term for term in terms if term not in self.changing):
+        self._fixed, self._variance = [term for term in terms if term not in self.changing], variance
+        for term in self._fixed:
             rows = term.residual.matrix(self.unknowns)
             weighted = rows.T.tocsr() @ sparse.diags_array(term.relative(variance))
             self.matrix, self.rhs = self.matrix + weighted @ rows, self.rhs - weighted @ term.residual.constant
@@ -77,6 +80,18 @@ class System:
         move, report = _solve(*self._operator, padded, self._prepared[1], put(force), tolerance, self.relief(start))
         return start + np.asarray(move)[: self.size], jax.device_get(report)
 
+    def shaken(self, variance: float, random: np.random.Generator) -> "System":
+        """The same system, with every weak equation's target moved by the deviation that its weight implies."""
+        other, weak = copy.copy(self), (self.weights < self.firmest) & ~self.inequality & (self.weights > 0)
+        for term in self._fixed:
+            other.rhs = other.rhs + np.sqrt(variance) * shaking(
+                term.residual.matrix(self.unknowns), term.relative(self._variance)
+            )(random)
+        other.targets = self.targets + np.sqrt(variance / np.where(weak, self.weights, np.inf)) * random.normal(
+            size=weak.size
+        )
+        return other
+
     def split(self, x: Host) -> dict[Any, Host]:
         return dict(zip(self.unknowns, np.split(x, np.cumsum([one.size for one in self.unknowns])), strict=False))
 
@@ -113,7 +128,8 @@ def _solve(
 
 def _unknowns(terms: list[Equations]) -> tuple[list[Surface], list[Scalar]]:
     every = list(dict.fromkeys(unknown for term in terms for unknown in term.residual.blocks))
-    surfaces, scalars = ([one for one in every if isinstance(one, kind)] for kind in (Surface, Scalar))
+    surfaces = [one for one in every if isinstance(one, Surface)]
+    scalars = [one for one in every if isinstance(one, Scalar)]
     if not surfaces:
         raise InputError("the terms hold no unknown surface")
     if len({(surface.grid, type(surface.basis)) for surface in surfaces}) > 1:

@@ -1,0 +1,61 @@
+"""Gridding with picks and roughness alone, for which nothing has to be assembled but the preconditioner."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxgeo._arrays import Array, Host, put
+from jaxgeo.geometry.faults import Cuts
+from jaxgeo.geometry.points import Picks
+from jaxgeo.solvers.cg import Convergence, conjugate_gradients
+from jaxgeo.solvers.ensembles import generator, mapped
+from jaxgeo.surfaces.misfit import PickMisfit
+from jaxgeo.surfaces.roughness import Roughness, shaking
+from jaxgeo.surfaces.solver import Preconditioner, solve, warn_unconverged
+from jaxgeo.surfaces.support import Support
+from jaxgeo.surfaces.validation import Choice
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    roughness: Roughness
+    misfit: PickMisfit
+    prepared: Preconditioner
+    surface: Host
+    convergence: Convergence
+
+    @classmethod
+    def solved(
+        cls, cuts: Cuts, held: Support, picks: Picks, choice: Choice, tolerance: float, last: "Plain | None"
+    ) -> "Plain":
+        """Given the `last` solution on the same faults, its V-cycle is kept and the solve starts from it."""
+        misfit = PickMisfit.of(cuts, picks, variance=choice.variance).padded()
+        roughness = Roughness.of(cuts, held, choice.tension, choice.coupling)
+        level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
+        prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
+        start = put(last.surface if last else np.full(cuts.grid.shape, level))
+        surface, convergence = jax.device_get(solve(roughness + misfit, prepared, start=start, tolerance=tolerance))
+        if last and not convergence.converged:
+            return cls.solved(cuts, held, picks, choice, tolerance, None)
+        warn_unconverged(convergence)
+        return cls(roughness, misfit, prepared, surface, convergence)
+
+    def realizations(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
+        """Each is the solution for a roughness shaken by its `variance`, and picks shaken by their deviations."""
+        shake, rows = shaking(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
+        doubt = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
+
+        def force(member: int) -> Host:
+            random = generator(seed, member)
+            total = np.sqrt(variance) * shake(random) + rows.T @ (doubt * random.normal(size=len(picks)))
+            return total.reshape(self.surface.shape).astype(self.surface.dtype)
+
+        return self.surface + mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
+
+
+def _respond(common: tuple[Any, Preconditioner], force: Array) -> Array:
+    hessian = jax.linearize(jax.grad(common[0]), jnp.zeros_like(force))[1]
+    return conjugate_gradients(hessian, force, common[1], 1e-3, 300)[0]

@@ -1,0 +1,104 @@
+"""The state of an inversion between iterations, in a folder from which it resumes to the very same result."""
+
+import contextlib
+import dataclasses
+import hashlib
+import re
+import types
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import shapely
+import xarray as xr
+
+from jaxgeo._atomic import replacing
+from jaxgeo._version import __version__
+from jaxgeo.errors import InputError
+
+CHECKPOINT_FORMAT = 1
+State = dict[str, Any]  # of arrays and numbers
+
+
+@dataclasses.dataclass(frozen=True)
+class Checkpoints:
+    folder: Path | None
+    inputs: str
+
+    @classmethod
+    def of(cls, folder: Any, *inputs: Any) -> "Checkpoints":
+        """Refuses at once a folder that other inputs have used."""
+        if folder is None:
+            return cls(None, "")
+        digest = hashlib.sha256()
+        _digest(digest, (__version__, inputs), 0)
+        opened = cls(Path(folder), digest.hexdigest())
+        for path in sorted(Path(folder).glob("state-*.npz"))[:1]:
+            opened.load(path.stem.removeprefix("state-"))
+        return opened
+
+    def load(self, name: str) -> State:
+        """Empty if nothing was saved."""
+        if self.folder is None or not (path := self.folder / f"state-{name}.npz").exists():
+            return {}
+        try:
+            with np.load(path) as file:
+                state = dict(file)
+            if (state.pop("format"), state.pop("inputs")) == (CHECKPOINT_FORMAT, self.inputs):
+                return state
+            problem = "is from other inputs, or another version of jaxgeo"
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            problem = "is damaged"
+        raise InputError(f"the checkpoint in {self.folder} {problem}; delete it, or add --restart, to start afresh")
+
+    def save(self, name: str, state: State) -> None:
+        if self.folder is not None:
+            with replacing(self.folder / f"state-{name}.npz") as (draft,):
+                np.savez(draft, format=CHECKPOINT_FORMAT, inputs=self.inputs, **state)
+
+
+def remove(folder: Path) -> None:
+    """Only what `Checkpoints` wrote, with the drafts of a killed process, and then the folders if they are empty."""
+    for path in folder.glob("*.npz"):
+        if re.fullmatch(r"state-.+|\.[0-9a-f]{12}", path.stem):
+            path.unlink()
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+        folder.parent.rmdir()
+
+
+def prefixed(prefix: str, state: State) -> State:
+    return {f"{prefix} {key}": value for key, value in state.items()}
+
+
+def part(prefix: str, state: State) -> State:
+    return {key.removeprefix(f"{prefix} "): value for key, value in state.items() if key.startswith(f"{prefix} ")}
+
+
+def _digest(digest: Any, value: Any, depth: int) -> None:
+    """A function counts by its code and by what it closes over, but not by the globals that it reads."""
+    if depth > 20:
+        return
+    inner: Any = ()
+    if isinstance(value, xr.DataArray):
+        inner = value.name, value.values, [value[name].values for name in value.coords]
+    elif isinstance(value, np.ndarray | jax.Array) or hasattr(value, "to_numpy"):
+        array = np.asarray(value)
+        digest.update(repr(array.shape).encode() + (array.astype(str) if array.dtype == object else array).tobytes())
+    elif isinstance(value, shapely.Geometry):
+        digest.update(value.wkb)
+    elif isinstance(value, types.FunctionType):
+        inner = value.__code__, value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]
+    elif isinstance(value, types.CodeType):
+        inner = value.co_code, value.co_names, value.co_consts
+    elif dataclasses.is_dataclass(value) or isinstance(value, dict):
+        inner = type(value).__name__, [*(value if isinstance(value, dict) else vars(value)).items()]
+    elif isinstance(value, list | tuple | frozenset):
+        inner = sorted(value, key=repr) if isinstance(value, frozenset) else value
+    else:
+        digest.update(re.sub(r" at 0x\w+", "", repr(value)).encode())
+    for item in inner:
+        _digest(digest, item, depth + 1)
+    digest.update(b";")

@@ -1,0 +1,120 @@
+"""Reading a grid in whatever format its content shows, and writing one in the format that is asked for."""
+
+import re
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from jaxgeo._atomic import replacing
+from jaxgeo.errors import InputError, check_choice, warn
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.io.files import PathLike, existing, opening
+from jaxgeo.io.rasters import columns, geotiff, irap, keyed, netcdf, surfer, xyz
+from jaxgeo.io.rasters.common import Raster
+
+MAX_BYTES = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Format:
+    mark: str | bytes  # a pattern in the file's opening text, or at the start of its bytes
+    suffixes: tuple[str, ...]
+    read: Callable[[Path], Raster] | None
+    write: Callable[[Path, Raster], None] | None
+    holds: tuple[str, ...] = ()  # of "rotation", "crs" and "double"
+
+
+FORMATS = {
+    "netcdf": Format(rb"CDF[\1\2\5]|\x89HDF", (".nc",), None, None, ("rotation", "crs", "double")),
+    "geotiff": Format(
+        rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), geotiff.read, geotiff.write, ("rotation", "crs", "double")
+    ),
+    "surfer7": Format(b"DSRB", (".grd",), surfer.read_7, surfer.write_7, ("double",)),
+    "surfer6": Format(b"DSBB", (), surfer.read_6, surfer.write_6),
+    "irap-binary": Format(rb"\0\0\0 \xff\xff\xfc\x1c", (".gri",), irap.read_binary, irap.write_binary, ("rotation",)),
+    "surfer6-text": Format(r"\A\s*DSAA\b", (), surfer.read_text_grid, surfer.write_text_grid, ("double",)),
+    "irap": Format(r"\A\s*-996\s+\d+\s", (".irap",), irap.read_text_grid, irap.write_text_grid, ("rotation", "double")),
+    "zmap": Format(r"^\s*@.*,\s*GRID\s*,", (".zmap",), columns.read_zmap, columns.write_zmap, ("crs", "double")),
+    "cps3": Format(r"^\s*FSASCI\b", (".cps", ".cps3"), columns.read_cps3, columns.write_cps3, ("double",)),
+    "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), keyed.read_esri, keyed.write_esri, ("double",)),
+    "gxf": Format(r"^#(POINTS|ROWS)\s*$", (), keyed.read_gxf, None),
+    "xyz": Format(r"\A(?!)", (".xyz", ".csv"), xyz.read, xyz.write, ("rotation", "double")),
+}
+WRITABLE = tuple(name for name in FORMATS if name != "gxf")
+
+
+def recognized(path: Path) -> str | None:
+    """The format that the file's content shows. A table of nodes shows none."""
+    data, text = opening(path)
+    for name, known in FORMATS.items():
+        if re.match(known.mark, data) if isinstance(known.mark, bytes) else re.search(f"(?im){known.mark}", text):
+            return name
+    return None
+
+
+@contextmanager
+def blamed(path: Path, what: str) -> Iterator[None]:
+    """Name the file in whatever goes wrong with it. A header that lacks a part fails as a bad index or key."""
+    try:
+        yield
+    except InputError as error:
+        raise error if str(error).startswith(str(path)) else InputError(f"{path}, read as {what}: {error}") from None
+    except (ValueError, KeyError, IndexError, OverflowError, struct.error, OSError, RuntimeError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read as {what}: it is damaged or cut short ({detail})") from None
+
+
+def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
+    """A grid in any known format, as `[y, x]` with NaN for blanks. `variable` chooses among those of a netCDF file.
+
+    A rotated grid has a coordinate `rotation`, and its `x` and `y` are those before it; `Grid.like` understands that.
+    """
+    name = recognized(path := existing(path)) or "xyz"
+    with blamed(path, name):
+        if (read := FORMATS[name].read) is None:
+            return netcdf.read(path, variable)
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB")
+        raster = read(path)
+    attributes = {"crs": raster.crs, "registration": "pixel" * raster.pixels}
+    return raster.grid.label(raster.values, raster.name, **{key: value for key, value in attributes.items() if value})
+
+
+def format_for(path: Path, format: str | None = None, rotated: bool = False) -> str:
+    """Refuse now what could not be written."""
+    format = format or next((name for name, known in FORMATS.items() if path.suffix.lower() in known.suffixes), None)
+    if format is None:
+        suffixes = ", ".join(known.suffixes[0] for known in FORMATS.values() if known.suffixes)
+        raise InputError(f"cannot tell what format {path} should be; end its name with {suffixes}, or give a format")
+    check_choice("format", format, WRITABLE)
+    if rotated and "rotation" not in FORMATS[format].holds:
+        raise InputError(f"{format} cannot hold a rotated grid; write Irap, GeoTIFF or XYZ, or resample it (--spacing)")
+    return format
+
+
+def write_grid(path: PathLike, data: xr.DataArray, format: str | None = None) -> None:
+    """In the `format` of this name, or else that of the extension. What the format cannot hold is reported."""
+    format = format_for(path := Path(path), format, bool(Grid.like(data).rotation))
+    with replacing(path) as (draft,):
+        save_grid(draft, data, format)
+
+
+def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
+    data, known = data.transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z"), FORMATS[format]
+    if known.write is None:
+        return netcdf.write(path, data)
+    crs, values = data.attrs.get("crs", ""), data.values.astype(float)
+    if crs and "crs" not in known.holds:
+        warn(f"{format} cannot hold the coordinate system, {crs[:50]}")
+    if "double" not in known.holds and np.nanmax(
+        np.abs(values.astype(np.float32) - values), initial=0
+    ) > 1e-4 * np.nanstd(values):
+        warn(f"{format} keeps values in single precision, which blurs the relief of this grid")
+    return known.write(
+        path, Raster(Grid.like(data), values, str(data.name), crs, data.attrs.get("registration") == "pixel")
+    )

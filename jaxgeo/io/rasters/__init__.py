@@ -1,0 +1,1 @@
+"""Grid files, one module a family of formats."""

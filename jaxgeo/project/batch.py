@@ -1,0 +1,162 @@
+"""A study: one project inverted under many settings, by as many devices and processes as there are."""
+
+import hashlib
+import itertools
+import json
+import math
+import queue
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+import pandas as pd
+
+from jaxgeo._atomic import replacing
+from jaxgeo.errors import LOG, InputError, recording
+from jaxgeo.inversion import checkpoints
+from jaxgeo.io.tables import write_table
+from jaxgeo.project.runs import CHECKPOINT, run_invert
+from jaxgeo.project.section import Section, changed
+
+RUN_FORMAT = 1
+MAX_RUNS = 10_000
+RECORD = "run.json"  # written last in each run's folder, so that it marks the run as done
+
+
+class Study:
+    def __init__(self, path: Path, folder: Path, precision: str = "double") -> None:
+        file = Section.read(path, ("format", "project", "pictures", "sweep", "run"))
+        if file.get("format", int) not in (None, 1):
+            raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
+        self._project, self._folder = file.file("project")[0], folder
+        self._options: dict[str, Any] = {"pictures": bool(file.get("pictures", bool)), "precision": precision}
+        axes, listed = _dotted(file.get("sweep", dict) or {}), file.get("run", list) or [{}]
+        for key, values in axes.items():
+            if not isinstance(values, list) or not values:
+                raise file.error(f"[sweep] {key} must be a list of the values to try")
+        if not all(isinstance(run, dict) for run in listed) or (not axes and listed == [{}]):
+            raise file.error("list settings under [sweep], or give each run's under [[run]]")
+        if (number := len(listed) * math.prod(map(len, axes.values()))) > MAX_RUNS:
+            raise file.error(f"that makes {number:,} runs, and the limit is {MAX_RUNS:,}")
+        swept = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        self.runs = {
+            f"run-{k:04}": _dotted(one) | other for k, (one, other) in enumerate(itertools.product(listed, swept), 1)
+        }
+        with file.blamed():
+            changed(Section.read(self._project, None).values, next(iter(self.runs.values())))
+
+    def run(self, restart: bool = False) -> pd.DataFrame | None:
+        """Do this process's share of the runs that are not done. The first process then writes the table."""
+        waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
+        for name in list(self.runs)[jax.process_index() :: jax.process_count()]:
+            if restart:
+                checkpoints.remove(self._folder / name / CHECKPOINT / "0")
+            if restart or not self._is_done(name):
+                (self._folder / name / RECORD).unlink(missing_ok=True)
+                waiting.put(name)
+        LOG.info("%d runs, of which %d are left to do here", len(self.runs), waiting.qsize())
+        stopped: list[BaseException] = []
+
+        def work(device: Any) -> None:
+            try:
+                while not stopped:
+                    with jax.default_device(device):
+                        self._one(waiting.get_nowait())
+            except queue.Empty:
+                pass
+            except OSError as error:  # a full disk would fail every later run too
+                stopped.append(error)
+
+        first, *others = jax.local_devices()
+        workers = [threading.Thread(target=work, args=[device], daemon=True) for device in others]
+        for worker in workers:
+            worker.start()
+        work(first)
+        for worker in workers:
+            worker.join()
+        if stopped:
+            raise stopped[0]
+        while not all((self._folder / name / RECORD).exists() for name in self.runs):
+            time.sleep(0.5)
+        return None if jax.process_index() else self._table()
+
+    def _one(self, name: str) -> None:
+        inputs, failure = [], ""
+        try:
+            with recording(quiet=True):
+                summary = run_invert(
+                    self._project, self._folder / name, changes=self.runs[name], shared=False, **self._options
+                )
+            row, inputs = _row(summary), summary["inputs"]
+        except OSError:
+            raise
+        except Exception as error:  # whatever one run's settings lead to, the others go on
+            failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            row = {"status": "failed", "error": failure}
+        record = {"format": RUN_FORMAT, "settings": self._settings(name), "inputs": _digests(inputs), "row": row}
+        with replacing(self._folder / name / RECORD) as (draft,):
+            draft.write_text(json.dumps(record, indent=1), "utf-8")
+        LOG.info("%s: %s", name, f"failed: {failure}" if failure else row["status"])
+
+    def _settings(self, name: str) -> Any:
+        return json.loads(json.dumps([self.runs[name], self._options]))
+
+    def _record(self, name: str) -> dict[str, Any]:
+        path = self._folder / name / RECORD
+        try:
+            record = json.loads(path.read_text("utf-8"))
+            if record["format"] == RUN_FORMAT:
+                return dict(record)
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise InputError(f"{path} is damaged, or from a newer jaxgeo; delete it to do that run again")
+
+    def _is_done(self, name: str) -> bool:
+        """A run that failed is tried again."""
+        if not (self._folder / name / RECORD).exists() or (record := self._record(name))["row"]["status"] == "failed":
+            return False
+        if record["settings"] != self._settings(name) or record["inputs"] != _digests([*record["inputs"]]):
+            raise InputError(
+                f"{self._folder / name} is from other settings or data; choose another folder, or add --restart"
+            )
+        return True
+
+    def _table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "run": name,
+                **{k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in changes.items()},
+                **self._record(name)["row"],
+            }
+            for name, changes in self.runs.items()
+        ]
+        table = pd.DataFrame(rows)
+        with replacing(self._folder / "table.csv") as (draft,):
+            write_table(draft, dict(table))
+        return table
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML nests a dotted key unless it is quoted. Both mean the same here."""
+    pairs = (
+        (_dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value})
+        for key, value in table.items()
+    )
+    return {key: value for pair in pairs for key, value in pair.items()}
+
+
+def _digests(paths: list[str]) -> dict[str, str]:
+    files = [Path(path).resolve() for path in paths]
+    return {str(file): hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else "" for file in files}
+
+
+def _row(summary: dict[str, Any]) -> dict[str, Any]:
+    row = {"status": "converged" if summary["converged"] else "not converged"}
+    row |= {key: summary[key] for key in ("iterations", "residual_rms", "noise", "smoothing")}
+    for found in summary["unknowns"]:
+        row |= {f"{found['name']}_{found['part']}_{key}": found[key] for key in ("min", "mean", "max")}
+    for name, spread in summary["distributions"].items():
+        row |= {f"{name}_{key}": spread[key] for key in ("p10", "p50", "p90")}
+    return row | {"warnings": " | ".join(summary["warnings"])}

@@ -1,0 +1,70 @@
+"""What an inversion found, as plain numbers and text."""
+
+import dataclasses
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxgeo._version import __version__
+from jaxgeo.inversion.invert import Inversion
+from jaxgeo.inversion.iteration import rms
+from jaxgeo.inversion.unknown import get
+from jaxgeo.model.checks import density_of
+from jaxgeo.model.density import as_law, density_at
+from jaxgeo.model.layers import Layer, Slot
+from jaxgeo.solvers.ensembles import bands
+
+SUMMARY_FORMAT = 1
+
+
+def summarize(result: Inversion, wanted: dict[Slot, Any], ensemble: xr.Dataset | None) -> dict[str, Any]:
+    name = next(iter(wanted)).name
+    top = result.model[name].top
+    return {
+        "format": SUMMARY_FORMAT,
+        "jaxgeo": __version__,
+        "layer": name,
+        "converged": result.converged,
+        "reason": result.reason,
+        "iterations": len(result.history),
+        "stations": result.residual.size,
+        "residual_rms": rms(result.residual),
+        "noise": result.noise,
+        "smoothing": result.smoothing,
+        "regional_wavelength": result.regional_wavelength,
+        "top_min": float(np.min(top)),
+        "top_max": float(np.max(top)),
+        "unknowns": [_found(result, slot, unknown) for slot, unknown in wanted.items()],
+        "densities": {unit.name: _span(unit.density, "kg/m³")["text"] for unit in result.model.units},
+        "outliers": int(result.outliers.sum()),
+        "diagnosis": [dataclasses.asdict(patch) | {"text": str(patch)} for patch in result.diagnosis],
+        "realizations": 0 if ensemble is None else ensemble.sizes["realization"],
+        "distributions": {} if ensemble is None else {str(k): _spread(v) for k, v in ensemble.items() if v.ndim == 1},
+        "history": [dataclasses.asdict(step) for step in result.history],
+    }
+
+
+def _spread(values: xr.DataArray) -> dict[str, Any]:
+    found = {key: float(band) for key, band in bands(values).items()}
+    return found | {"units": values.attrs["units"], "values": values.values.tolist()}
+
+
+def _span(found: Any, unit: str) -> dict[str, Any]:
+    values = as_law(found).value
+    least, most = float(min(map(np.min, values))), float(max(map(np.max, values)))
+    text = f"{least:.0f} {unit}" if least == most else f"{least:.0f} to {most:.0f} {unit}"
+    return {"min": least, "max": most, "mean": float(np.mean([*map(np.mean, values)])), "text": text}
+
+
+def _found(result: Inversion, slot: Slot, unknown: Any) -> dict[str, Any]:
+    found = get(result.model, slot)
+    entry = slot._asdict() | _span(found, "kg/m³" if slot.part == "density" else "m")
+    if getattr(unknown, "intervals", None):
+        start, entry["corrections"] = density_of(result.model.grid, Layer(slot.name, 0, unknown.start)), []
+        for top, base in pairwise(unknown.intervals):
+            change = float(np.mean(density_at(found, (top + base) / 2) - density_at(start, (top + base) / 2)))
+            entry["corrections"].append(change)
+            entry["text"] += f"; {change:+.0f} from {top:g} to {base:g} m"
+    return entry | {"smoothing": result.smoothings.get(slot)}
