@@ -124,7 +124,7 @@ def test_netcdf_axes_are_put_in_order(tmp_path):
     grid = read_grid(tmp_path / "a.nc")
     assert (grid.x.values.tolist(), grid.values.tolist()) == ([1000, 2000, 3000], [[2, 4, 6], [1, 3, 5]])
     (tmp_path / "b.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:900])
-    with pytest.raises(jg.InputError, match=r"b\.nc cannot be read as netCDF"):
+    with pytest.raises(jg.InputError, match=r"b\.nc cannot be read as netcdf"):
         read_grid(tmp_path / "b.nc")
 
 

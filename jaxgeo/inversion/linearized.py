@@ -117,7 +117,7 @@ _bending = jax.jit(lambda roughness, change: jax.grad(roughness)(change))
 @jax.jit
 def _measure(objective: Objective, maps: Array, difference: Array) -> tuple[Array, Array]:
     value, gradient = jax.value_and_grad(objective.geology)(maps)
-    return value + objective.gravity.value(difference), gradient
+    return value + objective.gravity.regional.misfit(difference), gradient
 
 
 @jax.jit

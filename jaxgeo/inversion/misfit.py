@@ -54,11 +54,8 @@ class GravityMisfit(Term):
         """Data less model, in units of the noise."""
         return (self.data - self.operator.field(self.sources(maps))) / self.noise
 
-    def value(self, difference: Array) -> Array:
-        return 0.5 * jnp.sum(difference * self.regional.force(difference))
-
     def __call__(self, maps: Array) -> Array:
-        return self.value(self.difference(maps))
+        return self.regional.misfit(self.difference(maps))
 
     def effects(self, maps: Array) -> list[Sources]:
         """What each map changes: where a surface lies, and the density jump there; or the rock that gains density.

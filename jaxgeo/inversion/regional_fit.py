@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree
+from jaxgeo._arrays import Array, Host, einsum, put, pytree, static
 from jaxgeo.solvers.sparse import rows_matrix
 
 
@@ -23,12 +23,15 @@ class RegionalFit:
     modes: Array  # combinations of them that are orthonormal in the misfit plus the regional's own bending
     emphasis: Array  # large at the stations that it must pass through, and otherwise 1
     freedom: Array
+    bends: bool = static()  # whether it takes some modes only in part
 
     @classmethod
     def of(cls, functions: Host, shares: Host, modes: Host, emphasis: Host | float = 1.0) -> "RegionalFit":
         emphasis = np.broadcast_to(emphasis, len(shares))
         freedom = np.sum(modes * (normal(functions, shares * emphasis[:, None], len(modes)) @ modes))
-        return cls(*map(put, (functions, shares, modes, emphasis, freedom)))
+        return cls(
+            *map(put, (functions, shares, modes, emphasis, freedom)), bool(freedom < modes.any(axis=0).sum() - 0.01)
+        )
 
     @classmethod
     def none(cls, stations: int) -> "RegionalFit":
@@ -48,7 +51,7 @@ class RegionalFit:
         if not modes.size:
             return self
         refitted = self._refitted(np.asarray(self.functions), shares, modes, self._bending(), np.asarray(self.emphasis))
-        return dataclasses.replace(refitted, freedom=self.freedom)
+        return dataclasses.replace(refitted, freedom=self.freedom, bends=self.bends)
 
     def __call__(self, values: Array) -> Array:
         weighted = self.shares * (self.emphasis**2 * values)[:, None]
@@ -59,6 +62,11 @@ class RegionalFit:
     def force(self, values: Array) -> Array:
         """The gradient of the misfit that the best regional leaves."""
         return self.emphasis**2 * (values - self(values))
+
+    def misfit(self, values: Array) -> Array:
+        """½ χ² after the best regional, plus its bending. The simpler form spares a large regional's rounding."""
+        force = self.force(values)
+        return 0.5 * jnp.sum(force * (values if self.bends else force / self.emphasis**2))
 
     def _bending(self) -> Host:
         modes, shares = np.asarray(self.modes), np.asarray(self.shares) * np.asarray(self.emphasis)[:, None]

@@ -1,0 +1,49 @@
+import numpy as np
+from matplotlib.figure import Figure
+
+import jaxgeo as jg
+from jaxgeo.plot import report
+
+GRID = jg.Grid((0, 100, 0, 80), 5)
+X, Y = GRID.nodes()
+
+
+def test_contours_stop_at_a_fault():
+    surface, fault = GRID.label(Y + 40 * (X > 52), "$^{depth"), jg.Faults([[(52, -1), (52, 81)]])
+    for faults, crossing in ((None, True), (fault, False)):
+        ax = jg.plot.contour_map(surface, faults, jg.Picks([9, 70], [9, 9], 1), [1, -1], ax=Figure().subplots())
+        x = np.concatenate([path.vertices for one in ax.collections if one.get_gid() for path in one.get_paths()])[:, 0]
+        assert ((x > 50.01) & (x < 54.99)).any() == crossing
+    ax.figure.draw_without_rendering()
+    assert jg.plot.view_3d(surface, fault, ax=Figure().add_subplot(projection="3d")).zaxis_inverted()
+
+
+def test_a_section_shows_the_wells_and_stations_beside_it():
+    model = jg.Model(GRID, [jg.Layer("_cover", 0, 2000), jg.Layer("rock", 100 + X, 2700)])
+    gravity = {"stations": jg.Stations(X, Y), "observed": X, "predicted": Y}
+    ax = jg.plot.section(
+        model, [(0, 40), (100, 40)], wells=jg.Picks([30, 60], [41, 5], 130), **gravity, ax=Figure().subplots()
+    )
+    assert ax.collections[-1].get_offsets().tolist() == [[30, 130]]
+    assert [text.get_text().strip() for text in ax.get_legend().texts] == model.names
+    assert set(ax.child_axes[0].lines[1].get_ydata()) == {35, 40, 45}
+
+
+def test_users_text_stays_text_in_the_report():
+    bad = "<b>"
+    summary = dict.fromkeys(
+        ["iterations", "stations", "residual_rms", "noise", "smoothing", "outliers", "realizations"], 1
+    )
+    summary |= dict.fromkeys(["warnings", "inputs", "assumed"], (bad,)) | {
+        "reason": bad,
+        "jaxgeo": "0",
+        "regional_wavelength": None,
+    }
+    summary |= {
+        "unknowns": [dict.fromkeys(["name", "part", "text"], bad)],
+        "diagnosis": [{"text": bad}],
+        "densities": {bad: bad},
+    }
+    page = report.page(bad, bad, summary | {"distributions": {}}, {})
+    assert bad not in page.lower()
+    assert page.count("&lt;b&gt;") >= 10

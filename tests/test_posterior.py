@@ -1,0 +1,120 @@
+"""Realizations against dense covariances, and derivatives against inversions done afresh."""
+
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from basin import GRID, PICKS, TRUTH, WELLS, at, invert, observe
+
+import jaxgeo as jg
+from jaxgeo.inversion import linearized
+
+
+def test_gridded_realizations_have_the_posterior_covariance_and_keep_their_picks(random):
+    scene, grid = jg.scene("through", 30), jg.Grid((0, 10, 0, 10), 0.8)
+    found = jg.interpolate(scene.picks, grid, scene.faults, tension=0.1, coupling=0.01, realizations=400)
+    plain = found._plain
+    hessian = jax.hessian(plain.roughness + plain.misfit)(jnp.zeros(grid.shape)).reshape(grid.size, -1)
+    expected = np.sqrt(found._choice.calibrated * np.linalg.inv(hessian).diagonal()).reshape(grid.shape)
+    np.testing.assert_allclose(found.realizations.std("realization"), expected, rtol=0.15)
+    np.testing.assert_allclose(plain.misfit.sample(found.realizations.values[7])[:30], scene.picks.value, atol=5e-3)
+
+
+def test_the_band_of_a_random_surface_holds_four_fifths_of_it(random):
+    grid = jg.Grid((0, 60, 0, 60), 1)
+    k = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128)] * 2)) + 1e-2
+    truth, chosen = (
+        np.fft.ifft2(np.fft.fft2(random.normal(size=k.shape)) / k**2).real[:61, :61],
+        random.choice(grid.size, 200, False),
+    )
+    picks = jg.Picks(*(values.flat[chosen] for values in (*grid.nodes(), truth)))
+    low, high = np.quantile(jg.interpolate(picks, grid, realizations=50).realizations, [0.1, 0.9], axis=0)
+    assert np.mean((low - 1e-3 <= truth) & (truth <= high + 1e-3)) == pytest.approx(0.81, abs=0.1)
+
+
+def test_realizations_keep_to_bounds():
+    scene, grid = jg.scene("unfaulted", 12), jg.Grid((0, 10, 0, 10), 0.5)
+    found = jg.interpolate(scene.picks, grid, upper=scene.picks.value.max() + 1e-3, realizations=3).realizations
+    assert found.max() == scene.picks.value.max() + 1e-3
+    assert found.std("realization").mean() > 1e-3
+
+
+@pytest.fixture(scope="module")
+def basin():
+    return invert(jg.UnknownTop(picks=PICKS, max_depth=2200, smoothing=2e-3))
+
+
+def test_an_inversions_realizations_keep_wells_and_limits_and_bracket_the_truth(basin):
+    drawn = basin.posterior.sample(30)
+    tops = drawn.rock_top.values
+    assert tops.max() == 2200
+    np.testing.assert_allclose(at(tops[5]), PICKS.value, atol=1e-3)
+    low, high = np.quantile(tops, [0.1, 0.9], axis=0)
+    assert np.mean((low <= TRUTH) & (high >= TRUTH)) > 0.7
+    assert drawn.cover_volume[3] == pytest.approx(jg.volume(basin.model.replace("rock", top=tops[3]), "cover"))
+    np.testing.assert_allclose(basin.posterior.sample(2).rock_top, tops[:2], atol=0.5)
+
+
+def test_realizations_have_the_covariance_that_the_log_density_implies():
+    picks = jg.Picks(*WELLS.T, PICKS.value, 5)
+    posterior = invert(jg.UnknownTop(picks=picks), observe(), regional=None).posterior
+    start = jnp.asarray(posterior.position)
+    units = jnp.eye(start.size).reshape(-1, *start.shape)
+    hessian = jax.jit(lambda: jax.lax.map(jax.linearize(jax.grad(posterior.log_density), start)[1], units))()
+    expected = posterior.model(np.sqrt(np.linalg.inv(-hessian.reshape(start.size, -1)).diagonal()).reshape(start.shape))
+    assert np.median(posterior.sample(60).rock_top.std("realization") / expected["rock"].top) == pytest.approx(
+        1, abs=0.08
+    )
+
+
+def test_implicit_derivatives_match_inversions_of_changed_data():
+    change, density = 0.3 * np.sin(np.arange(GRID.size) / 50), jg.UnknownDensity(start=2300, min=2000, max=2600)
+
+    def run(amount):
+        picks = jg.Picks(*WELLS.T, PICKS.value + amount * np.array([0, 30, 0, 0, 0]))
+        return invert(
+            jg.UnknownTop(picks=picks, smoothing=2e-3 * (1 + amount / 5)), observe() + amount * change, density
+        )
+
+    def summary(model):
+        return jnp.array([model["rock"].top.mean(), model["rock"].top[9, 9], model["cover"].density])
+
+    posterior = run(0).posterior
+
+    def linear(amount):
+        picks = {"rock": amount * jnp.array([0, 30, 0, 0, 0])}
+        return summary(posterior.solution(gravity=amount * change, picks=picks, smoothing=1 + amount / 5))
+
+    np.testing.assert_allclose(
+        jax.jacrev(linear)(0.0), (summary(run(1).model) - summary(run(-1).model)) / 2, rtol=0.08, atol=0.5
+    )
+
+
+def test_the_hot_loops_export_for_cuda_without_host_callbacks(basin):
+    energy = jg.roughness(GRID) + jg.pick_misfit(GRID, PICKS)
+    objective, maps, prepared, projector = basin.posterior._near(False).frozen
+    jobs = [
+        (jg.solve, energy, jg.preconditioner(energy)),
+        (
+            lambda operator, model: operator(model),
+            jg.gravity_operator(basin.model, jg.Stations([500], [700])),
+            basin.model,
+        ),
+        (linearized.respond, objective, maps, prepared, maps, maps, projector, 0.0),
+    ]
+    for function, *arguments in jobs:
+        leaves, structure = jax.tree.flatten(arguments)
+        flat = jax.jit(lambda *values, f=function, s=structure: jax.tree.leaves(f(*s.unflatten(values))))
+        text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+        assert "stablehlo.while" in text
+        assert not re.search(r"custom_call @\S*callback", text)
+
+
+def test_single_precision_agrees_with_double(basin):
+    single = invert(jg.UnknownTop(picks=PICKS, max_depth=2200, smoothing=2e-3), precision="single")
+    np.testing.assert_allclose(single.model["rock"].top, basin.model["rock"].top, atol=3)
+    surfaces = [jg.interpolate(PICKS, GRID, precision=precision).surface for precision in ("single", "double")]
+    assert surfaces[0].dtype == np.float32
+    np.testing.assert_allclose(*surfaces, atol=0.3)

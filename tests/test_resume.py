@@ -1,0 +1,154 @@
+"""Checkpoints, batches and several processes. The commands run as real processes, and are really killed."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import optax
+import pandas as pd
+import pytest
+import xarray as xr
+from basin import PICKS, STATIONS, invert, observe
+
+import jaxgeo as jg
+from jaxgeo.cli import main
+
+PROJECT = """
+[grid]
+region = [0, 23000, 0, 19000]
+spacing = 1000
+[gravity]
+stations = "stations.csv"
+noise = 0.05
+regional = { kind = "polynomial", degree = 0 }
+[[layer]]
+name = "cover"
+top = 0
+density = 2300
+[[layer]]
+name = "rock"
+density = 2700
+top = { invert = true, picks = "wells.csv" }
+"""
+STUDY = """
+project = "project.toml"
+[sweep]
+layer.cover.density = [2290, 2.3, 2310]
+"gravity.noise" = [0.05, 0.06]
+"""
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, cache):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"x": STATIONS.x, "y": STATIONS.y, "elevation": 1, "gravity": observe()}).to_csv("stations.csv")
+    pd.DataFrame({"x": PICKS.x, "y": PICKS.y, "depth": PICKS.value}).to_csv("wells.csv")
+    Path("project.toml").write_text(PROJECT)
+    Path("study.toml").write_text(STUDY)
+    started = []
+
+    def start(words, devices=1):
+        environment = os.environ | {"JAXGEO_CACHE": cache, "JAX_NUM_CPU_DEVICES": str(devices)}
+        options = {"env": environment, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+        started.append(subprocess.Popen([sys.executable, "-u", "-m", "jaxgeo", *words.split()], **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+
+
+def ended(process, status=0):
+    printed = process.communicate(timeout=300)[0]
+    assert process.returncode == status, printed
+    return printed
+
+
+def stopped(process, when, how):
+    while not Path(when).exists():
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.005)
+    process.send_signal(how)
+    process.wait(60)
+
+
+def two_processes(command, words, status=0):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    first, second = (command(f"{words} --coordinator {address} --process {k}/2") for k in range(2))
+    ended(first, status)
+    ended(second)
+
+
+def test_an_inversion_survives_ctrl_c_and_gives_the_same_on_more_devices_and_processes(command):
+    words = "invert project.toml --realizations 5 -o"
+    ended(command(f"{words} whole"))
+    stopped(command(f"{words} broken"), "broken/checkpoint/0/state-run-0.npz", signal.SIGINT)
+    assert not Path("broken/model.nc").exists()
+    assert "Resuming" in ended(command(f"{words} broken", devices=2))
+    two_processes(command, f"{words} shared")
+    whole, broken, shared = (xr.load_dataset(f"{name}/model.nc") for name in ("whole", "broken", "shared"))
+    np.testing.assert_array_equal(broken.rock_top, whole.rock_top)
+    for other in (broken, shared):
+        np.testing.assert_allclose(other.rock_top_p10, whole.rock_top_p10, atol=0.5)
+    assert not Path("broken/checkpoint").exists()
+
+
+def test_a_killed_batch_resumes_to_the_table_of_two_processes_and_refuses_other_data(command, capsys):
+    stopped(command("batch study.toml -o one"), "one/run-0002/checkpoint/0/state-run-0.npz", signal.SIGKILL)
+    assert "2 runs of 6 failed" in ended(command("batch study.toml -o one", devices=2), 1)
+    two_processes(command, "batch study.toml -o two", 1)
+    table = pd.read_csv("one/table.csv")
+    pd.testing.assert_frame_equal(table, pd.read_csv("two/table.csv"), rtol=1e-9)
+    assert table.status.tolist() == ["converged"] * 2 + ["failed"] * 2 + ["converged"] * 2
+    assert "g/cm³" in table.error[2]
+    assert table.rock_top_max[0] < table.rock_top_max[4]
+    Path("wells.csv").write_text(Path("wells.csv").read_text() + "\n")
+    assert main(["batch", "study.toml", "-o", "one"]) == 1
+    assert "other settings or data" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+@pytest.mark.parametrize(
+    "options", [{"robust": True, "noise": None}, {"optimizer": optax.adam(2.0), "max_iterations": 5}]
+)
+def test_a_full_disk_loses_nothing_and_other_inputs_are_refused(tmp_path, monkeypatch, options):
+    def fill(step):
+        def fail(_):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+        if step.number == 3:
+            monkeypatch.setattr(os, "fsync", fail)
+
+    unknown = jg.UnknownTop(picks=PICKS)
+    with pytest.raises(OSError, match="No space"):
+        invert(unknown, checkpoint=tmp_path, progress=fill, **options)
+    monkeypatch.undo()
+    seen = []
+    resumed, whole = invert(unknown, checkpoint=tmp_path, progress=seen.append, **options), invert(unknown, **options)
+    assert (seen[0].number, resumed.history) == (4, whole.history)
+    np.testing.assert_array_equal(resumed.model["rock"].top, whole.model["rock"].top)
+    with pytest.raises(jg.InputError, match="from other inputs"):
+        invert(jg.UnknownTop(picks=PICKS[:4]), checkpoint=tmp_path, **options)
+
+
+def test_an_absent_gpu_is_a_clear_error(command, capsys):
+    import jax
+
+    if jax.default_backend() == "gpu":
+        pytest.skip("there is one")
+    assert main(["invert", "project.toml", "-o", "out", "--device", "gpu"]) == 1
+    assert "finds no GPU" in capsys.readouterr().err
