@@ -1,5 +1,3 @@
-import sys
+from jaxgeo.cli import run
 
-from jaxgeo.cli import main
-
-sys.exit(main())
+run()

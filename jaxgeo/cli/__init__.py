@@ -1,5 +1,6 @@
 """The `jaxgeo` command. JAX is not loaded until the arguments have been understood."""
 
+import gc
 import importlib
 import logging
 import sys
@@ -38,6 +39,14 @@ def main(words: Sequence[str] | None = None) -> int:
     finally:
         LOG.removeHandler(handler)
     return 0
+
+
+def run() -> None:
+    """As a process of its own. Importing and tracing make millions of lasting objects, so collect them seldom."""
+    gc.set_threshold(200_000, 50, 50)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 from numpy.polynomial.legendre import legvander
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive, check_whole
@@ -70,6 +70,8 @@ def saxov_nygaard(data: xr.DataArray, inner: float, outer: float) -> xr.DataArra
 
     Parts of a circle beyond the border or over blanks are left out, after a plane has been removed.
     """
+    from scipy import signal  # slow to import
+
     field = Field.of(data)
     grid = field.grid
     if not 0 <= inner < check_positive("outer", outer) < np.hypot(np.ptp(grid.x), np.ptp(grid.y)) / 2:

@@ -14,7 +14,7 @@ from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.ensembles import generator, mapped
 from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness, shaking
-from jaxgeo.surfaces.solver import Preconditioner, solve, warn_unconverged
+from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
 from jaxgeo.surfaces.support import Support
 from jaxgeo.surfaces.validation import Choice
 
@@ -37,7 +37,7 @@ class Plain:
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
         start = put(last.surface if last else np.full(cuts.grid.shape, level))
-        surface, convergence = jax.device_get(solve(roughness + misfit, prepared, start=start, tolerance=tolerance))
+        surface, convergence = jax.device_get(_solve(roughness + misfit, prepared, start, tolerance))
         if last and not convergence.converged:
             return cls.solved(cuts, held, picks, choice, tolerance, None)
         warn_unconverged(convergence)
@@ -54,6 +54,14 @@ class Plain:
             return total.reshape(self.surface.shape).astype(self.surface.dtype)
 
         return self.surface + mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
+
+
+@jax.jit
+def _solve(energy: Any, prepared: Preconditioner, start: Array, tolerance: float) -> tuple[Array, Convergence]:
+    """`solve` without its derivative, which takes as long again to trace."""
+    slope, hessian = jax.linearize(jax.grad(energy), start)
+    change, report = conjugate_gradients(hessian, -slope, prepared, tolerance, 300, jnp.ptp(start))
+    return start + change, report
 
 
 def _respond(common: tuple[Any, Preconditioner], force: Array) -> Array:

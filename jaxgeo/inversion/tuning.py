@@ -56,6 +56,10 @@ class Tuner:
 
         difference, gravity = step.origin.difference - step.field, objective.gravity
         misfit = residual(objective, difference)
+        before = residual(objective, here.point.difference)
+        if chosen.any() and not self._noise and before @ before > 4 * (misfit @ misfit) > 8 * misfit.size:
+            # The fit is still far from the noise and improving fast, so there is nothing to weigh yet.
+            return objective.smoothed(np.where(chosen, smoothing / 10, smoothing)), point
         pull = here.pull(
             np.random.default_rng(0).choice([-1.0, 1.0], misfit.size) / np.asarray(gravity.regional.emphasis)
         )

@@ -1,6 +1,9 @@
 """A multigrid V-cycle over split coarse spaces, with Galerkin operators and Chebyshev smoothing."""
 
-import jax.numpy as jnp
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
 import numpy as np
 from jax import lax
 from scipy import sparse
@@ -35,20 +38,39 @@ def galerkin(matrix: Matrix, prolongation: Matrix) -> Matrix:
 @pytree
 class Level:
     operator: Stencil
+    rough: Stencil  # the same in float32, which is enough for smoothing, and halves its traffic
     scaling: Array  # a diagonal that brings the operator's spectrum into [0, 1]
     transfer: Transfer
     degree: int = static()
 
-    def smooth(self, x: Array, residual: Array, rhs: Array) -> tuple[Array, Array]:
-        """Chebyshev steps of the fourth kind (Lottes 2023). Returns x and its residual."""
+    @classmethod
+    def of(cls, matrix: Matrix, lattice: Lattice, coarse: Lattice, prolongation: Matrix, depth: int) -> "Level":
+        size, width = padded_size(lattice), lattice.shape[1]
+        regular = not depth and not lattice.extra_sites.size
+        operator = Stencil.uniform(matrix, width) if regular else Stencil.varying(matrix, width, size)
+        scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
+        rough, single = jax.tree.map(_single, (operator, scaling))
+        return cls(
+            operator, rough, single, Transfer.of(lattice, coarse, prolongation), DEGREES[min(depth, len(DEGREES) - 1)]
+        )
+
+    @jax.jit
+    def smooth(self, residual: Array) -> Array:
+        """What Chebyshev steps of the fourth kind (Lottes 2023) add to a solution that has this residual."""
 
         def step(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             x, residual, change = state
-            k = k.astype(x.dtype)
+            k, residual = k.astype(x.dtype), self.rough.add_to(residual, -change)
             change = ((2 * k - 1) * change + (8 * k + 4) * self.scaling * residual) / (2 * k + 3)
-            return x + change, rhs - self.operator(x + change), change
+            return x + change, residual, change
 
-        return lax.fori_loop(0, self.degree, step, (x, residual, jnp.zeros_like(x)))[:2]
+        first = 4 / 3 * self.scaling * (single := residual.astype(np.float32))
+        return lax.fori_loop(1, self.degree, step, (first, single, first))[0].astype(residual.dtype)
+
+
+def _single(values: Any) -> Array:
+    values = np.asarray(values)
+    return put(np.clip(values, -1e30, 1e30).astype(np.float32) if values.dtype.kind == "f" else values)
 
 
 @pytree
@@ -60,27 +82,28 @@ class Multigrid:
 
     @classmethod
     def of(cls, matrix: Matrix, lattice: Lattice, coarser: Hierarchy) -> "Multigrid":
-        levels = []
-        for depth, (coarse, prolongation) in enumerate(coarser):
-            size, width = padded_size(lattice), lattice.shape[1]
-            scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
-            operator = (
-                Stencil.varying(matrix, width, size)
-                if depth or lattice.extra_sites.size
-                else Stencil.uniform(matrix, width)
-            )
-            degree = DEGREES[min(depth, len(DEGREES) - 1)]
-            levels.append(Level(operator, put(scaling), Transfer.of(lattice, coarse, prolongation), degree))
-            matrix, lattice = galerkin(matrix, prolongation), coarse
-        return cls(tuple(levels), put(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size))))
+        """A second thread lays out each level while this one works out the next."""
+        levels, double = [], is_double()
+
+        def level(*parts: Any) -> Level:
+            with jax.enable_x64(double), jax.default_device(device):
+                return Level.of(*parts)
+
+        device = jax.config.values["jax_default_device"]
+        with ThreadPoolExecutor(1) as pool:
+            for depth, (coarse, prolongation) in enumerate(coarser):
+                levels.append(pool.submit(level, matrix, lattice, coarse, prolongation, depth))
+                matrix, lattice = galerkin(matrix, prolongation), coarse
+            inverse = put(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
+            return cls(tuple(future.result() for future in levels), inverse)
 
     def __call__(self, rhs: Array, depth: int = 0) -> Array:
         if depth == len(self.levels):
             return einsum("ij,j->i", self.inverse, rhs)
         level = self.levels[depth]
-        x, residual = level.smooth(jnp.zeros_like(rhs), rhs, rhs)
-        x += level.transfer.prolong(self(level.transfer.restrict(residual), depth + 1))
-        return level.smooth(x, rhs - level.operator(x), rhs)[0]
+        x = level.smooth(rhs)
+        x += level.transfer.prolong(self(level.transfer.restrict(level.operator.add_to(rhs, -x)), depth + 1))
+        return x + level.smooth(level.operator.add_to(rhs, -x))
 
 
 def inverse_root_diagonal(matrix: Matrix) -> Host:

@@ -3,13 +3,18 @@
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from scipy import sparse
 
 from jaxgeo._arrays import Array, Host, put, pytree, static
 
 Matrix = Any  # a SciPy sparse array
+
+RUN = 4
+_TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def bucket(size: int) -> int:
@@ -51,8 +56,31 @@ class Entries:
 
     def add_to(self, total: Array, x: Array) -> Array:
         """`total + matrix @ x`."""
-        products = self.values * x.at[self.columns].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return total.at[self.rows].add(products, mode="promise_in_bounds", wrap_negative_indices=False)
+        products = self.values * x.at[self.columns].get(**_TRUSTED)
+        return total.at[self.rows].add(products, **_TRUSTED)
+
+
+@pytree
+class Runs:
+    """A matrix as short runs of entries within a row. Adding them up first spares most of a scatter, which is slow."""
+
+    rows: Array  # [runs]
+    columns: Array  # [RUN, runs]
+    values: Array
+
+    @classmethod
+    def of(cls, rows: Host, columns: Host, values: Host) -> "Runs":
+        """The entries must be in order of their rows."""
+        place = np.arange(rows.size) - np.searchsorted(rows, rows)
+        run = np.cumsum(place % RUN == 0) - 1
+        size = bucket(int(run.max(initial=0)) + 1)
+        leaders, sources, factors = np.zeros(size, int), np.zeros((RUN, size), int), np.zeros((RUN, size))
+        leaders[run], sources[place % RUN, run], factors[place % RUN, run] = rows, columns, values
+        return cls(put(leaders), put(sources), put(factors))
+
+    def add_to(self, total: Array, x: Array) -> Array:
+        products = jnp.sum(self.values * x.at[self.columns].get(**_TRUSTED), axis=0)
+        return total.at[self.rows].add(lax.optimization_barrier(products), **_TRUSTED)
 
 
 @pytree
@@ -60,7 +88,7 @@ class Stencil:
     """A square matrix over a flattened lattice: a stencil within 5 × 5 sites, and a list of what it leaves."""
 
     coefficients: tuple[Array, ...]  # for each offset, one number for all rows or one for each
-    rest: Entries
+    rest: Runs
     offsets: tuple[int, ...] = static()
 
     @classmethod
@@ -73,7 +101,7 @@ class Stencil:
         diagonals = np.zeros((offsets.size + 1, size))
         diagonals[slot, listed.row] = listed.data
         left = np.flatnonzero(slot == offsets.size)
-        rest = Entries.padded(listed.row[left], listed.col[left], listed.data[left])
+        rest = Runs.of(listed.row[left], listed.col[left], listed.data[left])
         return cls(tuple(map(put, diagonals[:-1])), rest, tuple(offsets.tolist()))
 
     @classmethod
@@ -97,17 +125,21 @@ class Stencil:
         columns = odd[:, None] + np.r_[0, offsets]
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
         left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()
-        rest = Entries.padded(odd[left.row], left.col, left.data)
+        rest = Runs.of(odd[left.row], left.col, left.data)
         return cls(tuple(map(put, (diagonal, *usual))), rest, (0, *offsets.tolist()))
 
     def __call__(self, x: Array) -> Array:
+        return self.add_to(jnp.zeros_like(x), x)
+
+    @jax.jit
+    def add_to(self, total: Array, x: Array) -> Array:
         reach = max(map(abs, self.offsets))
         wide = jnp.pad(x, reach)
-        terms = [
-            coefficient * wide[reach + offset : reach + offset + x.size]
-            for coefficient, offset in zip(self.coefficients, self.offsets, strict=True)
-        ]
-        return self.rest.add_to(sum(terms[1:], terms[0]), x)
+        for coefficient, offset in zip(self.coefficients, self.offsets, strict=True):
+            total = lax.add(
+                total, lax.mul(coefficient, lax.slice_in_dim(wide, reach + offset, reach + offset + x.size))
+            )
+        return self.rest.add_to(total, x)
 
 
 def _offsets(width: int) -> Host:
