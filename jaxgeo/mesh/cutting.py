@@ -83,8 +83,8 @@ class CutMesh:
         solver = pythoncdt.Triangulation(
             pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
         )
-        solver.insert_vertices(np.ascontiguousarray(points).data)
-        solver.insert_edges(np.ascontiguousarray(outline.segments, np.uint32).data)
+        solver.insert_vertices(np.ascontiguousarray(points))  # type: ignore[call-overload]
+        solver.insert_edges(np.ascontiguousarray(outline.segments, np.uint32))  # type: ignore[call-overload]
         solver.erase_outer_triangles()
         corners = solver.triangles_array()["vertices"].astype(int)
         first, following = corners.ravel(), np.roll(np.arange(corners.size).reshape(-1, 3), -1, axis=1).ravel()
