@@ -42,16 +42,16 @@ for (name, method), panel in zip(methods.items(), axes.flat[1:], strict=False):
     panel.contour(grid.x / 1000, grid.y / 1000, maps[0], [-0.5], colors="red", linewidths=0.8)
     panel.plot(draws[0].x / 1000, draws[0].y / 1000, "w.", markersize=3)
 
-square = jg.Grid((0, 1000, 0, 1000), 10)
-print("\nthe saddle's longest edge   largest difference between the diagonals")
+square, inside = jg.Grid((0, 1000, 0, 1000), 10), {"x": slice(300, 700), "y": slice(300, 700)}
+print("\nthe saddle's longest edge   difference between the diagonals: at the centre    RMS")
 for edge in (1000, 500, 200, 50):
     # Pulling two opposite corners in by a hair makes theirs the Delaunay diagonal.
     corners = [
         jg.Picks([a, 1000 - b, 1000 - a, b], [a, b, 1000 - a, 1000 - b], [1, 0, 1, 0])
         for a, b in ((301, 300), (300, 301))
     ]
-    one, other = (jg.interpolate_by("triangles", picks, square, max_edge=edge) for picks in corners)
-    print(f"{edge:25}   {np.abs(one - other).max():.3f}")
+    one, other = (jg.interpolate_by("triangles", picks, square, max_edge=edge).sel(inside) for picks in corners)
+    print(f"{edge:25}   {abs(one - other)[20, 20].item():47.3f}  {rms(one - other):.3f}")
 for panel, surface, name in zip(axes.flat[7:], (one, other), ("one", "the other"), strict=True):
-    show(panel, square, surface, f"saddle, from {name} diagonal", colours="viridis")
+    show(panel, jg.Grid.like(surface), surface, f"saddle, from {name} diagonal", (0, 1), "viridis")
 save(figure, "methods")

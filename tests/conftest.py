@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+gc.set_threshold(200_000, 50, 50)  # tracing makes millions of lasting objects
 
 
 @pytest.fixture

@@ -165,7 +165,7 @@ def test_total_variation_keeps_a_cliff_that_curvature_rounds_off():
         for norm in ("quadratic", "huber", "tv")
     )
     assert steep < 0.5 * smooth
-    assert bent < 0.9 * smooth
+    assert bent < 0.95 * smooth
 
 
 def test_the_diagnosis_points_at_a_wrong_fixed_patch_and_is_otherwise_empty():

@@ -48,10 +48,12 @@ def test_both_diagonals_of_a_saddle_give_one_surface():
         for a, b in ((26, 26.01), (26.01, 26))
     ]
     first, last = (
-        np.ptp([jg.interpolate_by("triangles", p, square, max_edge=e) for p in both], axis=0).max() for e in (200, 10)
+        np.ptp([jg.interpolate_by("triangles", p, square, max_edge=e) for p in both], axis=0)[13:38, 13:38]
+        for e in (200, 10)
     )
-    assert first > 0.95
-    assert last < 0.1
+    assert first[12, 12] > 0.95
+    assert last[12, 12] < 0.001
+    assert last.mean() < 0.02  # later ties between diagonals leave a little
 
 
 @pytest.mark.parametrize("method", METHODS)

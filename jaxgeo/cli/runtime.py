@@ -19,6 +19,8 @@ def prepare(options: Namespace) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import jax
 
+    from jaxgeo import _programs
+
     jax.config.update("jax_enable_x64", True)
     device = getattr(options, "device", None)
     if device == "cpu":
@@ -30,6 +32,7 @@ def prepare(options: Namespace) -> None:
         if not jax.config.values["jax_compilation_cache_dir"] and (folder := _cache()):
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+            _programs.folder = folder
 
 
 def _join(options: Namespace) -> None:

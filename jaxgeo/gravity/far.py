@@ -41,6 +41,7 @@ class FarField:
     shares: tuple[Array, Array]  # its weights for those rows and columns
     levels: Array  # [levels, stations]: and for the terms in its depth
     depth: Axis = static()
+    flat: bool = static()  # whether the stations differ so little in height that a sensitivity may ignore it
 
     @classmethod
     def of(cls, grid: Grid, outside: str, stations: Stations, plan: Plan) -> "FarField":
@@ -68,6 +69,7 @@ class FarField:
             (put(row_shares), put(column_shares)),
             put(plan.station.basis(-stations.elevation).T),
             plan.depth,
+            plan.station.high - plan.station.low < 0.01 * min(grid.dx, grid.dy),
         )
 
     def __call__(self, sources: Sources) -> Array:
@@ -91,21 +93,20 @@ class FarField:
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
         leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
         maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
-        recipe = einsum("mi,ir->mr", slopes, maps)
+        recipe, levels = einsum("mi,ir->mr", slopes, maps), slice(1 if self.flat else None)
 
         def recombine(kernels: Array) -> Array:
-            return einsum("lm...,mr->lr...", kernels, recipe)
+            return einsum("lm...,mr->lr...", kernels[levels], recipe)
 
         few = (
             recombine(self.spectra)
             if self.mixing is None
             else einsum("lra,ayx->lryx", recombine(self.mixing), self.spectra)
         )
-        small = dataclasses.replace(
-            self, spectra=few.astype(np.float32), mixing=None, borders=jax.tree.map(recombine, self.borders)
-        )
+        spectra, borders = few.astype(np.float32).swapaxes(2, 3), jax.tree.map(recombine, self.borders)
+        small = dataclasses.replace(self, borders=borders, levels=self.levels[levels])
         maps = maps.T.reshape(-1, *depth.shape)
-        return lambda change: small._field(maps * change, small._quickly)
+        return lambda change: small._field(maps * change, partial(small._quickly, spectra))
 
     def _field(self, moments: Array, convolve: Callable[[Array], Array]) -> Array:
         """`convolve` gives each Chebyshev term in station depth of the field, at the stations."""
@@ -159,21 +160,28 @@ class FarField:
         phases = self._phases(differences.dtype)
         return lax.map(lambda spectrum: self._read(jnp.fft.irfft2(spectrum * phases, self._shape)), mixed)
 
-    def _quickly(self, differences: Array) -> Array:
-        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms."""
-        shape, (ny, nx), dtype = self._shape, differences.shape[1:], differences.dtype
+    def _quickly(self, spectra: Array, differences: Array) -> Array:
+        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms.
+
+        The `spectra` are `[levels, moments, kx, ky]`. The rows that only pad the moments are never transformed.
+        """
+        (rows, columns), (ny, nx), dtype = self._shape, differences.shape[1:], differences.dtype
+
+        def transform(values: Array) -> Array:
+            return jnp.fft.fft(jnp.fft.rfft(values.astype(np.float32), columns).swapaxes(1, 2), rows)[:, None]
+
+        def restore(spectrum: Array, kept: int) -> Array:
+            return jnp.fft.irfft(jnp.fft.ifft(spectrum)[..., :kept].swapaxes(1, 2), columns).astype(dtype)
 
         def convolve(kernels: Array, phases: Array, values: Array) -> Array:
-            transforms = jnp.fft.rfft2(values.astype(np.float32), shape)
-            mixed = _dot(kernels.swapaxes(0, 1), transforms[:, None])
-            return jnp.fft.irfft2(mixed * phases, shape).astype(dtype)
+            return restore(_dot(kernels.swapaxes(0, 1), transform(values)) * phases, rows)
 
         def adjoint(saved: tuple[Array, Array], fields: Array) -> tuple[None, None, Array]:
-            return None, None, convolve(saved[0].swapaxes(0, 1), saved[1].conj(), fields)[:, :ny, :nx]
+            return None, None, restore(_dot(saved[0], transform(fields) * saved[1].conj()), ny)[..., :nx]
 
         paired = jax.custom_vjp(convolve)
         paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
-        return lax.map(self._read, paired(self.spectra, self._phases(np.float32), differences))
+        return lax.map(self._read, paired(spectra, self._phases(np.float32).T, differences))
 
 
 def _dot(kernels: Array, transforms: Array) -> Array:

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from jaxgeo._arrays import Host, working
+from jaxgeo._programs import kept
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.operator import gravity_operator
+from jaxgeo.gravity.operator import GravityOperator, gravity_operator
 from jaxgeo.model.checks import checked
 from jaxgeo.model.layers import Model
+
+_field = kept(GravityOperator.__call__)
 
 
 def forward(
@@ -30,7 +33,7 @@ def forward(
     options: dict[str, Any] = {"anomaly": anomaly, "component": component, "tolerance": tolerance, "method": method}
     with working(precision):
         model = checked(model)
-        return np.array(gravity_operator(model, stations, **options)(model))
+        return np.array(_field(gravity_operator(model, stations, **options), model))
 
 
 def layer_fields(model: Model, stations: Stations, *, anomaly: str = "bouguer", **options: Any) -> dict[str, Host]:

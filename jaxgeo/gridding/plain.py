@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, put
+from jaxgeo._programs import kept
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
@@ -37,7 +38,8 @@ class Plain:
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
         start = put(last.surface if last else np.full(cuts.grid.shape, level))
-        surface, convergence = jax.device_get(_solve(roughness + misfit, prepared, start, tolerance))
+        surface, report = jax.device_get(_solve(roughness + misfit, prepared, start, tolerance))
+        convergence = Convergence(**report)
         if last and not convergence.converged:
             return cls.solved(cuts, held, picks, choice, tolerance, None)
         warn_unconverged(convergence)
@@ -56,12 +58,12 @@ class Plain:
         return self.surface + mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
 
 
-@jax.jit
-def _solve(energy: Any, prepared: Preconditioner, start: Array, tolerance: float) -> tuple[Array, Convergence]:
+@kept
+def _solve(energy: Any, prepared: Preconditioner, start: Array, tolerance: float) -> tuple[Array, dict[str, Array]]:
     """`solve` without its derivative, which takes as long again to trace."""
     slope, hessian = jax.linearize(jax.grad(energy), start)
     change, report = conjugate_gradients(hessian, -slope, prepared, tolerance, 300, jnp.ptp(start))
-    return start + change, report
+    return start + change, vars(report)
 
 
 def _respond(common: tuple[Any, Preconditioner], force: Array) -> Array:

@@ -9,12 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host
+from jaxgeo._programs import kept
 from jaxgeo.inversion.limits import Freedom, allowed
 from jaxgeo.inversion.misfit import GravityMisfit
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.regional_fit import RegionalFit
 from jaxgeo.inversion.survey import Survey
 from jaxgeo.solvers.cg import conjugate_gradients
+from jaxgeo.surfaces.roughness import Roughness
 from jaxgeo.surfaces.solver import Preconditioner
 
 TOLERANCE, MAX_ITERATIONS = 0.02, 150  # of each CG solve; the outer iteration corrects the rest
@@ -89,7 +91,7 @@ class Linearized:
         if not self.objective.priors:
             return force, np.zeros_like(self.point.difference)
         start, projector = np.zeros_like(force) if start is None else start, (freedom or self.freedom).projector
-        move, field, iterations = respond(
+        move, field, iterations = _respond(
             self.objective, self.point.maps, self._prepared, force, start, projector, float(damped * self.damping)
         )
         self.iterations += int(iterations)
@@ -108,19 +110,22 @@ def precondition(prepared: list[Preconditioner], projector: Array, residual: Arr
     return allowed(projector, jnp.stack([own(part) for own, part in zip(prepared, residual, strict=True)]))
 
 
-_difference = jax.jit(GravityMisfit.difference)
+_difference = kept(GravityMisfit.difference)
 _force = jax.jit(RegionalFit.force)
-_pull = jax.jit(GravityMisfit.pull)
-_bending = jax.jit(lambda roughness, change: jax.grad(roughness)(change))
+_pull = kept(GravityMisfit.pull)
 
 
-@jax.jit
+@kept
+def _bending(roughness: Roughness, change: Array) -> Array:
+    return jax.grad(roughness)(change)
+
+
+@kept
 def _measure(objective: Objective, maps: Array, difference: Array) -> tuple[Array, Array]:
     value, gradient = jax.value_and_grad(objective.geology)(maps)
     return value + objective.gravity.regional.misfit(difference), gradient
 
 
-@jax.jit
 def respond(
     objective: Objective,
     maps: Array,
@@ -139,7 +144,11 @@ def respond(
         return allowed(projector, gravity + geology(move) + damping * move)
 
     rhs, size = allowed(projector, force) - hessian(start), jnp.abs(start).max()
+    tolerance = TOLERANCE * min(max(maps.size / 5000, 0.1), 1)  # with few unknowns CG pauses, and may seem done
     move, report = conjugate_gradients(
-        hessian, rhs, partial(precondition, prepared, projector), TOLERANCE, MAX_ITERATIONS, size
+        hessian, rhs, partial(precondition, prepared, projector), tolerance, MAX_ITERATIONS, size
     )
     return start + move, sensitivity(start + move), report.iterations
+
+
+_respond = kept(respond)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from jaxgeo._arrays import Host, put
+from jaxgeo._programs import kept
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.points import Stations
@@ -112,7 +113,7 @@ def build(known: Constraints, data: Data, regional: RegionalFit) -> Problem:
     return Problem(known, data, objective, margin.widen(start), balance, (lower, upper))
 
 
-@jax.jit
+@kept
 def _field(operator: GravityOperator, contacts: list) -> jax.Array:
     return operator.field(Sources.at(contacts, operator.grid.shape))
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from jaxgeo._arrays import Array, Host, put
+from jaxgeo._programs import kept
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.prism import G
 from jaxgeo.inversion.misfit import GravityMisfit
@@ -19,7 +20,7 @@ from jaxgeo.surfaces.solver import Preconditioner
 from jaxgeo.surfaces.terms import Damping
 
 
-@jax.jit
+@kept
 def slabs(gravity: GravityMisfit, maps: Array) -> tuple[Array, Array]:
     """The field in mGal of a unit change of each map, if it were as wide as a slab; and the depth it comes from."""
     fields, depths = [], []

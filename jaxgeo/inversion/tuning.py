@@ -51,7 +51,7 @@ class Tuner:
     def retune(self, here: Linearized, step: Step, objective: Objective, point: Point) -> tuple[Objective, Point]:
         """The objective for the next iteration, and the point as it sees it. `step` is the Newton step from `here`."""
         smoothing, chosen = objective.each("smoothing"), self._given == 0
-        if (smoothing > self._given)[~chosen].any():
+        if (smoothing > 1.001 * self._given)[~chosen].any():
             return objective.smoothed(np.where(chosen, smoothing, np.maximum(smoothing / 10, self._given))), point
 
         difference, gravity = step.origin.difference - step.field, objective.gravity
@@ -72,8 +72,13 @@ class Tuner:
 
         smoother = 1.0
         if chosen.any():
-            force = here.bending(step.origin.maps + step.move - objective.each("reference"), chosen)
-            worse_fit = float(station_forces(objective, difference) @ here.solve(force)[1])  # ½ dχ² / d log λ
+            shape = step.origin.maps + step.move - objective.each("reference")
+            move, field = here.solve(here.bending(shape, chosen))
+            # ½ dχ² / d log λ. The second form also counts the wells' misfit, but a rough solve cannot inflate it.
+            worse_fit = min(
+                float(station_forces(objective, difference) @ field),
+                float(np.sum(here.bending(shape, np.ones_like(chosen)) * move)),
+            )
             less_freedom = float(np.sum(response * here.bending(response, chosen)))  # −d freedom / d log λ
             smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
             if (smoother > 1 and less_freedom < 0.05) or (smoother < 1 and freedom > 0.8 * misfit.size):

@@ -1,0 +1,68 @@
+"""jaxgeo once compiled, on the inputs in the working folder, beside the limits of the machine. Prints JSON.
+
+usage: python kernels.py gridding SIZE | gravity | inversion PROJECT
+"""
+
+import dataclasses
+import json
+import sys
+import timeit
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+import jaxgeo as jg
+from jaxgeo.project.schema import load
+
+
+def seconds(function, *arguments, repeat=3):
+    jax.block_until_ready(function(*arguments))
+    return np.median(timeit.repeat(lambda: jax.block_until_ready(function(*arguments)), number=1, repeat=repeat))
+
+
+def gridding(size):
+    """New values on the same geometry; and the smoother's stencil, against a loop that only moves as many bytes."""
+    picks, faults = jg.read_picks("picks.csv"), jg.read_faults("faults.csv")
+    grid = jg.Grid((0, int(size) - 1, 0, int(size) - 1), 1)
+    roughness, misfit = jg.roughness(grid, faults, picks=picks), jg.pick_misfit(grid, picks, faults)
+    prepared = jg.preconditioner(roughness + misfit)
+    times = {"compiled": seconds(jg.solve, roughness + dataclasses.replace(misfit, values=2 * misfit.values), prepared)}
+
+    stencil = prepared.multigrid.inner.levels[0].rough
+    repeated = jax.jit(lambda step, x, other: jax.lax.fori_loop(0, 50, lambda _, x: step(other, x), x))
+    zeros = jnp.zeros(grid.size, np.float32)
+    stream = jax.tree_util.Partial(lambda diagonal, total, x: total + diagonal * x, stencil.coefficients[0])
+    for name, step in (("stencil", jax.tree_util.Partial(type(stencil).add_to, stencil)), ("stream", stream)):
+        times[name] = seconds(repeated, step, zeros, zeros) / 50
+    return times
+
+
+def gravity():
+    """The field, with its gradient too, and the transforms that it is made of."""
+    table, top = pd.read_csv("stations.csv"), jg.read_grid("top.nc")
+    model = jg.Model(jg.Grid.like(top), [jg.Layer("cover", 0, 2400.0), jg.Layer("rock", top.values, 2700.0)], "empty")
+    operator = jg.gravity_operator(model, jg.Stations(table.x, table.y, table.elevation))
+    gradient = jax.jit(jax.value_and_grad(lambda model, operator: (operator(model) ** 2).sum()))
+
+    far = operator.parts[0]
+    ffts = jax.jit(lambda maps: jnp.fft.irfft2(jax.lax.map(jnp.fft.rfft2, maps).sum(axis=0)))
+    return {
+        "compiled": seconds(operator, model, repeat=7),
+        "gradient": seconds(gradient, model, operator, repeat=7),
+        "ffts": seconds(ffts, jnp.ones((len(far.recipes[0]), *far._shape)), repeat=7),
+    }
+
+
+def inversion(path):
+    project = load(Path(path), True, {})
+    data = project.data
+    return {
+        "compiled": seconds(lambda: jg.invert(project.model, data.stations, data.gravity, **project.inverse), repeat=1)
+    }
+
+
+jax.config.update("jax_enable_x64", True)
+print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -1,0 +1,46 @@
+"""Traced programs kept on disk. JAX's own cache spares a later process the compiling, but not the tracing."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxgeo._atomic import replacing
+from jaxgeo.errors import InputError
+
+folder: Path | None = None  # only the command sets this, since a user's own function can change unseen
+
+
+def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit` for a function that only the host calls, and that returns arrays in plain containers."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if folder is None:
+            return function(*arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        types = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
+        setting = _sources(), jax.__version__, jax.default_backend(), jax.config.values["jax_enable_x64"]
+        key = repr((setting, function.__module__, function.__qualname__, structure, types))
+        path = folder / f"jit_traced-{hashlib.sha256(key.encode()).hexdigest()}"
+        with contextlib.suppress(OSError):
+            stored = path.read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                return jax.export.deserialize(bytearray(stored[32:])).call(*leaves)
+
+        program = jax.export.export(jax.jit(lambda *flat: function(*jax.tree.unflatten(structure, flat))))(*types)
+        serialized = program.serialize()
+        with contextlib.suppress(OSError, InputError), replacing(path) as (draft,):
+            draft.write_bytes(hashlib.sha256(serialized).digest() + serialized)
+        return program.call(*leaves)
+
+    return jax.jit(call)
+
+
+@functools.cache
+def _sources() -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py"))))).digest()
