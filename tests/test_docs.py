@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
 SMALL = {
-    "cases": "basin", "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
+    "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
     "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1",
     "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "0",
     "horizons": "1 1", "methods": "200", "gpu": "24", "learn_weights": "2", "studies": "10",

@@ -53,7 +53,7 @@ def test_both_diagonals_of_a_saddle_give_one_surface():
     )
     assert first[12, 12] > 0.95
     assert last[12, 12] < 0.001
-    assert last.mean() < 0.02  # later ties between diagonals leave a little
+    assert last.mean() < first.mean() / 8  # later ties between diagonals leave a little
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -43,7 +43,7 @@ def gridding(size):
 def gravity():
     """The field, with its gradient too, and the transforms that it is made of."""
     table, top = pd.read_csv("stations.csv"), jg.read_grid("top.nc")
-    model = jg.Model(jg.Grid.like(top), [jg.Layer("cover", 0, 2400.0), jg.Layer("rock", top.values, 2700.0)], "empty")
+    model = jg.Model(jg.Grid.like(top), [jg.Layer("cover", 0.0, 2400.0), jg.Layer("rock", top.values, 2700.0)], "empty")
     operator = jg.gravity_operator(model, jg.Stations(table.x, table.y, table.elevation))
     gradient = jax.jit(jax.value_and_grad(lambda model, operator: (operator(model) ** 2).sum()))
 

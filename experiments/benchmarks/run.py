@@ -146,7 +146,7 @@ def scaling():
         base = job(*first)
         for name, sizes in larger.items():
             ratios = [value / base[key] for key, value in job(*sizes).items()][1:]
-            print("{:34} {:8.1f} {:9.1f}".format(f"{name}: {first} to {sizes}"[:34], *ratios), flush=True)
+            print("{:34} {:8.1f} {:9.1f}".format(name, *ratios), flush=True)
 
 
 def start():

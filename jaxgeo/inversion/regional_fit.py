@@ -29,9 +29,8 @@ class RegionalFit:
     def of(cls, functions: Host, shares: Host, modes: Host, emphasis: Host | float = 1.0) -> "RegionalFit":
         emphasis = np.broadcast_to(emphasis, len(shares))
         freedom = np.sum(modes * (normal(functions, shares * emphasis[:, None], len(modes)) @ modes))
-        return cls(
-            *map(put, (functions, shares, modes, emphasis, freedom)), bool(freedom < modes.any(axis=0).sum() - 0.01)
-        )
+        bends = bool(freedom < modes.any(axis=0).sum() - 0.01)
+        return cls(put(functions), put(shares), put(modes), put(emphasis), put(freedom), bends)
 
     @classmethod
     def none(cls, stations: int) -> "RegionalFit":

@@ -127,7 +127,8 @@ def _coarse_links(fine: Lattice, parents: Host, size: int) -> Matrix:
 
 
 def padded_size(lattice: Lattice) -> int:
-    return lattice.regular + (bucket(lattice.extra_sites.size) if lattice.extra_sites.size else 0)
+    """A multiple of 64, since XLA vectorizes a loop only if it divides evenly among the threads."""
+    return -(-lattice.regular // 64) * 64 + (bucket(lattice.extra_sites.size) if lattice.extra_sites.size else 0)
 
 
 @pytree

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from scipy import sparse
@@ -47,7 +48,7 @@ class Level:
     def of(cls, matrix: Matrix, lattice: Lattice, coarse: Lattice, prolongation: Matrix, depth: int) -> "Level":
         size, width = padded_size(lattice), lattice.shape[1]
         regular = not depth and not lattice.extra_sites.size
-        operator = Stencil.uniform(matrix, width) if regular else Stencil.varying(matrix, width, size)
+        operator = (Stencil.uniform if regular else Stencil.varying)(matrix, width, size)
         scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
         rough, single = jax.tree.map(_single, (operator, scaling))
         return cls(
@@ -97,12 +98,16 @@ class Multigrid:
             inverse = put(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
             return cls(tuple(future.result() for future in levels), inverse)
 
-    def __call__(self, rhs: Array, depth: int = 0) -> Array:
+    def __call__(self, rhs: Array) -> Array:
+        size = len(self.levels[0].scaling if self.levels else self.inverse)
+        return self._cycle(jnp.pad(rhs, (0, size - rhs.size)), 0)[: rhs.size]
+
+    def _cycle(self, rhs: Array, depth: int) -> Array:
         if depth == len(self.levels):
             return einsum("ij,j->i", self.inverse, rhs)
         level = self.levels[depth]
         x = level.smooth(rhs)
-        x += level.transfer.prolong(self(level.transfer.restrict(level.operator.add_to(rhs, -x)), depth + 1))
+        x += level.transfer.prolong(self._cycle(level.transfer.restrict(level.operator.add_to(rhs, -x)), depth + 1))
         return x + level.smooth(level.operator.add_to(rhs, -x))
 
 

@@ -105,8 +105,11 @@ class Stencil:
         return cls(tuple(map(put, diagonals[:-1])), rest, tuple(offsets.tolist()))
 
     @classmethod
-    def uniform(cls, matrix: Matrix, width: int) -> "Stencil":
-        """Keep only the commonest stencil and the main diagonal, and list the rows that depart from them."""
+    def uniform(cls, matrix: Matrix, width: int, padded: int) -> "Stencil":
+        """Keep only the commonest stencil and the main diagonal, and list the rows that depart from them.
+
+        Vectors are `padded` long. They must end in zeros, and the end of a product means nothing.
+        """
         size, offsets, random = matrix.shape[0], _offsets(width), np.random.default_rng(0)
         sample = random.integers(size, size=101)
         listed = matrix[sample].tocoo()
@@ -121,12 +124,12 @@ class Stencil:
             gap[max(-offset, 0) : size - max(offset, 0)] -= value * probe[max(offset, 0) : size - max(-offset, 0)]
         odd = np.flatnonzero(np.abs(gap) > 1e-12 * np.abs(diagonal))
         if odd.size > max(size // 2, 5000):
-            return cls.varying(matrix, width, size)
+            return cls.varying(matrix, width, padded)
         columns = odd[:, None] + np.r_[0, offsets]
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
         left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()
         rest = Runs.of(odd[left.row], left.col, left.data)
-        return cls(tuple(map(put, (diagonal, *usual))), rest, (0, *offsets.tolist()))
+        return cls(tuple(map(put, (np.pad(diagonal, (0, padded - size)), *usual))), rest, (0, *offsets.tolist()))
 
     def __call__(self, x: Array) -> Array:
         return self.add_to(jnp.zeros_like(x), x)
