@@ -222,8 +222,19 @@ def _header(rows: list[list[str]], comments: list[bool]) -> tuple[list[str] | No
 
 def write_table(path: Path, columns: dict[str, Host]) -> None:
     """Comma-separated UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    frame = pd.DataFrame(columns)
-    for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].map(lambda cell: re.sub(_FORMULA, "'", cell) if isinstance(cell, str) else cell)
-    frame.columns = frame.columns.str.replace(_FORMULA, "'", regex=True)
-    frame.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_cells(list(columns)))
+        for first in range(0, max(map(len, columns.values()), default=0), 100_000):
+            writer.writerows(
+                zip(*(_cells(np.asarray(c)[first : first + 100_000]) for c in columns.values()), strict=True)
+            )
+
+
+def _cells(column: Any) -> list[Any]:
+    if (column := np.asarray(column)).dtype.kind == "f":  # in one call, which is several times faster
+        return ("%.12g\n" * column.size % tuple(column.tolist())).replace("nan", "").splitlines()
+    return [
+        re.sub(_FORMULA, "'", cell) if isinstance(cell, str) else None if pd.isna(cell) else cell
+        for cell in column.tolist()
+    ]
