@@ -3,7 +3,7 @@
 The first run makes every choice from the gravity and the known bed. The others show how much hangs on the
 regional's wavelength. Data: Field, MacKie, Wang, Muto and Shao.
 
-usage: JAXGEO_DATA=FOLDER python experiments/thwaites.py [RUNS]
+usage: JAXGEO_DATA=FOLDER python experiments/thwaites.py [RUNS [STRIDE]]
 """
 
 import warnings
@@ -15,10 +15,10 @@ from _common import arguments, case, panels, rms, save, show
 
 import jaxgeo as jg
 
-(runs,), folder = arguments(5), case("thwaites")
+(runs, stride), folder = arguments(5, 1), case("thwaites")
 names = "ice_surface", "ice_base", "bed", "unknown", "truth"
-surface, base, bed, free, soundings = (xr.load_dataarray(folder / f"{name}.nc") for name in names)
-grid, table = jg.Grid.like(bed), pd.read_csv(folder / "stations.csv")
+surface, base, bed, free, soundings = (xr.load_dataarray(folder / f"{name}.nc").thin(stride) for name in names)
+grid, table = jg.Grid.like(bed), pd.read_csv(folder / "stations.csv")[:: stride**2 + stride - 1]
 rock = jg.Layer("rock", jg.UnknownTop(start=bed, free=free), 2670)
 model = jg.Model(grid, [jg.Layer("ice", surface, 917), jg.Layer("water", base, 1027), rock])
 stations = jg.Stations(table.x, table.y, table.elevation)

@@ -4,7 +4,7 @@ First from random nodes of the seismic grid, against other gridders, which know 
 leaving out one at a time, with and without a guide. The guide is the seismic surface regridded from 550 picks. That
 surface was tied to these wells, so the second test flatters it.
 
-usage: JAXGEO_DATA=FOLDER python experiments/volve.py [MOST_PICKS]
+usage: JAXGEO_DATA=FOLDER python experiments/volve.py [MOST_PICKS [STRIDE]]
 """
 
 import warnings
@@ -17,8 +17,8 @@ from _peers import PEERS, gmt
 
 import jaxgeo as jg
 
-(most,), folder = arguments(2000), case("volve")
-truth, faults = xr.load_dataarray(folder / "truth.nc"), jg.read_faults(folder / "faults.csv")
+(most, stride), folder = arguments(2000, 1), case("volve")
+truth, faults = xr.load_dataarray(folder / "truth.nc").thin(stride), jg.read_faults(folder / "faults.csv")
 grid, random = jg.Grid.like(truth), np.random.default_rng(0)
 x, y = (axis.ravel() for axis in np.meshgrid(grid.x, grid.y))
 peers = {name: PEERS[name] for name in ("RBF", "Verde", "GMT") if name in PEERS}
@@ -36,7 +36,7 @@ table = pd.read_csv(folder / "well_picks.csv").query("surface == 'Hugin Fm. VOLV
 table = table.dropna(subset=["x", "y", "tvdss"]).drop_duplicates("well")
 wells, guide = (
     jg.Picks(table.x, table.y, -table.tvdss),
-    jg.interpolate(jg.read_picks(folder / "picks.csv"), grid, faults).surface,
+    jg.interpolate(jg.read_picks(folder / "picks.csv")[::stride], grid, faults).surface,
 )
 figure, (axes,) = panels(1, 3, 5, 3.6)
 show(axes[0], grid, truth, "seismic depth", (2750, 3400))

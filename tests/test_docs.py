@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,8 +15,8 @@ PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *so
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
 SMALL = {
     "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
-    "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1",
-    "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "0",
+    "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1 4",
+    "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "100 8",
     "horizons": "1 1", "methods": "200", "gpu": "24", "learn_weights": "2", "studies": "10",
 }  # fmt: skip
 ORDER = [
@@ -57,6 +58,22 @@ def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tm
     printed = capsys.readouterr().out
     assert len(printed.splitlines()) >= 3
     assert "nan" not in printed
+
+
+def test_the_benchmarks_run():
+    words = [
+        sys.executable,
+        ROOT / "experiments/benchmarks/run.py",
+        "grid-small",
+        "forward",
+        "--shrink=8",
+        "--repeat=0",
+    ]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    errors = [row.split()[-1] for row in done.stdout.splitlines() if re.match(r"jaxgeo  |SciPy", row)]
+    assert float(errors[0]) == pytest.approx(float(errors[1]), rel=0.01)
+    assert "bare FFTs" in done.stdout
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -36,6 +36,8 @@ name = "rock"
 density = 2700
 top = { invert = true, picks = "wells.csv" }
 """
+# A background job would ignore Ctrl-C.
+LAUNCH = "import signal, jaxgeo.cli; signal.signal(signal.SIGINT, signal.default_int_handler); jaxgeo.cli.run()"
 STUDY = """
 project = "project.toml"
 [sweep]
@@ -61,8 +63,7 @@ def command(tmp_path, monkeypatch, cache):
     def start(words, devices=1):
         environment = os.environ | {"JAXGEO_CACHE": cache, "JAX_NUM_CPU_DEVICES": str(devices)}
         options = {"env": environment, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
-        started.append(subprocess.Popen([sys.executable, "-u", "-m", "jaxgeo", *words.split()], **options))
+        started.append(subprocess.Popen([sys.executable, "-u", "-c", LAUNCH, *words.split()], **options))
         return started[-1]
 
     yield start
@@ -143,6 +144,22 @@ def test_a_full_disk_loses_nothing_and_other_inputs_are_refused(tmp_path, monkey
     np.testing.assert_array_equal(resumed.model["rock"].top, whole.model["rock"].top)
     with pytest.raises(jg.InputError, match="from other inputs"):
         invert(jg.UnknownTop(picks=PICKS[:4]), checkpoint=tmp_path, **options)
+
+
+def test_the_cache_changes_no_result_even_when_damaged(command, cache):
+    def predicted(density):
+        Path("project.toml").write_text(PROJECT.split("top = {")[0].replace("2300", density) + "top = 900")
+        ended(command("forward project.toml -o out"))
+        return pd.read_csv("out/stations.csv").predicted
+
+    first = predicted("2300")
+    np.testing.assert_allclose(first, -400 * 900 * 4.1936e-5, rtol=1e-4)
+    np.testing.assert_allclose(predicted("2500"), first / 2, rtol=1e-5)
+    programs = list(Path(cache).glob("*/jit_traced-*"))
+    for program in programs:
+        program.write_bytes(program.read_bytes()[:-99])
+    assert programs
+    np.testing.assert_array_equal(predicted("2300"), first)
 
 
 def test_an_absent_gpu_is_a_clear_error(command, capsys):

@@ -33,7 +33,7 @@ def gridding(size):
 
     stencil = prepared.multigrid.inner.levels[0].rough
     repeated = jax.jit(lambda step, x, other: jax.lax.fori_loop(0, 50, lambda _, x: step(other, x), x))
-    zeros = jnp.zeros(grid.size, np.float32)
+    zeros = jnp.zeros_like(stencil.coefficients[0])
     stream = jax.tree_util.Partial(lambda diagonal, total, x: total + diagonal * x, stencil.coefficients[0])
     for name, step in (("stencil", jax.tree_util.Partial(type(stencil).add_to, stencil)), ("stream", stream)):
         times[name] = seconds(repeated, step, zeros, zeros) / 50

@@ -38,11 +38,15 @@ def ours(*words):
     """With an empty compilation cache, and then the median of the runs that use it."""
     with tempfile.TemporaryDirectory() as cache:
         runs = [timed(sys.executable, "-m", "jaxgeo", *words, JAXGEO_CACHE=cache) for _ in range(1 + OPTIONS.repeat)]
-    return {"cold": runs[0][0], "whole": np.median([run[0] for run in runs[1:]]), "memory": max(run[1] for run in runs)}
+    return {
+        "cold": runs[0][0],
+        "whole": np.median([run[0] for run in runs[1:] or runs]),
+        "memory": max(run[1] for run in runs),
+    }
 
 
 def theirs(*words, repeat=1):
-    runs = [timed(*words) for _ in range(repeat)]
+    runs = [timed(*words) for _ in range(max(repeat, 1))]
     return {"whole": np.median([run[0] for run in runs]), "memory": runs[0][1], "printed": runs[0][2]}
 
 
@@ -104,7 +108,7 @@ def forward():
     if shutil.which("gmt"):
         # Parker's series gives the field of the relief alone, on a repeated map, so its level is fitted.
         (-xr.load_dataarray("top.nc")).to_netcdf("relief.nc")
-        peer = theirs("gmt", "gravfft", "relief.nc", f"-D{-inputs.CONTRAST}", "-E10", "-N+a", "-Gout.nc")
+        peer = theirs("gmt", "gravfft", "relief.nc", f"-D{-inputs.CONTRAST}", "-E8", "-N+a", "-Gout.nc")
         inner = np.s_[size // 4 : -size // 4, size // 4 : -size // 4]
         model = inputs.PROJECT.replace("empty", "extend")
         Path("project.toml").write_text(model)
