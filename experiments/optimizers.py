@@ -44,7 +44,7 @@ runs = {
     "correlation": predicted,
     "the book's iteration": lambda: inverted("slab", tops["correlation"]),
     "Gauss-Newton": lambda: inverted(None),
-    "L-BFGS, 800 steps": lambda: inverted(optax.lbfgs(), iterations=8),
+    "L-BFGS, 600 steps": lambda: inverted(optax.lbfgs(), iterations=6),
 }
 figure, axes = panels(2, methods)
 print("method                depth error, m  residual, mGal  time, s")

@@ -36,13 +36,9 @@ def choices(options: Namespace) -> dict[str, Any]:
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return f"\n{'':13}".join(f"{name} ({rows})" for name, rows in value.items())
-    return (
-        ", ".join(map(_shown, value))
-        if isinstance(value, list)
-        else f"{value:.10g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def convert(options: Namespace) -> None:

@@ -118,10 +118,11 @@ def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | 
         raise InputError("--mistie-scale needs --mistie COLUMN")
     terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips))] if options.dips else []
     terms += [("throws", read_throws(options.throws))] if options.throws else []
-    if options.strike or options.anisotropy:
-        if not options.strike:
-            raise InputError("--anisotropy needs --strike")
-        terms.append(("along", {"azimuth": _strike(options.strike, points, nodes), "ratio": options.anisotropy or 3}))
+    if options.strike is not None:
+        ratio = 3 if options.anisotropy is None else options.anisotropy
+        terms.append(("along", {"azimuth": _strike(options.strike, points, nodes), "ratio": ratio}))
+    elif options.anisotropy is not None:
+        raise InputError("--anisotropy needs --strike")
     return {
         **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance", "precision")},
         "realizations": options.realizations or 0,
