@@ -49,6 +49,10 @@ def is_double() -> bool:
     return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
+def rms(values: Host) -> float:
+    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0
+
+
 def einsum(subscripts: str, *operands: Any) -> Array:
     """`jnp.einsum` in full precision; a GPU would otherwise round float32 products to 10 bits."""
     return jnp.einsum(subscripts, *operands, precision=jax.lax.Precision.HIGHEST)

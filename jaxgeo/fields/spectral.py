@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft, optimize
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import InputError, check_choice, check_positive, count
 from jaxgeo.fields.field import Field
 from jaxgeo.fields.trends import polynomial
@@ -58,7 +58,7 @@ def continue_downward(data: xr.DataArray, depth: float, noise: float) -> xr.Data
 
     def excess(log_weight: float) -> float:
         lost = spectrum.filtered(penalty(log_weight) / (decay**2 + penalty(log_weight)))
-        return float(np.sqrt(np.mean(lost**2))) - noise
+        return rms(lost) - noise
 
     if excess(-16) > 0:
         raise InputError(

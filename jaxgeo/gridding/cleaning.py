@@ -45,10 +45,8 @@ def clean(surface: Surface, picks: Picks, lines: Any, scaled: bool, robust: bool
         misses = np.abs(system.rows @ x - system.targets)[own]
         usual = 1.4826 * np.maximum(np.median(misses), np.median(misses[near], axis=1))
         before, size = size, robust * misses / np.maximum(usual, 1e-3 * np.ptp(picks.value) + 1e-300)
-        if (
-            np.count_nonzero((size > SUSPECT) != (before > SUSPECT)) <= 0.02 * np.count_nonzero(size > SUSPECT)
-            and before.any()
-        ):
+        changed = np.count_nonzero((size > SUSPECT) != (before > SUSPECT))
+        if before.any() and changed <= 0.02 * np.count_nonzero(size > SUSPECT):
             break
     if (suspects := size > SUSPECT).any():
         worst = int(np.argmax(misses * suspects))

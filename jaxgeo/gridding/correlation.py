@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
 from jaxgeo.fields.field import Field
 from jaxgeo.fields.trends import polynomials, window_trend
@@ -63,11 +63,11 @@ def predict_depth(
         slopes, background = np.split(inverse @ picks.value, [len(maps)])
         misses, leverage = picks.value - values @ slopes - trend @ background, np.sum(design * inverse.T, axis=1)
         fits.append((np.tensordot(slopes, maps, 1) + (wide @ background).reshape(grid.shape), slopes))
-        depth_left, field_left = (_rms(v - trend @ np.linalg.lstsq(trend, v)[0]) for v in (picks.value, values[:, 0]))
+        depth_left, field_left = (rms(v - trend @ np.linalg.lstsq(trend, v)[0]) for v in (picks.value, values[:, 0]))
         rows.append({
-            "error": _rms(misses),
-            "blind_error": _rms(misses / np.maximum(1 - leverage, 1e-9)),
-            "gain": depth_left / max(_rms(misses), 1e-9),
+            "error": rms(misses),
+            "blind_error": rms(misses / np.maximum(1 - leverage, 1e-9)),
+            "gain": depth_left / max(rms(misses), 1e-9),
             "field_left": field_left,
             "local_spread": fits[-1][0].std() / max(abs(slopes[0]), 1e-30),
             "background_correlation": _correlation(picks.value, trend @ background) if n else 0.0,
@@ -172,10 +172,6 @@ def _tied(grid: Grid, surface: Host, picks: Picks, min_depth: Any, max_depth: An
     )
     surface = surface + interpolate(misses, grid).surface.values
     return grid.label(np.fmin(np.fmax(surface, least), most), "depth")
-
-
-def _rms(values: Host) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _correlation(one: Host, other: Host) -> float:

@@ -99,19 +99,12 @@ def interpolate(
                 first, cleaned.picks, None if misties is None else names[line[inside]], mistie_scales, robust
             )
         kept = bounds.reachable(merge(cuts, joined(cleaned.picks[~cleaned.suspects], *drawn)))
-        if (
-            previous
-            and tension in (None, previous.tension)
-            and coupling in (None, previous.coupling)
-            and not realizations
-        ):
+        same_weights = previous and tension in (None, previous.tension) and coupling in (None, previous.coupling)
+        if previous and same_weights and not realizations:
             choice, last = previous._choice, previous._plain
         else:
-            coupling = 0.0 if breaks and not faults else coupling
-            choice, last = (
-                choose(grid, severing, _less_guide(cuts, kept, guide), tension, coupling, bool(realizations)),
-                None,
-            )
+            coupling, last = 0.0 if breaks and not faults else coupling, None
+            choice = choose(grid, severing, _less_guide(cuts, kept, guide), tension, coupling, bool(realizations))
         if realizations and choice.calibrated is None:
             raise InputError("realizations take their scale from the picks, and need four or more that differ")
         scale, plain, variance = None, None, choice.calibrated or 0.0
@@ -144,6 +137,7 @@ def interpolate(
         if validate
         else None
     )
+    members = [grid.label(np.where(shown, one, np.nan)) for one in others]
     return Interpolation(
         surface=grid.label(np.where(shown, surface, np.nan)),
         tension=choice.tension,
@@ -157,14 +151,7 @@ def interpolate(
         guide_scale=scale,
         _cuts=cuts,
         _faults=faults,
-        realizations=xr.concat(
-            [grid.label(np.where(shown, one, np.nan)) for one in others],
-            "realization",
-            coords="minimal",
-            compat="override",
-        )
-        if realizations
-        else None,
+        realizations=xr.concat(members, "realization", coords="minimal", compat="override") if members else None,
         _choice=choice,
         _plain=plain,
     )
@@ -190,10 +177,8 @@ def report_misses(cuts: Cuts, picks: Picks, surface: Host, overshoot: bool) -> N
             f"could not honour {count(np.count_nonzero(miss > allowed), 'exact pick')}; the worst is missed by "
             f"{miss.max():.4g}, at {place(picks, int(miss.argmax()))}. A smaller spacing leaves more room between picks"
         )
-    if (
-        overshoot
-        and max(surface.max() - picks.value.max(), picks.value.min() - surface.min()) > np.ptp(picks.value) > 0
-    ):
+    beyond = max(surface.max() - picks.value.max(), picks.value.min() - surface.min())
+    if overshoot and beyond > np.ptp(picks.value) > 0:
         warn(
             f"the surface runs from {surface.min():.5g} to {surface.max():.5g}, far beyond the picks' range of "
             f"{picks.value.min():.5g} to {picks.value.max():.5g}; look for bad picks, or use more tension"

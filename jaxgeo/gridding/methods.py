@@ -68,9 +68,8 @@ def sectors(cuts: Cuts, picks: Picks, x: Host, y: Host) -> Host:
         distance, near = tree.query(np.c_[x[part], y[part]], [*range(1, min(len(picks), CANDIDATES) + 1)])
         east, north = picks.x[near] - x[part, None], picks.y[near] - y[part, None]
         starts = cuts.grid.positions(x[part], y[part]).repeat(near.shape[1], axis=0)
-        hidden = cuts.separate(starts, cuts.grid.positions(picks.x[near], picks.y[near]).reshape(-1, 2)).reshape(
-            near.shape
-        )
+        ends = cuts.grid.positions(picks.x[near], picks.y[near]).reshape(-1, 2)
+        hidden = cuts.separate(starts, ends).reshape(near.shape)
         hidden &= ~hidden.all(axis=1, keepdims=True)
         member = (np.arctan2(north, east) // (np.pi / 4) % 8)[:, None] == np.arange(8)[:, None]
         reach = np.where(member & ~hidden[:, None], distance[:, None], np.inf)

@@ -76,17 +76,11 @@ class Triangulation:
         corners = self.mesh.triangles[triangle]
         places, bubble = self.mesh.plan[corners], shares.prod(axis=1, keepdims=True)
         # Cubic Hermite weights keep each corner's slope, so there are no peaks at the picks, and a plane stays one.
-        arms = shares[..., None] ** 2 * (nodes[:, None] - places) + 1.5 * bubble[..., None] * (
-            places.mean(axis=1, keepdims=True) - places
-        )
-        blended = (shares**2 * (3 - 2 * shares) + 2 * bubble) * self.values[corners] + np.sum(
-            slope[corners] * arms, axis=2
-        )
+        arms = shares[..., None] ** 2 * (nodes[:, None] - places)
+        arms += 1.5 * bubble[..., None] * (places.mean(axis=1, keepdims=True) - places)
+        weights = shares**2 * (3 - 2 * shares) + 2 * bubble
+        blended = weights * self.values[corners] + np.sum(slope[corners] * arms, axis=2)
         return blended.sum(axis=1).reshape(self._grid.shape)
 
     def _nodes(self) -> Host:
-        return (
-            np.stack(np.meshgrid(np.arange(self._grid.nx), np.arange(self._grid.ny)), axis=-1).reshape(-1, 2)
-            * self._cell
-            + self._rim
-        )
+        return np.indices(self._grid.shape)[::-1].reshape(2, -1).T * self._cell + self._rim

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import count, warn
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
@@ -58,8 +58,8 @@ def patches(problem: Problem, maps: Host, residual: Host, noise: Host) -> list[P
         reach = float(np.median(distance[own, -1]))
         radius, peak = np.hypot(*(points[own] - [x, y]).T).max(), residual[own[np.abs(residual[own]).argmax()]]
         strongest = own[squares[own] > 0.25 * squares[own].max()]
-        size, pins = np.sqrt(np.mean(residual[own] ** 2)), _pins(problem, maps, KDTree(points[strongest]), reach)
-        found.append(Patch(float(x), float(y), float(max(radius, reach)), own.size, float(size), float(peak), pins))
+        size, pins = rms(residual[own]), _pins(problem, maps, KDTree(points[strongest]), reach)
+        found.append(Patch(float(x), float(y), float(max(radius, reach)), own.size, size, float(peak), pins))
     return found
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host, working
+from jaxgeo._arrays import Host, rms, working
 from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import check_survey
@@ -17,7 +17,7 @@ from jaxgeo.gravity.sources import ANOMALIES
 from jaxgeo.inversion import diagnosis, slab
 from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.iteration import Iteration, Log, Loop, Outcome, rms
+from jaxgeo.inversion.iteration import Iteration, Log, Loop, Outcome
 from jaxgeo.inversion.linearized import Point
 from jaxgeo.inversion.margin import Margin
 from jaxgeo.inversion.objective import crop

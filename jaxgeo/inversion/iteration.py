@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgeo._arrays import Host, put
+from jaxgeo._arrays import Host, put, rms
 from jaxgeo.errors import LOG, warn
 from jaxgeo.inversion.calibration import Calibration
 from jaxgeo.inversion.checkpoints import Checkpoints, State, part, prefixed
@@ -140,7 +140,3 @@ class Loop:
         self._log.history[:] = [Iteration(int(n), *rest, int(cg)) for n, *rest, cg in state["history"].tolist()]  # type: ignore[call-arg]
         for name, helper in self._helpers().items():
             helper.state = part(name, state)
-
-
-def rms(values: Host) -> float:
-    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0

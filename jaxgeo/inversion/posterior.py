@@ -124,19 +124,13 @@ class Posterior:
 
         def force(member: int) -> Host:
             random = generator(seed, member)
-            total = here.pull(
-                random.normal(size=here.point.difference.size) / np.asarray(objective.gravity.regional.emphasis)
-            ).copy()
+            noise = random.normal(size=here.point.difference.size)
+            total = here.pull(noise / np.asarray(objective.gravity.regional.emphasis)).copy()
             for one, prior, shake in zip(total, objective.priors, shakers, strict=True):
-                wells = prior.wells
-                doubt = (
-                    np.asarray(wells.misfit.weights)
-                    * np.sqrt(np.asarray(wells.variances))
-                    * ~np.asarray(wells.one_sided)
-                )
-                own = np.sqrt(float(prior.smoothing)) * shake(random) + wells.misfit.rows(one.size).T @ (
-                    doubt * random.normal(size=doubt.size)
-                )
+                wells = jax.device_get(prior.wells)
+                doubt = wells.misfit.weights * np.sqrt(wells.variances) * ~wells.one_sided
+                own = np.sqrt(float(prior.smoothing)) * shake(random)
+                own = own + wells.misfit.rows(one.size).T @ (doubt * random.normal(size=doubt.size))
                 one += own.reshape(one.shape)
             return total
 

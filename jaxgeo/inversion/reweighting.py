@@ -26,11 +26,8 @@ class Reweighting:
             deviation = max(1.4826 * float(np.median(misses)), 1.0)
             growth = np.maximum(misses / (OUTLYING * deviation), 1) / self.state["inflation"]
             self.state["inflation"] = self.state["inflation"] * growth
-            noise, regional = (
-                np.asarray(objective.gravity.noise) * growth,
-                self._regional.discounted(self.state["inflation"]),
-            )
-            objective = objective.with_gravity(noise=put(noise), regional=regional)
+            noise = put(np.asarray(objective.gravity.noise) * growth)
+            objective = objective.with_gravity(noise=noise, regional=self._regional.discounted(self.state["inflation"]))
             point = Point(point.maps, point.difference / growth)
 
         roughness = [prior.roughness for prior in objective.priors]

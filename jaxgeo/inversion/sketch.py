@@ -28,10 +28,8 @@ class Sketch:
         if (factor := int(min(widest, max(grid.shape) / FEWEST))) < 2:
             return None
         first, cells = (factor - 1) / 2, -(-np.array([grid.nx, grid.ny]) // factor) - 1
-        corner, step = (
-            np.array([grid.x0 + first * grid.dx, grid.y0 + first * grid.dy]),
-            factor * np.array([grid.dx, grid.dy]),
-        )
+        cell = np.array([grid.dx, grid.dy])
+        corner, step = np.array([grid.x0, grid.y0]) + first * cell, factor * cell
         if cells.min() < 1:
             return None
         coarse = Grid(np.c_[corner, corner + cells * step].ravel().tolist(), step.tolist())

@@ -5,10 +5,10 @@ It needs no linear solves and has no prior, so it is quick for a first look and 
 
 import numpy as np
 
-from jaxgeo._arrays import Host, put
+from jaxgeo._arrays import Host, put, rms
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.calibration import bounded_step, number_fields
-from jaxgeo.inversion.iteration import Log, Outcome, rms
+from jaxgeo.inversion.iteration import Log, Outcome
 from jaxgeo.inversion.linearized import Point, station_forces
 from jaxgeo.inversion.objective import Objective, crop
 from jaxgeo.inversion.problem import Problem
@@ -78,9 +78,8 @@ class _Fit:
         fields = np.array(number_fields(objective, point))
         forces = np.array([station_forces(objective, field) for field in fields])
         change = bounded_step(forces @ fields.T, forces @ point.difference, lower - numbers, upper - numbers)
-        return objective.with_gravity(numbers=put(numbers + change)), Point(
-            point.maps, point.difference - change @ fields
-        )
+        point = Point(point.maps, point.difference - change @ fields)
+        return objective.with_gravity(numbers=put(numbers + change)), point
 
     def _tied(self, objective: Objective, maps: Host) -> Host:
         """The misses at the wells are interpolated and added (section 3.2)."""

@@ -56,17 +56,13 @@ def describe(path: Path, kind: str, **choices: Any) -> dict[str, Any]:
         }
     if kind == "faults":
         lines = read_faults(path).lines
-        return {"faults": len(lines), "rings": sum(map(is_ring, lines)), "vertices": sum(map(len, lines))} | _extent(
-            lines
-        )
+        sizes: dict[str, Any] = {"faults": len(lines), "rings": sum(map(is_ring, lines))}
+        return sizes | {"vertices": sum(map(len, lines))} | _extent(lines)
     if kind == "surfaces":
         meshes = read_meshes(path)
         sizes = {"surfaces": [mesh.name for mesh in meshes], "triangles": sum(len(mesh.triangles) for mesh in meshes)}
-        return (
-            sizes
-            | _extent([mesh.vertices for mesh in meshes])
-            | _range(np.concatenate([m.vertices[:, 2] for m in meshes]))
-        )
+        vertices = np.concatenate([mesh.vertices for mesh in meshes])
+        return sizes | _extent([vertices]) | _range(vertices[:, 2])
     table = read_table(path)
     facts = {"columns": [table.heading(k)[0] for k in range(table.width)]}
     if (column := table.find(HORIZONS)) is not None and not choices.get("horizon"):

@@ -111,10 +111,9 @@ def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
     crs, values = data.attrs.get("crs", ""), data.values.astype(float)
     if crs and "crs" not in known.holds:
         warn(f"{format} cannot hold the coordinate system, {crs[:50]}")
-    if "double" not in known.holds and np.nanmax(
-        np.abs(values.astype(np.float32) - values), initial=0
-    ) > 1e-4 * np.nanstd(values):
-        warn(f"{format} keeps values in single precision, which blurs the relief of this grid")
-    return known.write(
-        path, Raster(Grid.like(data), values, str(data.name), crs, data.attrs.get("registration") == "pixel")
-    )
+    if "double" not in known.holds:
+        rounding = np.nanmax(np.abs(values.astype(np.float32) - values), initial=0)
+        if rounding > 1e-4 * np.nanstd(values):
+            warn(f"{format} keeps values in single precision, which blurs the relief of this grid")
+    pixels = data.attrs.get("registration") == "pixel"
+    return known.write(path, Raster(Grid.like(data), values, str(data.name), crs, pixels))

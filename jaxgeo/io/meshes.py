@@ -40,14 +40,8 @@ def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
         try:
             match key.upper():
                 case "GOCAD":
-                    reading, name, positive, numbers, vertices, triangles = (
-                        words[0].lower() == "tsurf",
-                        "",
-                        None,
-                        {},
-                        [],
-                        [],
-                    )
+                    reading, name, positive = words[0].lower() == "tsurf", "", None
+                    numbers, vertices, triangles = {}, [], []
                 case "NAME:" if not name:
                     name = " ".join(words).strip()
                 case "ZPOSITIVE":

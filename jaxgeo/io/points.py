@@ -85,9 +85,8 @@ def _value_column(table: Table, x: int, y: int, column: str | None) -> int:
 
 
 def _one_horizon(table: Table, horizon: str | None) -> Table:
-    if (column := table.require(HORIZONS) if horizon else table.find(HORIZONS)) is not None and not table.is_numeric(
-        column
-    ):
+    column = table.require(HORIZONS) if horizon else table.find(HORIZONS)
+    if column is not None and not table.is_numeric(column):
         labels = table.labels(table.heading(column)[0])
         names, wanted = list(dict.fromkeys(labels)), (horizon or "").casefold().split()
         found = [name for name in names if name.casefold().split() == wanted]
@@ -96,11 +95,11 @@ def _one_horizon(table: Table, horizon: str | None) -> Table:
             problem = f"has {count(len(found), 'horizon')} like {horizon!r}" if horizon else "has several horizons"
             raise InputError(f"{table.path} {problem}; choose one of {', '.join(map(repr, (found or names)[:60]))}")
         table = table.rows(labels == found[0])
-    if (column := table.find(["qlf"])) is not None and (
-        unmet := table.text(column).str.casefold().isin(_UNMET).to_numpy()
-    ).any():
-        warn(f"{table.path}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
-        table = table.rows(~unmet)
+    if (column := table.find(["qlf"])) is not None:
+        unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()
+        if unmet.any():
+            warn(f"{table.path}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
+            table = table.rows(~unmet)
     return table
 
 

@@ -57,8 +57,10 @@ def fit_horizon(
             f"{vertices:,.0f} vertices; the limit is {MAX_VERTICES:,}, and the spacing must fit in the region"
         )
 
-    layout = Layout.of(points, size, [faults] if isinstance(faults, Mesh) else faults, origin, step)
+    faults = [faults] if isinstance(faults, Mesh) else faults
+    layout = Layout.of(points, size, faults, origin, step)
     sheet, hard = layout.sheet, np.zeros(len(points), bool)
+    weights, reach = np.full(len(points), SOFT), float(np.clip(10 * apart, 10 * step, 50 * step))
     found = sheet.locate(points)
     history, best = [float(np.mean(np.abs(found.residuals) > tolerance))], None
     with jax.enable_x64():
@@ -66,20 +68,11 @@ def fit_horizon(
             if constraints == "hard":
                 hard = _promoted(sheet, found, hard, tolerance, omega)
                 on_sheet = hard & (found.triangle >= 0)
-                sheet = sheet.remeshed(
-                    layout.with_vertices(
-                        sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
-                    )
-                )
+                plan = sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
+                sheet = sheet.remeshed(layout.with_vertices(plan))
                 found = sheet.locate(points)
-            weights = (
-                np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
-                if constraints == "hard"
-                else np.full(len(points), SOFT)
-            )
-            sheet = sheet.fitted(
-                found, weights, layout.trend(sheet.mesh.plan), float(np.clip(10 * apart, 10 * step, 50 * step))
-            ).opened()
+                weights = np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
+            sheet = sheet.fitted(found, weights, layout.trend(sheet.mesh.plan), reach).opened()
             found = sheet.locate(points)
             history.append(float(np.mean(np.abs(found.residuals) > tolerance)))
             if progress:
@@ -95,7 +88,7 @@ def fit_horizon(
     _report(sheet, found, tolerance, points + origin)
     residuals = np.full(len(picks), np.nan)
     residuals[inside] = np.where(found.triangle >= 0, found.residuals, np.nan)
-    names = [mesh.name or str(k) for k, mesh in enumerate([faults] if isinstance(faults, Mesh) else faults)]
+    names = [mesh.name or str(k) for k, mesh in enumerate(faults)]
     lips = [(names[fault], chain) for fault, chain in _cuts(sheet)]
     return Horizon(
         Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon"), residuals, history, number, sheet.flipped(), lips
@@ -127,9 +120,8 @@ def _promoted(sheet: Sheet, found: Located, hard: Host, tolerance: float, omega:
     waiting = np.flatnonzero((misses > tolerance) & placed & ~hard)
     if (hard & placed).any():
         waiting = waiting[KDTree(plan[hard & placed]).query(plan[waiting])[0] > 0.01 * sheet.step]
-    chosen = waiting[
-        np.argsort(misses[waiting], kind="stable")[: max(math.ceil(omega * waiting.size), len(hard) // 100, 3)]
-    ]
+    number = max(math.ceil(omega * waiting.size), len(hard) // 100, 3)
+    chosen = waiting[np.argsort(misses[waiting], kind="stable")[:number]]
     chosen = np.delete(chosen, KDTree(plan[chosen]).query_pairs(0.01 * sheet.step, output_type="ndarray")[:, 1])
     return hard | np.isin(np.arange(len(hard)), chosen)
 

@@ -81,9 +81,8 @@ class Sheet:
             rows = rows_matrix(2 * vertex[:, None] + np.arange(2), normal, 2 * size)
             wanted = distance + np.sum(normal * shifted[vertex], axis=1)
             for _ in range(8):
-                matrix = sparse.kron(dsi.stretching(mesh, stiffness), sparse.eye_array(2)) + 1e-9 * sparse.eye_array(
-                    2 * size
-                )
+                matrix = sparse.kron(dsi.stretching(mesh, stiffness), sparse.eye_array(2))
+                matrix = matrix + 1e-9 * sparse.eye_array(2 * size)
                 shifted = dsi.least(matrix, np.zeros(2 * size), rows, wanted, HARD / 100).reshape(-1, 2)
                 ratio = areas((mesh.plan + shifted)[mesh.triangles]) / areas(mesh.plan[mesh.triangles])
                 if ratio.min() > SQUEEZED / 2:

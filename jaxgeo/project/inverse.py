@@ -62,7 +62,8 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         if kind in top.values
     }
     if {"strike", "anisotropy"} & set(top.values):
-        terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": top.get("anisotropy", *NUMBER) or 3}
+        ratio = top.given("anisotropy").get("anisotropy", 3)
+        terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": ratio}
     if terms:
         settings["terms"] = lambda surface: [getattr(surface, kind)(**given) for kind, given in terms.items()]
     return UnknownTop(**settings, norm=top.choice("norm", NORMS, "quadratic"))

@@ -97,22 +97,13 @@ def run_invert(
         checkpoints.remove(saved)
         return summary
 
-    spread = (
-        {
-            f"{maps.name}_{key}": band
-            for maps in ensemble.values()
-            if maps.ndim == 3
-            for key, band in bands(maps).items()
-        }
-        if ensemble
-        else {}
-    )
+    mapped = [] if ensemble is None else [values for values in ensemble.values() if values.ndim == 3]
+    spread = {f"{values.name}_{key}": band for values in mapped for key, band in bands(values).items()}
     fields = {name: getattr(result, name) for name in ("predicted", "regional", "residual")}
     fields |= {"outlier": result.outliers.astype(int)} if project.inverse["robust"] else {}
     with _FILES, replacing(*outputs) as (model, table, numbers, *drawn):
-        settings = {"project": project.text, "smoothing": result.smoothing} | (
-            {"changes": json.dumps(changes)} if changes else {}
-        )
+        settings = {"project": project.text, "smoothing": result.smoothing}
+        settings |= {"changes": json.dumps(changes)} if changes else {}
         netcdf.save(model, as_dataset(result.model).assign(spread).assign_attrs(settings), "m")
         write_table(table, {**_places(project), "observed": observed, **fields})
         numbers.write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxgeo._arrays import rms
 from jaxgeo._version import __version__
 from jaxgeo.inversion.invert import Inversion
-from jaxgeo.inversion.iteration import rms
 from jaxgeo.inversion.unknown import get
 from jaxgeo.model.checks import density_of
 from jaxgeo.model.density import as_law, density_at

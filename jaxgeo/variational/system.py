@@ -84,12 +84,10 @@ class System:
         """The same system, with every weak equation's target moved by the deviation that its weight implies."""
         other, weak = copy.copy(self), (self.weights < self.firmest) & ~self.inequality & (self.weights > 0)
         for term in self._fixed:
-            other.rhs = other.rhs + np.sqrt(variance) * shaking(
-                term.residual.matrix(self.unknowns), term.relative(self._variance)
-            )(random)
-        other.targets = self.targets + np.sqrt(variance / np.where(weak, self.weights, np.inf)) * random.normal(
-            size=weak.size
-        )
+            shake = shaking(term.residual.matrix(self.unknowns), term.relative(self._variance))
+            other.rhs = other.rhs + np.sqrt(variance) * shake(random)
+        deviations = np.sqrt(variance / np.where(weak, self.weights, np.inf))
+        other.targets = self.targets + deviations * random.normal(size=weak.size)
         return other
 
     def split(self, x: Host) -> dict[Any, Host]:

@@ -48,9 +48,8 @@ def read_binary(path: Path) -> Raster:
 
 def write_binary(path: Path, raster: Raster) -> None:
     grid = raster.grid
-    if (
-        shift := np.abs(np.array([grid.x0, grid.y0], np.float32) - np.array([grid.x0, grid.y0])).max()
-    ) > 1e-3 * grid.dx:
+    origin = np.array([grid.x0, grid.y0])
+    if (shift := np.abs(origin.astype(np.float32) - origin).max()) > 1e-3 * grid.dx:
         warn(f"Irap binary keeps its origin in single precision, which moves this grid by {shift:.2g}")
     records = [
         struct.pack(">2i6f", -996, grid.ny, *grid.region, grid.dx, grid.dy),

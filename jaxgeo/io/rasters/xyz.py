@@ -32,11 +32,8 @@ def _fitted(x: Host, y: Host, rotation: float) -> Grid | None:
     for axis in (turned.real, turned.imag):
         order = np.argsort(axis)
         gaps = np.diff(axis[order])
-        if not (
-            wide := gaps > 0.2 * np.quantile(gaps, 1 - 1 / gaps.size if gaps.size else 0, method="lower")
-            if gaps.size
-            else gaps > 0
-        ).any():
+        wide = gaps > 0.2 * np.sort(gaps)[-2:].min(initial=np.inf)  # the second widest, as rows may be missing
+        if not wide.any():
             return None
         indices.append(np.r_[0, np.cumsum(np.round(gaps / np.median(gaps[wide])))][np.argsort(order)])
     design = np.c_[np.ones(x.size), *indices]
