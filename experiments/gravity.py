@@ -1,20 +1,20 @@
 """Error and speed of the FFT operator against the direct sum.
 
-usage: python experiments/gravity.py [SIZE]
+usage: python experiments/gravity.py [SIZE [SURVEYS]]
 """
 
-import sys
 import time
 import timeit
 
 import jax
 import numpy as np
+from _common import arguments
 from scipy.ndimage import gaussian_filter
 
 import jaxgeo as jg
 
 jax.config.update("jax_enable_x64", True)
-size, random = int(sys.argv[1]) if sys.argv[1:] else 512, np.random.default_rng(0)
+(size, count), random = arguments(512, 3), np.random.default_rng(0)
 grid = jg.Grid(np.array([0, 1, 0, 1]) * 100.0 * (size - 1), 100)
 
 
@@ -23,10 +23,10 @@ def relief(low, high, width):
     return low + (high - low) * (field - field.min()) / np.ptp(field)
 
 
-def seconds(function, *arguments):
+def seconds(function, *given):
     """The median of three runs, once compiled."""
-    jax.block_until_ready(function(*arguments))
-    return np.median(timeit.repeat(lambda: jax.block_until_ready(function(*arguments)), number=1, repeat=3))
+    jax.block_until_ready(function(*given))
+    return np.median(timeit.repeat(lambda: jax.block_until_ready(function(*given)), number=1, repeat=3))
 
 
 hills, basement = relief(-1000, 0, 6), relief(300, 6000, 20)
@@ -38,7 +38,7 @@ surveys = {
     "scattered, 1 km of relief": (hills, draped),
 }
 print(f"{size}² columns of 100 m\n{'stations':26}   count  error, mGal  set-up, s  field, s  with gradient, s")
-for name, (ground, stations) in surveys.items():
+for name, (ground, stations) in list(surveys.items())[:count]:
     model = jg.Model(grid, [jg.Layer("cover", ground, 2400.0), jg.Layer("basement", basement, 2700.0)])
     started = time.perf_counter()
     operator = jg.gravity_operator(model, stations, anomaly="free-air")

@@ -6,14 +6,13 @@ out a border of 8 nodes.
 usage: python experiments/inversion.py [SEEDS [SIZE]]
 """
 
-import sys
-
 import numpy as np
+from _common import arguments
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 import jaxgeo as jg
 
-seeds, size = [*map(int, sys.argv[1:]), *(4, 96)[len(sys.argv) - 1 :]]
+seeds, size = arguments(4, 96)
 grid = jg.Grid(np.array([0, 1, 0, 1]) * 1000.0 * (size - 1), 1000)
 wide, inside = jg.Grid(np.add(grid.region, [-24e3, 24e3, -24e3, 24e3]), 1000), np.s_[24:-24, 24:-24]
 

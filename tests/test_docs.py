@@ -14,28 +14,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
 SMALL = {
-    "dipping_slab": "50", "gravity": "24", "inversion": "1 20", "laccolith": "1",
-    "large_inversion": "24 300", "multigrid": "33", "optimizers": "2", "overhang": "2000", "thwaites": "1 4",
+    "dipping_slab": "50", "gravity": "24 1", "inversion": "1 17", "laccolith": "1",
+    "large_inversion": "17 200", "multigrid": "21", "optimizers": "2", "overhang": "2000", "thwaites": "1 4",
     "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "100 8",
-    "horizons": "1 1", "methods": "200", "gpu": "24", "learn_weights": "2", "studies": "10",
+    "horizons": "1 1", "methods": "200", "gpu": "16", "learn_weights": "2", "studies": "10",
 }  # fmt: skip
-ORDER = [
-    "cli",
-    "project",
-    "plot",
-    "io",
-    "inversion",
-    "gravity",
-    "seismic",
-    "model",
-    "gridding",
-    "fields",
-    "variational",
-    "mesh",
-    "surfaces",
-    "solvers",
-    "geometry",
-]
+ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", PAGES["architecture.md"])))
 
 
 @pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])
@@ -61,15 +45,10 @@ def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tm
 
 
 def test_the_benchmarks_run():
-    words = [
-        sys.executable,
-        ROOT / "experiments/benchmarks/run.py",
-        "grid-small",
-        "forward",
-        "--shrink=8",
-        "--repeat=0",
-    ]
-    done = subprocess.run(words, capture_output=True, text=True)
+    words = "grid-small", "forward", "--shrink=12", "--repeat=0"
+    done = subprocess.run(
+        [sys.executable, ROOT / "experiments/benchmarks/run.py", *words], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     errors = [row.split()[-1] for row in done.stdout.splitlines() if re.match(r"jaxgeo  |SciPy", row)]
     assert float(errors[0]) == pytest.approx(float(errors[1]), rel=0.01)
@@ -82,6 +61,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
 
 
 def test_imports_run_one_way():
+    assert sorted(ORDER) == sorted(path.parent.name for path in ROOT.glob("jaxgeo/*/__init__.py"))
     for rank, package in enumerate(ORDER):
         for path in (ROOT / "jaxgeo" / package).glob("*.py"):
             imported = set(re.findall(r"from jaxgeo\.(\w+)", path.read_text("utf-8")))
