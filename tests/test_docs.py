@@ -45,7 +45,7 @@ def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tm
 
 
 def test_the_benchmarks_run():
-    words = "grid-small", "forward", "--shrink=12", "--repeat=0"
+    words = "grid-small", "forward", "--shrink=8", "--repeat=0"
     done = subprocess.run(
         [sys.executable, ROOT / "experiments/benchmarks/run.py", *words], capture_output=True, text=True
     )
