@@ -26,7 +26,9 @@ def test_a_section_shows_the_wells_and_stations_beside_it():
     )
     assert ax.collections[-1].get_offsets().tolist() == [[30, 130]]
     assert [text.get_text().strip() for text in ax.get_legend().texts] == model.names
-    assert set(ax.child_axes[0].lines[1].get_ydata()) == {35, 40, 45}
+    above = ax.figure.axes[1]
+    assert set(above.lines[1].get_ydata()) == {35, 40, 45}
+    assert ax.get_position().y1 < above.get_position().y0 < above.get_position().y1 < 1
 
 
 def test_users_text_stays_text_in_the_report():

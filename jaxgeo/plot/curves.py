@@ -52,7 +52,7 @@ def section(
     if stations is not None:
         along, offset = _projected(line, stations.x, stations.y)
         near = offset <= (reach := max(0.51 * cell, np.sort(offset)[min(30, offset.size - 1)]))
-        above = ax.inset_axes((0, 1.05, 1, 0.5), sharex=ax)
+        above = _above(ax)
         for values, label, marker, colour in (
             (observed, "observed", "o", "0.65"),
             (predicted, "predicted", ".", "black"),
@@ -63,6 +63,15 @@ def section(
         above.tick_params(labelbottom=False)
         above.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
+
+
+def _above(ax: Axes) -> Axes:
+    """New axes over these, in a third of their place. Those placed by hand keep all of theirs."""
+    if (place := ax.get_subplotspec()) is None:
+        return ax.inset_axes((0, 1.05, 1, 0.5), sharex=ax)
+    rows = place.subgridspec(2, 1, height_ratios=(1, 2))
+    ax.set_subplotspec(rows[1])
+    return ax.figure.add_subplot(rows[0], sharex=ax)
 
 
 def _projected(line: ArrayLike, x: Host, y: Host) -> tuple[Host, Host]:

@@ -151,7 +151,7 @@ def _fit(result: Inversion, stations: Stations, observed: Host) -> Figure:
     figure = Figure((11, 2 * _height(result.model.grid, 4) + 1.4), layout="compressed")
     limit = float(np.quantile(np.abs(result.residual), 0.99)) or 1.0
     panels = {"Observed": observed, "Model": result.predicted, "Regional": result.regional, "Residual": result.residual}
-    size, marker = np.clip(6e4 / len(stations), 1, 40), "o" if len(stations) < 2000 else "s"  # squares draw faster
+    size, marker = np.clip(1e5 / len(stations), 1, 40), "o" if len(stations) < 2000 else "s"  # squares draw faster
     for ax, (title, values) in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, panels.items(), strict=True):
         colours, norm = ("RdBu_r", Normalize(-limit, limit)) if title == "Residual" else ("viridis", None)
         dots = ax.scatter(stations.x, stations.y, size, values, marker, cmap=colours, norm=norm, linewidths=0)

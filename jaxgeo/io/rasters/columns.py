@@ -28,15 +28,17 @@ def read_zmap(path: Path) -> Raster:
 
 def write_zmap(path: Path, raster: Raster) -> None:
     grid, crs = raster.grid, " ".join(raster.crs.split()) or "<null>"
+    # Readers that work in float32, such as xtgeo, fail to recognize 1e30.
+    null = "-99999.0" if limits(raster.values)[0] > -99990 else "0.1000000E+31"
     head = [
         f"! COORDINATE REFERENCE SYSTEM: {crs}",
         f"@{one_line(raster.name)} HEADER, GRID, 4",
-        "20, 0.1000000E+31, , 7, 1",
+        f"20, {null}, , 7, 1",
         ", ".join([str(grid.ny), str(grid.nx), *(f"{edge:.12g}" for edge in grid.region)]),
         "0.0, 0.0, 0.0",
         "@\n",
     ]
-    path.write_text("\n".join(head) + lines(raster.values[::-1].T, "0.1000000E+31", 4, 20), "utf-8")
+    path.write_text("\n".join(head) + lines(raster.values[::-1].T, null, 4, 20), "utf-8")
 
 
 def read_cps3(path: Path) -> Raster:
