@@ -139,3 +139,11 @@ def test_a_failed_write_changes_nothing(tmp_path):
         first.write_text("new")
         raise OSError("full")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", "; ", " | "])
+def test_a_number_in_a_name_does_not_make_space_the_separator(tmp_path, separator):
+    rows = [("well", "x", "y", "depth"), ("Well 2", "10.5", "20", "30"), ("F 15 A", "11", "21", "31.5")]
+    (tmp_path / "wells.txt").write_text("\n".join(separator.join(row) for row in rows))
+    picks = jg.read_picks(tmp_path / "wells.txt")
+    assert (picks.x.tolist(), picks.value.tolist()) == ([10.5, 11], [30, 31.5])

@@ -130,7 +130,9 @@ def _has_decimal_commas(cells: Iterable[Any]) -> bool:
 def read_table(path: Path) -> Table:
     text = re.sub(r"(?m)^[ \t]+(?=[#>%])| +$", "", (source := plain(path)).text)
     head = list(itertools.islice(io.StringIO(text), _SAMPLE))
-    separator = max(_SEPARATORS, key=lambda mark: sum(_numbers(_fields(line, mark)) for line in head if line[0] != "#"))
+    separator = max(
+        _SEPARATORS, key=lambda mark: sum(_evidence(_fields(line, mark)) for line in head if line[0] != "#")
+    )
     rows = [_fields(line, separator) for line in head]
     headings, first = _header(rows, [line[0] in "#>%" for line in head])
     if source.headings and first is not None:
@@ -198,6 +200,13 @@ def _numbers(fields: list[str]) -> int:
     """How many fields are numbers, if enough are for a row of data."""
     found = sum(bool(_NUMBER.fullmatch(re.sub(r"(?<=\d) (?=\d{3}\b)", "", field))) for field in fields)
     return found if found > 1 else 0
+
+
+def _evidence(fields: list[str]) -> int:
+    """For a separator. A number in a name, as in "Well 2", counts, or splitting at spaces would seem to find more."""
+    words = [word for field in fields if " " in field and re.search(r"[^\W\d]", field) for word in field.split()]
+    found = _numbers(fields)
+    return found and found + sum(bool(_NUMBER.fullmatch(word)) for word in words)
 
 
 def _header(rows: list[list[str]], comments: list[bool]) -> tuple[list[str] | None, int | None]:
