@@ -48,11 +48,19 @@ def gravity():
     gradient = jax.jit(jax.value_and_grad(lambda model, operator: (operator(model) ** 2).sum()))
 
     far = operator.parts[0]
-    ffts = jax.jit(lambda maps: jnp.fft.irfft2(jax.lax.map(jnp.fft.rfft2, maps).sum(axis=0)))
+    nothing = np.zeros(far.spectra.shape[2:], complex)
+
+    @jax.jit
+    def ffts(values):
+        total, _ = jax.lax.scan(
+            lambda total, m: (total + far._transform(values + m), None), nothing, far.recipes[0][:, 0]
+        )
+        return far._restore(total)
+
     return {
         "compiled": seconds(operator, model, repeat=7),
         "gradient": seconds(gradient, model, operator, repeat=7),
-        "ffts": seconds(ffts, jnp.ones((len(far.recipes[0]), *far._shape)), repeat=7),
+        "ffts": seconds(ffts, jnp.ones(np.add(top.shape, 1)), repeat=7),
     }
 
 

@@ -74,3 +74,19 @@ def _polynomials_jvp(terms: int, primals: tuple[Array], tangents: tuple[Array]) 
     values = _polynomials(terms, *primals)
     derivative = chebyshev.chebder(np.eye(terms + 1))[:, :terms].astype(values.dtype)
     return values, einsum("nm,n...->m...", derivative, values) * tangents[0]
+
+
+@jax.custom_jvp
+def series(coefficients: Array, t: Array) -> Array:
+    """Σ coefficients[n] T_n(t) by Clenshaw's recurrence, as one fused loop. The coefficients count as constants."""
+    later, last = jnp.zeros_like(t), jnp.zeros_like(t)
+    for n in range(len(coefficients) - 1, 0, -1):
+        later, last = coefficients[n] + 2 * t * later - last, later
+    return coefficients[0] + t * later - last
+
+
+@series.defjvp
+def _series_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    coefficients, t = primals
+    derivative = chebyshev.chebder(np.eye(len(coefficients))).astype(t.dtype)
+    return series(coefficients, t), series(einsum("nm,m->n", derivative, coefficients), t) * tangents[1]

@@ -20,7 +20,7 @@ from scipy import fft
 from jaxgeo._arrays import Array, Host, einsum, put, pytree, static
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.chebyshev import Axis
+from jaxgeo.gravity.chebyshev import Axis, series
 from jaxgeo.gravity.plan import Plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
@@ -30,12 +30,14 @@ from jaxgeo.model.layers import confine
 _RANK = 6  # the fewest terms that a sensitivity keeps
 _STORED = 30_000_000  # spectrum entries; above this the kernels are mixed from the table as they are needed
 
+Sides = tuple[Array, Array]  # of a map: its southern row plus its northern, and its western column plus its eastern
+
 
 @pytree
 class FarField:
-    spectra: Array  # [levels, moments, ky, kx], or the table [distances, ky, kx] that `mixing` turns into it
+    spectra: Array  # [moments, levels, kx, ky], or the table [distances, kx, ky] that `mixing` turns into it
     mixing: Array | None
-    borders: tuple[Array, Array, Array] | None  # [levels, moments, ...]: along x, along y, and the corners
+    borders: tuple[Array, Array, Array] | None  # [moments, levels, ...]: along x, along y, and the corners
     recipes: tuple[Array, Array]  # [moments, depth terms]: for a density jump, and for a gradient
     nodes: tuple[Array, Array]  # [taps, stations]: the rows and the columns that each station reads
     shares: tuple[Array, Array]  # its weights for those rows and columns
@@ -56,7 +58,7 @@ class FarField:
         distances = np.abs(plan.depth.nodes - plan.station.nodes[:, None])
         samples = plan.distance.basis(distances) @ plan.distance.analysis
         mixing = G * np.einsum(
-            "la,mb,abn->lmn", plan.station.analysis, plan.moments @ plan.depth.analysis, samples, optimize=True
+            "la,mb,abn->mln", plan.station.analysis, plan.moments @ plan.depth.analysis, samples, optimize=True
         )
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
         borders = put(mixing @ along_x), put(mixing @ along_y), put(mixing @ corner)
@@ -73,7 +75,29 @@ class FarField:
         )
 
     def __call__(self, sources: Sources) -> Array:
-        return self._field(self._moments(sources), self._exactly)
+        """One moment at a time, so that the work stays in the cache and needs little fresh memory."""
+        axis = self.depth
+        # A ramp beyond the table belongs to a piece of a law that no layer reaches; its two ends cancel.
+        steps, ramps = (axis.scale(jnp, confine(z, axis.low, axis.high)) for z in (sources.steps, sources.ramps))
+        scaled, zero = dataclasses.replace(sources, steps=steps, ramps=ramps), jnp.zeros(steps.shape[1:], steps.dtype)
+
+        @jax.checkpoint
+        def transformed(recipes: tuple[Array, Array]) -> tuple[Array, Sides]:
+            differences, sides = self._by_parts(scaled.total(zero, *(partial(_weighted, one) for one in recipes)))
+            return self._transform(differences), sides
+
+        def add(total: Array, moment: tuple[Array, tuple[Array, Array]]) -> tuple[Array, Sides]:
+            transform, sides = transformed(moment[1])
+            return total + _dot(moment[0][None], transform[None]), sides
+
+        if self.mixing is None:
+            nothing = jnp.zeros(self.spectra.shape[1:], np.result_type(zero, np.complex64))
+            mixed, sides = lax.scan(add, nothing, (self.spectra, self.recipes))
+        else:
+            transforms, sides = lax.map(transformed, self.recipes)
+            row = jax.checkpoint(lambda parts: _dot(einsum("mln,ny->mly", self.mixing, parts[0]), parts[1][:, None]))
+            mixed = lax.map(row, (self.spectra.swapaxes(0, 1), transforms.swapaxes(0, 1))).swapaxes(0, 1)
+        return self._total(lax.map(lambda level: self._read(self._restore(level * self._phases(zero))), mixed), sides)
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """A cheap approximation to the change of the field when a contact moves, for reverse mode only.
@@ -82,13 +106,13 @@ class FarField:
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
         slopes = einsum("mn,ni->mi", self.recipes[0], slopes)
-        ky, kx = self.spectra.shape[-2:]
-        difference = np.outer(np.sin(np.pi * np.arange(ky) / ky), np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)))
+        kx, ky = self.spectra.shape[-2:]
+        difference = np.outer(np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)), np.sin(np.pi * np.arange(ky) / ky))
         spectra = self.spectra * difference.astype(depth.dtype)
         if self.mixing is None:
-            gram = einsum("lmyx,lnyx->mn", spectra, spectra)
+            gram = einsum("mlxy,nlxy->mn", spectra, spectra)
         else:
-            gram = einsum("lma,ab,lnb->mn", self.mixing, einsum("ayx,byx->ab", spectra, spectra), self.mixing)
+            gram = einsum("mla,ab,nlb->mn", self.mixing, einsum("axy,bxy->ab", spectra, spectra), self.mixing)
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
         leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
@@ -96,33 +120,58 @@ class FarField:
         recipe, levels = einsum("mi,ir->mr", slopes, maps), slice(1 if self.flat else None)
 
         def recombine(kernels: Array) -> Array:
-            return einsum("lm...,mr->lr...", kernels[levels], recipe)
+            return einsum("ml...,mr->rl...", kernels[:, levels], recipe)
 
         few = (
             recombine(self.spectra)
             if self.mixing is None
-            else einsum("lra,ayx->lryx", recombine(self.mixing), self.spectra)
+            else einsum("rla,axy->rlxy", recombine(self.mixing), self.spectra)
         )
-        spectra, borders = few.astype(np.float32).swapaxes(2, 3), jax.tree.map(recombine, self.borders)
-        small = dataclasses.replace(self, borders=borders, levels=self.levels[levels])
+        small = dataclasses.replace(
+            self,
+            spectra=few.astype(np.float32),
+            mixing=None,
+            borders=jax.tree.map(recombine, self.borders),
+            levels=self.levels[levels],
+        )
         maps = maps.T.reshape(-1, *depth.shape)
-        return lambda change: small._field(maps * change, partial(small._quickly, spectra))
+        return lambda change: small._quickly(maps * change)
 
-    def _field(self, moments: Array, convolve: Callable[[Array], Array]) -> Array:
-        """`convolve` gives each Chebyshev term in station depth of the field, at the stations."""
-        rimmed = jnp.pad(moments, ((0, 0), (1, 1), (1, 1)), "edge" if self.borders else "constant")
-        terms = convolve(jnp.diff(jnp.diff(rimmed, axis=1), axis=2))
+    def _quickly(self, moments: Array) -> Array:
+        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms."""
+        differences, sides = self._by_parts(moments)
+        ny, nx = differences.shape[1:]
+
+        def convolve(kernels: Array, phases: Array, values: Array) -> Array:
+            return self._restore(_dot(kernels, self._transform(values)[:, None]) * phases)
+
+        def adjoint(saved: tuple[Array, Array], fields: Array) -> tuple[None, None, Array]:
+            spectra = _dot(saved[0].swapaxes(0, 1), self._transform(fields)[:, None] * saved[1].conj())
+            return None, None, self._restore(spectra, ny)[..., :nx]
+
+        paired = jax.custom_vjp(convolve)
+        paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
+        fields = paired(self.spectra, self._phases(self.spectra), differences.astype(np.float32))
+        return self._total(lax.map(self._read, fields.astype(moments.dtype)), sides)
+
+    def _by_parts(self, moments: Array) -> tuple[Array, Sides]:
+        """Their mixed differences, and what they continue as beyond the grid."""
+        rimmed = jnp.pad(moments, [(0, 0)] * (moments.ndim - 2) + [(1, 1)] * 2, "edge" if self.borders else "constant")
+        sides = rimmed[..., 0, :] + rimmed[..., -1, :], rimmed[..., 0] + rimmed[..., -1]
+        return jnp.diff(jnp.diff(rimmed, axis=-2)), sides
+
+    def _total(self, terms: Array, sides: Sides) -> Array:
+        """`terms` holds each Chebyshev term in station depth of the field, at the stations, but for the borders."""
         if self.borders:
-            along_x, along_y, corner = self.borders
-            south_north, west_east = rimmed[:, 0] + rimmed[:, -1], rimmed[:, :, 0] + rimmed[:, :, -1]
-            terms += jnp.sum(corner * (south_north[:, 0] + south_north[:, -1]), axis=1, keepdims=True)
+            (along_x, along_y, corner), (south_north, west_east) = self.borders, sides
+            terms += einsum("ml,m->l", corner, south_north[:, 0] + south_north[:, -1])[:, None]
             terms -= self._border(along_x, south_north, 1) + self._border(along_y, west_east, 0)
         return jnp.sum(terms * self.levels, axis=0)
 
     def _border(self, kernels: Array, values: Array, axis: int) -> Array:
         size = self._shape[axis]
         spectrum = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
-        fields = jnp.fft.irfft(jnp.sum(kernels * spectrum, axis=1), size)
+        fields = jnp.fft.irfft(jnp.sum(kernels * spectrum[:, None], axis=0), size)
         return jnp.sum(fields[:, self.nodes[axis]] * self.shares[axis], axis=1)
 
     def _read(self, field: Array) -> Array:
@@ -130,58 +179,24 @@ class FarField:
         patch = field.ravel().at[self.nodes[0][:, None] * field.shape[1] + self.nodes[1]].get(mode="promise_in_bounds")
         return jnp.sum(patch * self.shares[0][:, None] * self.shares[1], axis=(0, 1))
 
-    def _moments(self, sources: Sources) -> Array:
-        axis = self.depth
-
-        def moments(recipe: Array, depth: Array, size: Array) -> Array:
-            # A ramp beyond the table belongs to a piece of a law that no layer reaches; its two ends cancel.
-            return size * einsum("mn,nyx->myx", recipe, axis.polynomials(confine(depth, axis.low, axis.high)))
-
-        zero = jnp.zeros((len(self.recipes[0]), *sources.steps.shape[1:]), sources.steps.dtype)
-        return sources.total(zero, partial(moments, self.recipes[0]), partial(moments, self.recipes[1]))
-
     @property
     def _shape(self) -> tuple[int, int]:
-        return self.spectra.shape[-2], 2 * (self.spectra.shape[-1] - 1)
+        return self.spectra.shape[-1], 2 * (self.spectra.shape[-2] - 1)
 
-    def _phases(self, real: Any) -> Array:
+    def _phases(self, like: Array) -> Array:
         rows, columns = self._shape
-        return jnp.multiply(_phase(rows, real)[:, None], _phase(columns, real)[: columns // 2 + 1])
+        return jnp.multiply(_phase(columns, like.dtype)[: columns // 2 + 1, None], _phase(rows, like.dtype))
 
-    def _exactly(self, differences: Array) -> Array:
-        """A map at a time, and a row of wavenumbers at a time, so that the work stays in the cache."""
-        transforms = lax.map(lambda values: jnp.fft.rfft2(values, self._shape), differences)
-        if self.mixing is None:
-            mixed = _dot(self.spectra.swapaxes(0, 1), transforms[:, None])
-        else:
-            mixing = self.mixing.swapaxes(0, 1)
-            row = jax.checkpoint(lambda parts: _dot(einsum("mln,nx->mlx", mixing, parts[0]), parts[1][:, None]))
-            mixed = lax.map(row, (self.spectra.swapaxes(0, 1), transforms.swapaxes(0, 1))).swapaxes(0, 1)
-        phases = self._phases(differences.dtype)
-        return lax.map(lambda spectrum: self._read(jnp.fft.irfft2(spectrum * phases, self._shape)), mixed)
+    def _transform(self, values: Array) -> Array:
+        """From `[..., y, x]` to `[..., kx, ky]`. The rows that only pad the values are never transformed."""
+        return jnp.fft.fft(jnp.fft.rfft(values, self._shape[1]).swapaxes(-1, -2), self._shape[0])
 
-    def _quickly(self, spectra: Array, differences: Array) -> Array:
-        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms.
+    def _restore(self, spectra: Array, rows: int | None = None) -> Array:
+        return jnp.fft.irfft(jnp.fft.ifft(spectra)[..., :rows].swapaxes(-1, -2), self._shape[1])
 
-        The `spectra` are `[levels, moments, kx, ky]`. The rows that only pad the moments are never transformed.
-        """
-        (rows, columns), (ny, nx), dtype = self._shape, differences.shape[1:], differences.dtype
 
-        def transform(values: Array) -> Array:
-            return jnp.fft.fft(jnp.fft.rfft(values.astype(np.float32), columns).swapaxes(1, 2), rows)[:, None]
-
-        def restore(spectrum: Array, kept: int) -> Array:
-            return jnp.fft.irfft(jnp.fft.ifft(spectrum)[..., :kept].swapaxes(1, 2), columns).astype(dtype)
-
-        def convolve(kernels: Array, phases: Array, values: Array) -> Array:
-            return restore(_dot(kernels.swapaxes(0, 1), transform(values)) * phases, rows)
-
-        def adjoint(saved: tuple[Array, Array], fields: Array) -> tuple[None, None, Array]:
-            return None, None, restore(_dot(saved[0], transform(fields) * saved[1].conj()), ny)[..., :nx]
-
-        paired = jax.custom_vjp(convolve)
-        paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
-        return lax.map(self._read, paired(spectra, self._phases(np.float32).T, differences))
+def _weighted(recipe: Array, scaled_depth: Array, size: Array) -> Array:
+    return size * series(recipe, scaled_depth)
 
 
 def _dot(kernels: Array, transforms: Array) -> Array:

@@ -21,7 +21,7 @@ def taps(position: Host, on_nodes: bool) -> tuple[Host, Host]:
 
 
 def tabulate(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Host, Host]:
-    """At each tabulated distance: the spectra of a rectangle's field, of the two strips', and a quadrant's."""
+    """At each distance: the spectra of a rectangle's field, `[kx, ky]`, of the two strips', and a quadrant's."""
     sizes = halves if plan.on_nodes else [fft.next_fast_len(half + _SPLINE_MARGIN, real=True) for half in halves]
     y, x = (np.arange(sizes[0])[:, None] + 0.5) * grid.dy, (np.arange(sizes[1]) + 0.5) * grid.dx
     level = _rectangle(x, y, 0.0)
@@ -36,8 +36,8 @@ def tabulate(grid: Grid, plan: Plan, halves: list[int]) -> tuple[Host, Host, Hos
             rows, columns = (np.minimum(np.arange(sizes[0]), rows[-1]), np.minimum(np.arange(sizes[1]), columns[-1]))
             rectangle -= near[rows[:, None], columns]
             along_x, along_y, corner = (along_x - near[-1, columns], along_y - near[rows, -1], corner - near[-1, -1])
-        spectrum = _spectrum(_spectrum(rectangle, halves[1]).T, halves[0]).T
-        spectrum = np.r_[spectrum, spectrum[-2:0:-1]]
+        spectrum = _spectrum(_spectrum(rectangle, halves[1]).T, halves[0])
+        spectrum = np.c_[spectrum, spectrum[:, -2:0:-1]]
         tables.append((spectrum, _spectrum(along_x, halves[1]), _spectrum(along_y, halves[0]), corner))
     table, along_x, along_y, corners = map(np.array, zip(*tables, strict=True))
     return table, along_x, along_y, corners
