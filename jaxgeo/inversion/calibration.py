@@ -12,7 +12,6 @@ from scipy import optimize
 
 from jaxgeo._arrays import Host, put
 from jaxgeo.inversion.checkpoints import State
-from jaxgeo.inversion.limits import allowed
 from jaxgeo.inversion.linearized import Linearized, Point, Step, station_forces
 from jaxgeo.inversion.objective import Objective, crop
 
@@ -44,8 +43,8 @@ class Calibration:
         self._bounds = bounds
         self.state: State = {"settled": True}  # and the last responses, from which the next solves start
 
-    def adjust(self, here: Linearized, step: Step) -> tuple[Objective, Step]:
-        objective, maps, levers = here.objective, here.point.maps, self.levers(here)
+    def adjust(self, here: Linearized, step: Step, levers: Levers) -> tuple[Objective, Step]:
+        objective, maps = here.objective, here.point.maps
         if not len(levers.tests):
             return objective, step
         depths = np.concatenate([[], *(prior.wells.misfit.values for prior in objective.priors)])
@@ -85,15 +84,15 @@ class Calibration:
 
         owns = [*[nothing] * len(levelled), *number_fields(objective, here.point)]
         forces = [*(_level_force(here, k) for k in levelled), *(-here.pull(own) for own in owns[len(levelled) :])]
-        held, tests = [self._respond(here, force, f"held {j}") for j, force in enumerate(forces)], []
+        held, tests = [here.solve_again(force, self.state, f"held {j}") for j, force in enumerate(forces)], []
         for j, (force, own) in enumerate(zip(forces, owns, strict=True)):
             if own is nothing and len(maps) == 1:
                 unheld, field = np.ones_like(force), nothing
             else:
-                unheld, field = held[j] if bare is here else self._respond(bare, force, f"unheld {j}")
+                unheld, field = held[j] if bare is here else bare.solve_again(force, self.state, f"unheld {j}")
             left = nothing if own is nothing else _untaken(here, unheld, own + field)
             tests.append(np.r_[weights * _at_wells(objective, unheld), left])
-        here.iterations += 0 if bare is here else bare.iterations
+        here.iterations += [] if bare is here else bare.iterations
 
         parts = {
             "force": forces,
@@ -109,11 +108,6 @@ class Calibration:
         return Levers(
             levelled, {key: np.reshape(parts[key], (len(owns), *shapes[key])) for key in parts}, rows, rows @ effect.T
         )
-
-    def _respond(self, here: Linearized, force: Host, key: str) -> tuple[Host, Host]:
-        start = allowed(here.freedom.projector, self.state[key], np) if key in self.state else None
-        self.state[key], field = here.solve(force, start)
-        return self.state[key], field
 
 
 def _at_wells(objective: Objective, maps: Host) -> Host:

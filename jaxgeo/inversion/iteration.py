@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxgeo._arrays import Host, put, rms
+from jaxgeo._threads import together
 from jaxgeo.errors import LOG, warn
 from jaxgeo.inversion.calibration import Calibration
 from jaxgeo.inversion.checkpoints import Checkpoints, State, part, prefixed
@@ -96,14 +97,16 @@ class Loop:
         objective, tuned, mapped = self._objective, self._tuner.state["settled"], bool(self._objective.priors)
         final = tuned and (self._calibration.state["settled"] or len(self._log.history) - self._first >= 2 * PATIENCE)
         here = Linearized(objective, self._point, self._survey, float(self._stepper.state.get("damping", 0)))
-        step = here.newton()
-        if not (final and mapped):
-            objective, step = self._calibration.adjust(here, step)
+        if final and mapped:
+            step = here.newton()
+        else:
+            step, levers = together(here.newton, lambda: self._calibration.levers(here))
+            objective, step = self._calibration.adjust(here, step, levers)
         point = self._stepper.descend(objective, here, step) if mapped else step.origin
         value, self._objective, self._point = point.value(objective), objective, point
         if not tuned:
             self._objective, self._point = self._tuner.retune(here, step, objective, point)
-        self._log.add(objective, here.point, point, here.iterations)
+        self._log.add(objective, here.point, point, sum(here.iterations))
 
         negligible = 0.5 + 1e-3 * max(value, 0)  # less than 1 in χ² is less than the noise can tell apart
         small = step.origin.value(objective) - value < negligible and step.promise < 10 * negligible

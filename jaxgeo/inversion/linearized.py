@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxgeo._arrays import Array, Host
 from jaxgeo._programs import kept
+from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.limits import Freedom, allowed
 from jaxgeo.inversion.misfit import GravityMisfit
 from jaxgeo.inversion.objective import Objective
@@ -68,7 +69,8 @@ class Linearized:
     def __init__(
         self, objective: Objective, point: Point, survey: Survey, damping: float = 0.0, freedom: Freedom | None = None
     ) -> None:
-        self.objective, self.point, self.survey, self.damping, self.iterations = objective, point, survey, damping, 0
+        self.objective, self.point, self.survey, self.damping = objective, point, survey, damping
+        self.iterations: list[int] = []  # of each solve so far; two may run at once
         self.gradient = np.asarray(_measure(objective, point.maps, point.difference)[1]) - self.pull(point.difference)
         self.freedom = freedom or objective.limits.freedom(point.maps, self.gradient)
         self._prepared = survey.preconditioners(objective, point.maps, self.freedom.free) if objective.priors else []
@@ -94,8 +96,14 @@ class Linearized:
         move, field, iterations = _respond(
             self.objective, self.point.maps, self._prepared, force, start, projector, float(damped * self.damping)
         )
-        self.iterations += int(iterations)
+        self.iterations.append(int(iterations))
         return np.asarray(move), np.asarray(field)
+
+    def solve_again(self, force: Host, state: State, key: str) -> tuple[Host, Host]:
+        """Starts from the last iteration's answer, which is kept in `state`."""
+        start = allowed(self.freedom.projector, state[key], np) if key in state else None
+        state[key], field = self.solve(force, start)
+        return state[key], field
 
     def newton(self) -> Step:
         return Step(self.point, *self.solve(-self.gradient, damped=True), -self.gradient)
@@ -103,7 +111,7 @@ class Linearized:
     def bending(self, change: Host, chosen: Host) -> Host:
         """The force that the roughness of the chosen maps exerts against a change of shape."""
         forces = [_bending(prior.roughness, one) for prior, one in zip(self.objective.priors, change, strict=True)]
-        return (chosen * self.objective.each("smoothing"))[:, None, None] * np.array(forces)
+        return (chosen * self.objective.each("smoothing"))[:, None, None] * np.reshape(forces, change.shape)
 
 
 def precondition(prepared: list[Preconditioner], projector: Array, residual: Array) -> Array:

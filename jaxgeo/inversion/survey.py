@@ -14,7 +14,7 @@ from jaxgeo._programs import kept
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.prism import G
 from jaxgeo.inversion.misfit import GravityMisfit
-from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.objective import Objective, crop
 from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.surfaces.solver import Preconditioner
 from jaxgeo.surfaces.terms import Damping
@@ -62,7 +62,10 @@ class Survey:
             local = smoothing * (1 if rough.stiffness is None else np.asarray(rough.stiffness))
             order = 1 if float(rough.tension) > 0.5 else 2
             balance = order / depth * special.lambertw(depth / order * (strength / local) ** (0.5 / order)).real
-            mass = 2 * local * balance ** (2 * order) + np.asarray(prior.damping.weights) + 100 * local * ~free[k]
+            mass = 2 * local * balance ** (2 * order)
+            # The stations feel the margin from further off than their blur reaches.
+            mass = np.maximum(mass, 0.1 * np.pad(crop(mass, objective.margin), objective.margin, "edge"))
+            mass += np.asarray(prior.damping.weights) + 100 * local * ~free[k]
             stand_in = smoothing * rough + prior.wells.pressing(maps[k]) + Damping(put(mass))
             more = prior.extras.hessian(self._grid.size) if prior.extras else None
             prepared.append(Preconditioner.of(stand_in, self._levels[k], more))

@@ -5,10 +5,12 @@ more linear solves and no further inversions.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from jaxgeo._arrays import Host, put
+from jaxgeo._threads import together
 from jaxgeo.inversion.checkpoints import State
 from jaxgeo.inversion.linearized import Linearized, Point, Step, residual, station_forces
 from jaxgeo.inversion.objective import Objective
@@ -32,7 +34,7 @@ class Tuner:
         """`noise` says whether that is to be found."""
         self._given = np.array([each.unknown.smoothing or 0.0 for each in problem.known.mapped])
         self._problem, self._noise = problem, noise
-        self.state: State = {"settled": False, "rounds": 0, "gain": 1.0, "balance": 1.0}
+        self.state: State = {"settled": False, "rounds": 0, "gain": 1.0, "balance": 1.0}  # and the last solves
 
     def first(self, survey: Survey) -> Objective:
         """Smoothed so heavily that only the broadest features move, which keeps the first steps nearly linear."""
@@ -63,7 +65,11 @@ class Tuner:
         pull = here.pull(
             np.random.default_rng(0).choice([-1.0, 1.0], misfit.size) / np.asarray(gravity.regional.emphasis)
         )
-        response = here.solve(pull)[0]
+        shape = step.origin.maps + step.move - objective.each("reference").reshape(step.move.shape)
+        (response, _), (move, field) = together(
+            partial(here.solve_again, pull, self.state, "probe"),
+            partial(here.solve_again, here.bending(shape, chosen), self.state, "bending"),
+        )
         freedom = float(np.sum(pull * response))
         spare = misfit.size - freedom - float(gravity.regional.freedom) - gravity.numbers.size
         variance = float(misfit @ misfit) / max(spare, 0.1 * misfit.size)
@@ -72,8 +78,6 @@ class Tuner:
 
         smoother = 1.0
         if chosen.any():
-            shape = step.origin.maps + step.move - objective.each("reference")
-            move, field = here.solve(here.bending(shape, chosen))
             # ½ dχ² / d log λ. The second form also counts the wells' misfit, but a rough solve cannot inflate it.
             worse_fit = min(
                 float(station_forces(objective, difference) @ field),

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from jaxgeo._arrays import Array, Host, einsum, is_double, put, pytree, static
+from jaxgeo._threads import as_here
 from jaxgeo.solvers.coarsening import Lattice, Transfer, coarsen, padded_size
 from jaxgeo.solvers.sparse import Matrix, Stencil
 
@@ -85,16 +86,10 @@ class Multigrid:
     @classmethod
     def of(cls, matrix: Matrix, lattice: Lattice, coarser: Hierarchy) -> "Multigrid":
         """A second thread lays out each level while this one works out the next."""
-        levels, double = [], is_double()
-
-        def level(*parts: Any) -> Level:
-            with jax.enable_x64(double), jax.default_device(device):
-                return Level.of(*parts)
-
-        device = jax.config.values["jax_default_device"]
+        levels = []
         with ThreadPoolExecutor(1) as pool:
             for depth, (coarse, prolongation) in enumerate(coarser):
-                levels.append(pool.submit(level, matrix, lattice, coarse, prolongation, depth))
+                levels.append(pool.submit(as_here(Level.of), matrix, lattice, coarse, prolongation, depth))
                 matrix, lattice = galerkin(matrix, prolongation), coarse
             inverse = put(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
             return cls(tuple(future.result() for future in levels), inverse)

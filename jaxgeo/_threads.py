@@ -1,0 +1,29 @@
+"""Work for a second thread. A small problem keeps only one core busy."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from jaxgeo._arrays import is_double
+
+T, U = TypeVar("T"), TypeVar("U")
+
+
+def as_here(function: Callable[..., T]) -> Callable[..., T]:
+    """The function with this thread's precision and default device, whichever thread calls it."""
+    double, device = is_double(), jax.config.values["jax_default_device"]
+
+    def call(*arguments: Any) -> T:
+        with jax.enable_x64(double), jax.default_device(device):
+            return function(*arguments)
+
+    return call
+
+
+def together(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """Call both at once. Neither may depend on the other."""
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(as_here(second))
+        return first(), other.result()
