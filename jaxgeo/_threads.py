@@ -8,7 +8,8 @@ import jax
 
 from jaxgeo._arrays import is_double
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def as_here(function: Callable[..., T]) -> Callable[..., T]:

@@ -7,6 +7,7 @@ import jaxgeo as jg
 from jaxgeo import fields
 
 GRID = jg.Grid((0, 20_000, 0, 16_000), (200, 250))
+TURNED = jg.Grid((20_000, 36_000, 0, 20_000), (250, 200), rotation=90)  # the same nodes
 X, Y = np.meshgrid(GRID.x, GRID.y)
 QUADRATIC = GRID.label(3 + X / 1e3 - Y / 2e3 + X * Y / 1e8 + (X / 1e4) ** 2, "g", units="mGal")
 
@@ -86,7 +87,8 @@ def test_equivalent_sources_level_a_draped_survey(random):
     x, y = random.uniform(0, 20_000, 1500), random.uniform(0, 16_000, 1500)
     elevation = 250 + 250 * np.sin(x / 1500) * np.cos(y / 2000)
     gravity = point_mass(x, y, elevation) + random.normal(0, 0.02, x.size)
-    error = jg.equivalent_sources(jg.Stations(x, y, elevation), gravity, GRID, 500).values - point_mass(elevation=500)
+    found = jg.equivalent_sources(jg.Stations(x, y, elevation), gravity, TURNED, 500).values
+    error = found - point_mass(*TURNED.nodes(), 500)
     assert error.std() < 0.015
     assert np.abs(error[4:-4, 4:-4]).max() < 0.08
     with pytest.raises(jg.InputError, match="elevation must be"):
@@ -101,6 +103,7 @@ def test_equivalent_sources_level_a_draped_survey(random):
         (lambda: fields.window_trend(QUADRATIC, 500), "at least 1000"),
         (lambda: fields.derivative(QUADRATIC, "z"), "direction"),
         (lambda: fields.refine(X, 2), "xarray grid"),
+        (lambda: fields.merge_surveys([QUADRATIC], TURNED), "rotated grid"),
         (lambda: fields.saxov_nygaard(QUADRATIC, 900, 100), "inner < outer"),
     ],
 )

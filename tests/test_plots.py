@@ -31,6 +31,14 @@ def test_a_section_shows_the_wells_and_stations_beside_it():
     assert ax.get_position().y1 < above.get_position().y0 < above.get_position().y1 < 1
 
 
+def test_a_section_on_axes_placed_by_hand_keeps_their_place():
+    model, ax = jg.Model(GRID, [jg.Layer("rock", 100 + X, 2700)]), Figure().add_axes((0.1, 0.1, 0.7, 0.5))
+    jg.plot.section(model, [(0, 40), (100, 40)], stations=jg.Stations(X, Y), observed=X, ax=ax)
+    ax.figure.draw_without_rendering()
+    np.testing.assert_allclose(ax.get_position().bounds, (0.1, 0.1, 0.7, 0.5))
+    assert 0.6 < ax.child_axes[0].get_position().y0 < ax.child_axes[0].get_position().y1 < 1
+
+
 def test_users_text_stays_text_in_the_report():
     bad = "<b>"
     summary = dict.fromkeys(

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -144,6 +145,16 @@ def test_a_full_disk_loses_nothing_and_other_inputs_are_refused(tmp_path, monkey
     np.testing.assert_array_equal(resumed.model["rock"].top, whole.model["rock"].top)
     with pytest.raises(jg.InputError, match="from other inputs"):
         invert(jg.UnknownTop(picks=PICKS[:4]), checkpoint=tmp_path, **options)
+
+
+def test_a_checkpoint_of_format_1_resumes(tmp_path):
+    """It was saved by release 0.1.0, while the smoothing was being chosen."""
+    folder, seen = shutil.copytree(Path(__file__).parent / "data/checkpoint_format_1", tmp_path / "saved"), []
+    with np.load(folder / "inputs.npz") as given:
+        unknown, data = jg.UnknownTop(picks=jg.Picks(PICKS.x, PICKS.y, given["depths"])), given["gravity"]
+    resumed = invert(unknown, data, checkpoint=folder, progress=seen.append)
+    assert (seen[0].number, resumed.converged) == (4, True)
+    np.testing.assert_allclose(resumed.model["rock"].top, invert(unknown, data).model["rock"].top, atol=5)
 
 
 def test_the_cache_changes_no_result_even_when_damaged(command, cache):

@@ -76,6 +76,10 @@ def test_pull_up_gives_the_top_of_salt():
         (lambda: jg.seismic.zero_offset(stack(500), LINE, "b", {}), "none for 'a'"),
         (lambda: jg.seismic.depths_from_times([1200], [2000]), "milliseconds"),
         (lambda: jg.seismic.depths_from_times([2, 1], [2000, 3000]), "earlier"),
+        (
+            lambda: jg.seismic.depths_from_times([GRID.label(1)], [GRID.label(2000).assign_coords(x=GRID.x + 1)]),
+            "no nodes",
+        ),
     ],
 )
 def test_refusals(call, cause):

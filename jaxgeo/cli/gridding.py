@@ -15,7 +15,7 @@ from jaxgeo.gridding.interpolation import interpolate
 from jaxgeo.gridding.knowledge import shown
 from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
-from jaxgeo.gridding.strike import estimate_strike
+from jaxgeo.gridding.strike import ANISOTROPY, estimate_strike
 from jaxgeo.io.contents import kind_of
 from jaxgeo.io.files import check_outputs
 from jaxgeo.io.grids import format_for, read_grid, save_grid
@@ -119,7 +119,7 @@ def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | 
     terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips))] if options.dips else []
     terms += [("throws", read_throws(options.throws))] if options.throws else []
     if options.strike is not None:
-        ratio = 3 if options.anisotropy is None else options.anisotropy
+        ratio = ANISOTROPY if options.anisotropy is None else options.anisotropy
         terms.append(("along", {"azimuth": _strike(options.strike, points, nodes), "ratio": ratio}))
     elif options.anisotropy is not None:
         raise InputError("--anisotropy needs --strike")

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.fields.field import Field
-from jaxgeo.geometry.grid import Grid, nearest_filled
+from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
 
 
 def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
@@ -48,6 +48,7 @@ def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, 
         west, east, south, north = np.transpose([field.grid.region for field in fields])
         spacing = min(field.grid.dx for field in fields), min(field.grid.dy for field in fields)
         grid = Grid((west.min(), east.max(), south.min(), north.max()), spacing)
+    check_upright(grid, "a field")
     values = np.array([_resample(field, grid) for field in fields])
     known, scale = np.isfinite(values), max(np.ptp(grid.x), np.ptp(grid.y))
     x, y = np.meshgrid((grid.x - grid.x.mean()) / scale, (grid.y - grid.y.mean()) / scale)

@@ -38,7 +38,7 @@ def equivalent_sources(
     if len(stations) < 20 or spacing == 0:
         raise InputError("equivalent sources need at least 20 stations, spread over an area")
     depth = 3 * spacing if depth is None else check_positive("depth", depth)
-    nodes = Stations(*np.meshgrid(grid.x, grid.y), elevation)
+    nodes = Stations(*grid.nodes(), elevation)
     sheet = _sheet(stations, nodes, depth)
     highest = -float(sheet.layers[0].top.min())
     if elevation < highest + depth / 4:

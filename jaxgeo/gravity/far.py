@@ -91,7 +91,7 @@ class FarField:
             return total + _dot(moment[0][None], transform[None]), sides
 
         if self.mixing is None:
-            nothing = jnp.zeros(self.spectra.shape[1:], np.result_type(zero, np.complex64))
+            nothing = jnp.zeros(self.spectra.shape[1:], np.result_type(zero.dtype, np.complex64))
             mixed, sides = lax.scan(add, nothing, (self.spectra, self.recipes))
         else:
             transforms, sides = lax.map(transformed, self.recipes)

@@ -11,6 +11,7 @@ from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid, nearest_filled
 from jaxgeo.geometry.points import Picks, numbered
 
+ANISOTROPY = 3  # how many times longer features are along a strike, unless the user says
 STEEPEST = 2.5  # the furthest that a feature may shift along the lines, in their spacing
 
 

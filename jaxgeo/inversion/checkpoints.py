@@ -15,10 +15,10 @@ import shapely
 import xarray as xr
 
 from jaxgeo._atomic import replacing
-from jaxgeo._version import __version__
 from jaxgeo.errors import InputError
 
 CHECKPOINT_FORMAT = 1
+_FIRST_RELEASE = "0.1.0"  # of that format, whose digests begin with it
 State = dict[str, Any]  # of arrays and numbers
 
 
@@ -33,7 +33,7 @@ class Checkpoints:
         if folder is None:
             return cls(None, "")
         digest = hashlib.sha256()
-        _digest(digest, (__version__, inputs), 0)
+        _digest(digest, (_FIRST_RELEASE, inputs), 0)
         opened = cls(Path(folder), digest.hexdigest())
         for path in sorted(Path(folder).glob("state-*.npz"))[:1]:
             opened.load(path.stem.removeprefix("state-"))
@@ -46,9 +46,10 @@ class Checkpoints:
         try:
             with np.load(path) as file:
                 state = dict(file)
-            if (state.pop("format"), state.pop("inputs")) == (CHECKPOINT_FORMAT, self.inputs):
+            version, inputs = state.pop("format"), state.pop("inputs")
+            if (version, inputs) == (CHECKPOINT_FORMAT, self.inputs):
                 return state
-            problem = "is from other inputs, or another version of jaxgeo"
+            problem = "is from other inputs" if version == CHECKPOINT_FORMAT else "needs a newer jaxgeo"
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             problem = "is damaged"
         raise InputError(f"the checkpoint in {self.folder} {problem}; delete it, or add --restart, to start afresh")

@@ -8,6 +8,7 @@ from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gridding.correlation import learn_transforms, predict_depth
+from jaxgeo.gridding.strike import ANISOTROPY
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
@@ -62,7 +63,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         if kind in top.values
     }
     if {"strike", "anisotropy"} & set(top.values):
-        ratio = top.given("anisotropy").get("anisotropy", 3)
+        ratio = top.given("anisotropy").get("anisotropy", ANISOTROPY)
         terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": ratio}
     if terms:
         settings["terms"] = lambda surface: [getattr(surface, kind)(**given) for kind, given in terms.items()]

@@ -38,7 +38,7 @@ def zero_offset(model: Model, line: ArrayLike, reflector: str, velocities: Mappi
 
 def _trace(along: Host, tops: Host, velocity: Host, origin: Host) -> Host:
     """Places and directions are complex numbers: distance + i depth."""
-    slopes, rays = np.gradient(tops, along, axis=1), np.asarray(range(origin.size))
+    slopes, rays = np.gradient(tops, along, axis=1), np.arange(origin.size)
 
     def read(lines: Host, x: Host) -> Host:
         return np.array([np.interp(x, along, line) for line in lines])

@@ -52,6 +52,10 @@ def depths_from_times(times: Sequence[Any], velocities: Sequence[Any], ground: A
         if np.any(time < before - 1e-9):
             raise InputError(f"times[{number}] is earlier than the reflector above it")
         depth, before = depth + velocity * (time - before) / 2, time
+        if not np.size(depth):
+            raise InputError(
+                f"times[{number}], its velocity and the surface above share no nodes; use one grid for all"
+            )
         depths.append(depth.rename("depth") if isinstance(depth, xr.DataArray) else depth)
     return depths
 

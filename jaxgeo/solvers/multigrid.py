@@ -48,8 +48,7 @@ class Level:
     @classmethod
     def of(cls, matrix: Matrix, lattice: Lattice, coarse: Lattice, prolongation: Matrix, depth: int) -> "Level":
         size, width = padded_size(lattice), lattice.shape[1]
-        # A small level gains nothing from one stencil, and its list of departures would keep changing shape.
-        regular = not depth and not lattice.extra_sites.size and lattice.size > 5000
+        regular = not depth and not lattice.extra_sites.size
         operator = (Stencil.uniform if regular else Stencil.varying)(matrix, width, size)
         scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
         rough, single = jax.tree.map(_single, (operator, scaling))

@@ -14,6 +14,7 @@ from jaxgeo._arrays import Array, Host, put, pytree, static
 Matrix = Any  # a SciPy sparse array
 
 RUN = 4
+SMALL = 5000  # rows up to which one stencil gains nothing, and its list of departures would keep changing shape
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
@@ -111,6 +112,8 @@ class Stencil:
         Vectors are `padded` long. They must end in zeros, and the end of a product means nothing.
         """
         size, offsets, random = matrix.shape[0], _offsets(width), np.random.default_rng(0)
+        if size <= SMALL:
+            return cls.varying(matrix, width, padded)
         sample = random.integers(size, size=101)
         listed = matrix[sample].tocoo()
         found = (listed.col - sample[listed.row])[:, None] == offsets
@@ -123,7 +126,7 @@ class Stencil:
         for offset, value in zip(offsets, usual, strict=True):
             gap[max(-offset, 0) : size - max(offset, 0)] -= value * probe[max(offset, 0) : size - max(-offset, 0)]
         odd = np.flatnonzero(np.abs(gap) > 1e-12 * np.abs(diagonal))
-        if odd.size > max(size // 2, 5000):
+        if odd.size > size // 2:
             return cls.varying(matrix, width, padded)
         columns = odd[:, None] + np.r_[0, offsets]
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.files import read_text
-from jaxgeo.io.rasters.common import Raster, between, blanked, limits, lines, numbers, one_line
+from jaxgeo.io.rasters.common import Raster, between, blanked, limits, lines, null_for, numbers, one_line
 
 
 def _raster(grid: Grid, body: str, null: float, crs: str = "") -> Raster:
@@ -29,7 +29,7 @@ def read_zmap(path: Path) -> Raster:
 def write_zmap(path: Path, raster: Raster) -> None:
     grid, crs = raster.grid, " ".join(raster.crs.split()) or "<null>"
     # Readers that work in float32, such as xtgeo, fail to recognize 1e30.
-    null = "-99999.0" if limits(raster.values)[0] > -99990 else "0.1000000E+31"
+    null = null_for(raster.values, "-99999.0", "0.1000000E+31")
     head = [
         f"! COORDINATE REFERENCE SYSTEM: {crs}",
         f"@{one_line(raster.name)} HEADER, GRID, 4",

@@ -80,6 +80,11 @@ def limits(values: Host) -> tuple[float, float]:
     return (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
 
 
+def null_for(values: Host, usual: str, remote: str) -> str:
+    """A format's `usual` null, which is negative, unless the values come near it."""
+    return usual if limits(values)[0] > 0.9999 * float(usual) else remote
+
+
 def one_line(text: str) -> str:
     """Users' text as it may stand in a header."""
     return re.sub(r"[^\w .+:/()-]+", "_", text).strip()[:60]

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxgeo.errors import InputError, warn
 from jaxgeo.io.files import read_text
-from jaxgeo.io.rasters.common import Raster, blanked, lattice, limits, lines, numbers
+from jaxgeo.io.rasters.common import Raster, blanked, lattice, lines, null_for, numbers
 
 _ESRI_KEY = r"(?im)^\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s+(\S+)"
 
@@ -28,7 +28,7 @@ def read_esri(path: Path) -> Raster:
 
 
 def write_esri(path: Path, raster: Raster) -> None:
-    grid, null = raster.grid, "-9999" if limits(raster.values)[0] > -9998 else "-1e+30"
+    grid, null = raster.grid, null_for(raster.values, "-9999", "-1e+30")
     word, back = ("corner", 0.5) if raster.pixels else ("center", 0)
     steps = {"cellsize": grid.dx} if np.isclose(grid.dx, grid.dy, 1e-9, 0) else {"dx": grid.dx, "dy": grid.dy}
     if len(steps) > 1:
