@@ -102,7 +102,7 @@ class FarField:
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """A cheap approximation to the change of the field when a contact moves, for reverse mode only.
 
-        The polynomials are recombined into the few that matter at the depths where the contact now lies, in float32.
+        The polynomials are recombined into the few that matter at the depths where the contact now lies.
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
         slopes = einsum("mn,ni->mi", self.recipes[0], slopes)
@@ -127,13 +127,18 @@ class FarField:
             if self.mixing is None
             else einsum("rla,axy->rlxy", recombine(self.mixing), self.spectra)
         )
-        borders = jax.tree.map(recombine, self.borders)
-        small = dataclasses.replace(self, spectra=few, mixing=None, borders=borders, levels=self.levels[levels])
-        small, maps = jax.tree.map(_single, (small, list(maps.T.reshape(-1, *depth.shape))))
-        return lambda change: small._quickly(jnp.stack([one * _single(change) for one in maps])).astype(depth.dtype)
+        small = dataclasses.replace(
+            self,
+            spectra=few.astype(np.float32),
+            mixing=None,
+            borders=jax.tree.map(recombine, self.borders),
+            levels=self.levels[levels],
+        )
+        maps = maps.T.reshape(-1, *depth.shape)
+        return lambda change: small._quickly(maps * change)
 
     def _quickly(self, moments: Array) -> Array:
-        """With the adjoint written out: the one that JAX derives takes complex transforms."""
+        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms."""
         differences, sides = self._by_parts(moments)
         ny, nx = differences.shape[1:]
 
@@ -146,8 +151,8 @@ class FarField:
 
         paired = jax.custom_vjp(convolve)
         paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
-        fields = paired(self.spectra, self._phases(moments), differences)
-        return self._total(lax.map(self._read, fields), sides)
+        fields = paired(self.spectra, self._phases(self.spectra), differences.astype(np.float32))
+        return self._total(lax.map(self._read, fields.astype(moments.dtype)), sides)
 
     def _by_parts(self, moments: Array) -> tuple[Array, Sides]:
         """Their mixed differences, and what they continue as beyond the grid."""
@@ -188,10 +193,6 @@ class FarField:
 
     def _restore(self, spectra: Array, rows: int | None = None) -> Array:
         return jnp.fft.irfft(jnp.fft.ifft(spectra)[..., :rows].swapaxes(-1, -2), self._shape[1])
-
-
-def _single(values: Array) -> Array:
-    return values.astype(np.float32) if values.dtype.kind == "f" else values
 
 
 def _weighted(recipe: Array, scaled_depth: Array, size: Array) -> Array:

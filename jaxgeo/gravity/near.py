@@ -46,15 +46,11 @@ class NearField:
         return lax.map(each, (self.nodes, self.places)).ravel()[self.positions]
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
-        """The change of the field when a contact moves, with its coefficients worked out once, in float32."""
+        """The change of the field when a contact moves, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
         z, size = _take(depth, index) - level, G * present * _take(jump, index)
-        slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1].astype(np.float32)
-
-        def field(change: Array) -> Array:
-            return jnp.sum(slopes * _take(change.astype(np.float32), index), axis=0)[self.positions].astype(z.dtype)
-
-        return field
+        slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
+        return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[self.positions]
 
     def _columns(self, nodes: Array, places: Array, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """[columns, stations]: each column's node, whether it exists, and where it lies; and the stations' depths."""
