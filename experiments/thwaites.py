@@ -23,8 +23,19 @@ rock = jg.Layer("rock", jg.UnknownTop(start=bed, free=free), 2670)
 model = jg.Model(grid, [jg.Layer("ice", surface, 917), jg.Layer("water", base, 1027), rock])
 stations = jg.Stations(table.x, table.y, table.elevation)
 
+
+def gain(floor):
+    """The 5th to 95th percentile of the gain over the start. Neighbours err alike, so 10 km blocks are resampled."""
+    rows, columns = np.nonzero(np.isfinite(soundings.values))
+    block = np.unique(grid.x[columns] // 1e4 + 1j * (grid.y[rows] // 1e4), return_inverse=True)[1]
+    draws = np.random.default_rng(0).poisson(1, (2000, block.max() + 1))[:, block] + 1e-9
+    misses = ((top - soundings.values)[rows, columns] for top in (bed.values, floor))
+    before, after = (np.sqrt(draws @ miss**2 / draws.sum(axis=1)) for miss in misses)
+    return "{:.0f} to {:.0f}".format(*np.percentile(before - after, [5, 95]))
+
+
 warnings.simplefilter("ignore", jg.DataWarning)
-print("regional's wavelength, km  residual, mGal  miss at the soundings, m")
+print("regional's wavelength, km  residual, mGal  miss at the soundings, m  gain, m")
 print(f"{'(the starting bed)':>25}  {'-':>14}  {rms(bed - soundings):24.0f}")
 figure, ((before, moved, scatter),) = panels(1, 3, 4.6, 5.2)
 for wavelength in (None, 21e3, 29e3, 55e3, 80e3)[:runs]:
@@ -32,7 +43,7 @@ for wavelength in (None, 21e3, 29e3, 55e3, 80e3)[:runs]:
     result = jg.invert(model, stations, table.gravity, noise=1.5, regional=regional, anomaly="free-air")
     floor, chosen = -result.model["rock"].top, "" if wavelength else "chosen: "
     length = f"{chosen}{result.regional_wavelength / 1000:.0f}"
-    print(f"{length:>25}  {rms(result.residual):14.1f}  {rms(floor - soundings):24.0f}", flush=True)
+    print(f"{length:>25}  {rms(result.residual):14.1f}  {rms(floor - soundings):24.0f}  {gain(floor)}", flush=True)
     if chosen:
         show(before, grid, floor, "bed elevation, m", (-1500, 500), "viridis")
         show(moved, grid, floor - bed.values, "change, m, and soundings", (-400, 400), "RdBu_r")
