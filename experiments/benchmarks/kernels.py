@@ -57,11 +57,10 @@ def gravity():
         )
         return far._restore(total)
 
-    return {
-        "compiled": seconds(operator, model, repeat=7),
-        "gradient": seconds(gradient, model, operator, repeat=7),
-        "ffts": seconds(ffts, jnp.ones(np.add(top.shape, 1)), repeat=7),
-    }
+    jobs = {"compiled": (operator, model), "gradient": (gradient, model, operator)}
+    jobs["ffts"] = ffts, jnp.ones(np.add(top.shape, 1))
+    rounds = [[seconds(*job, repeat=1) for job in jobs.values()] for _ in range(9)]  # in turn, as the machine drifts
+    return dict(zip(jobs, np.median(rounds, axis=0), strict=True))
 
 
 def inversion(path):

@@ -81,7 +81,6 @@ class FarField:
         steps, ramps = (axis.scale(jnp, confine(z, axis.low, axis.high)) for z in (sources.steps, sources.ramps))
         scaled, zero = dataclasses.replace(sources, steps=steps, ramps=ramps), jnp.zeros(steps.shape[1:], steps.dtype)
 
-        @jax.checkpoint
         def transformed(recipes: tuple[Array, Array]) -> tuple[Array, Sides]:
             differences, sides = self._by_parts(scaled.total(zero, *(partial(_weighted, one) for one in recipes)))
             return self._transform(differences), sides
@@ -92,9 +91,9 @@ class FarField:
 
         if self.mixing is None:
             nothing = jnp.zeros(self.spectra.shape[1:], np.result_type(zero.dtype, np.complex64))
-            mixed, sides = lax.scan(add, nothing, (self.spectra, self.recipes))
+            mixed, sides = lax.scan(jax.checkpoint(add), nothing, (self.spectra, self.recipes))
         else:
-            transforms, sides = lax.map(transformed, self.recipes)
+            transforms, sides = lax.map(jax.checkpoint(transformed), self.recipes)
             row = jax.checkpoint(lambda parts: _dot(einsum("mln,ny->mly", self.mixing, parts[0]), parts[1][:, None]))
             mixed = lax.map(row, (self.spectra.swapaxes(0, 1), transforms.swapaxes(0, 1))).swapaxes(0, 1)
         return self._total(lax.map(lambda level: self._read(self._restore(level * self._phases(zero))), mixed), sides)
