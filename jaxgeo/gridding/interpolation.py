@@ -26,7 +26,7 @@ from jaxgeo.variational.equations import flattened
 
 
 def interpolate(
-    picks: Picks,
+    picks: Picks | None,
     grid: Grid | None = None,
     faults: Faults | None = None,
     *,
@@ -55,6 +55,7 @@ def interpolate(
     `tension` and `coupling` are as in `roughness`, and come from cross-validation unless given. The grid
     defaults to one that holds the picks. Whatever makes the result less than it seems raises a `DataWarning`.
 
+    picks          None to grid `contours` or valued `breaks` alone; points along them then stand for the picks
     lower, upper   bounds: a number, a map, `Picks`, or a list of these
     guide          a map whose shape the surface follows, at a scale that the picks decide
     contours       (n, 3) arrays of x, y and the value along each line
@@ -72,17 +73,25 @@ def interpolate(
     coupling = None if coupling is None else check_fraction("coupling", coupling)
     tolerance = check_positive("tolerance", tolerance)
     max_distance = None if max_distance is None else check_positive("max_distance", max_distance)
-    grid = grid or (previous._cuts.grid if previous else Grid.around(picks.x, picks.y))
     contours, breaks = knowledge.lines_of(contours, "contours"), knowledge.lines_of(breaks, "break lines")
     if any(line.shape[1] < 3 for line in contours):
         raise InputError("a contour needs its value as a third column")
+    grid = grid or (previous._cuts.grid if previous else knowledge.grid_around(picks, contours + breaks))
+    along_lines = knowledge.picks_along(grid, contours + breaks)
+    if picks is None:
+        if misties is not None:
+            raise InputError("misties need picks; contours have none")
+        if not along_lines:
+            raise InputError(f"there are no picks, and no contour or break line with values lies in the grid ({grid})")
+        picks = joined(*along_lines)
+        along_lines = []
     severing = knowledge.with_breaks(faults, breaks)
     cuts = cut_and_check(grid, severing)
     if previous and (previous._cuts.grid != grid or not np.array_equal(previous._cuts.segments, cuts.segments)):
         raise InputError("the previous result is on another grid, or has other faults")
     bounds, inside = knowledge.Bounds(cuts, lower, upper), seen(cuts, picks)
     cleaned = Cleaned(usable(cuts, picks), np.zeros(inside.sum(), bool), None)
-    drawn = [one[mask] for one in knowledge.picks_along(grid, contours + breaks) if (mask := seen(cuts, one)).any()]
+    drawn = [one[mask] for one in along_lines if (mask := seen(cuts, one)).any()]
     shown = knowledge.shown(grid, joined(cleaned.picks, *drawn), within, max_distance)
 
     general = bool(bounds or breaks or terms or guide is not None)

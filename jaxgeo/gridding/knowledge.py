@@ -64,6 +64,17 @@ def lines_of(given: Sequence[Any], name: str) -> list[Host]:
     return lines
 
 
+def grid_around(picks: Picks | None, lines: list[Host]) -> Grid:
+    """The default grid: around the picks, or without them around the lines that have values."""
+    if picks is not None:
+        return Grid.around(picks.x, picks.y)
+    valued = [line for line in lines if line.shape[1] == 3]
+    if not valued:
+        raise InputError("there is nothing to grid: give picks, contours, or break lines with values")
+    x, y, _ = np.concatenate(valued).T
+    return Grid.around(x, y)
+
+
 def picks_along(grid: Grid, lines: list[Host]) -> list[Picks]:
     """Every 2.5 cells along the lines that have values, so that neighbouring picks seldom share a node."""
     found = []
