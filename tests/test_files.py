@@ -7,7 +7,8 @@ import xarray as xr
 import jaxgeo as jg
 from jaxgeo._atomic import replacing
 from jaxgeo.io.grids import read_grid
-from jaxgeo.io.points import read_depths, read_stations
+from jaxgeo.io.points import read_depths
+from jaxgeo.io.stations import read_stations
 from jaxgeo.io.tables import write_table
 
 CLEAN = "x,y,depth\n1500.5,20,300.25\n2500,40.5,-7\n"

@@ -19,7 +19,13 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         return added
 
     grid = command("gridding", "grid", "grid a horizon from its picks and faults")
-    grid.add_argument("points", type=Path, metavar="POINTS", help="table of x, y, a value and perhaps its std")
+    grid.add_argument(
+        "points",
+        type=Path,
+        nargs="?",
+        metavar="POINTS",
+        help="table or GIS file of x, y, a value and perhaps its std; - for standard input; not needed with --contours",
+    )
     grid.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help="grid to write, in the format of its extension"
     )
@@ -62,11 +68,16 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         _machines(job, several=job is not forward and job is not grid)
 
     info, convert = (
-        command("files", "info", "say what a file holds"),
+        command("files", "info", "say what a file or a whole project holds"),
         command("files", "convert", "rewrite a file in another format"),
     )
     for job in (info, convert):
-        job.add_argument("file", type=Path, metavar="FILE", help="a grid, points, faults, fault surfaces or a model")
+        job.add_argument(
+            "file",
+            type=Path,
+            metavar="FILE",
+            help="a grid, points, faults, fault surfaces or a model" + ", or PROJECT.toml" * (job is info),
+        )
         job.add_argument(
             "--as", dest="kind", choices=["grid", "points", "faults"], help="of a table (default: by its content)"
         )
@@ -87,7 +98,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         if re.fullmatch(r"--[a-z-]+", joined[-1] if joined else "") and re.match(r"-[\d.]", word):
             word = f"{joined.pop()}={word}"
         joined.append(word)
-    return parser.parse_args(joined or ["--help"])
+    options = parser.parse_args(joined or ["--help"])
+    if options.command == "grid" and not (options.points or options.contours or options.breaks):
+        grid.error("give POINTS, or --contours")
+    return options
 
 
 def _machines(job: argparse.ArgumentParser, several: bool) -> None:
@@ -102,12 +116,12 @@ def _machines(job: argparse.ArgumentParser, several: bool) -> None:
 
 def _choosing(job: argparse.ArgumentParser) -> None:
     job.add_argument(
-        "--column", metavar="NAME", help="column of values, by name or number (default: found by its name)"
+        "--column", metavar="NAME", help="column of values, by heading or number (default: by its meaning)"
     )
     job.add_argument(
         "--xy", type=lambda text: text.split("/"), metavar="X/Y", help="columns of the coordinates, likewise"
     )
-    job.add_argument("--horizon", metavar="NAME", help="which one, in a table of well tops")
+    job.add_argument("--horizon", metavar="NAME", help="which horizon of a table, sheet of a workbook or layer")
 
 
 def _writing(job: argparse.ArgumentParser) -> None:
@@ -135,7 +149,7 @@ def _more_gridding(grid: argparse.ArgumentParser) -> None:
     known("--guide", type=Path, metavar="GRID", help="a surface whose shape to follow, or the word triangles")
     known("--dips", type=Path, metavar="F", help="table of x, y, dip, azimuth")
     known("--throws", type=Path, metavar="F", help="table of x, y, throw: right less left of the nearest fault")
-    known("--contours", type=Path, metavar="F", help="table of line, x, y and the value")
+    known("--contours", type=Path, metavar="F", help="lines with a value in a column, an attribute or z")
     known("--breaks", type=Path, metavar="F", help="lines at which the surface may kink, with or without values")
     known(
         "--strike", type=_number_or_path, metavar="S", help="an azimuth, a grid of them, or the column that names lines"

@@ -1,68 +1,98 @@
 """The `info` and `convert` commands."""
 
 import json
+import re
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import LOG, InputError, check_choice, recording
+from jaxgeo.errors import LOG, InputError, check_choice, recording, warn
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.contents import describe, kind_of
-from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import format_for, read_grid, save_grid
-from jaxgeo.io.lines import read_faults, save_faults
-from jaxgeo.io.meshes import read_with_direction, write_meshes
+from jaxgeo.io.files import check_outputs, existing, opening
+from jaxgeo.io.frames import Frame
+from jaxgeo.io.grids import format_for, on_frame, read_grid, save_grid
+from jaxgeo.io.lines import read_lines, save_faults
+from jaxgeo.io.meshes import mesh_text, read_surfaces
 from jaxgeo.io.points import read_points
 from jaxgeo.io.tables import write_table
 
+_KEY_WIDTH = 13
+
 
 def info(options: Namespace) -> None:
-    with recording(quiet=options.json) as notes:
-        kind, name = kind_of(options.file)
-        kind = options.kind or ("grid" if options.variable else kind)
-        facts = {"kind": kind, "format": name} | describe(
-            options.file, kind, **choices(options), variable=options.variable
-        )
-    facts |= {"warnings": notes.warnings} if options.json and notes.warnings else {}
-    print(json.dumps(facts) if options.json else "\n".join(f"{key:13}{_shown(value)}" for key, value in facts.items()))
+    path = existing(options.file)
+    with recording(quiet=True) as notes:
+        facts = _facts(path, options)
+    # A file may have been read twice: once to find its kind.
+    remarks = list(dict.fromkeys(notes.remarks))
+    warnings = list(dict.fromkeys(notes.warnings))
+    if options.json:
+        print(json.dumps(facts | {"read": remarks} | ({"warnings": warnings} if warnings else {})))
+    else:
+        shown = [f"{key:{_KEY_WIDTH}}{_shown(value)}" for key, value in facts.items() if value not in ([], {})]
+        print("\n".join([*remarks, *shown]))
+    for message in warnings:
+        warn(message)
+
+
+def _facts(path: Path, options: Namespace) -> dict[str, Any]:
+    if path.suffix.lower() == ".toml" or re.search(r"(?im)^\[gravity\]", opening(path)[1]):
+        from jaxgeo.project.overview import describe_project  # slow to import, with the inversion behind it
+
+        return {"kind": "project", "format": "toml"} | describe_project(path)
+    kind, name = _kind(path, options)
+    kind = "grid" if options.variable else kind
+    return {"kind": kind, "format": name} | describe(path, kind, options.variable, **choices(options))
+
+
+def _kind(path: Path, options: Namespace) -> tuple[str, str]:
+    """A table whose columns or horizon are chosen is read as points, even if they are the nodes of a grid."""
+    kind, name = kind_of(path, options.horizon)
+    if options.column or (name == "xyz" and options.xy):
+        kind = "points" if kind == "faults" or name == "xyz" else kind
+    return options.kind or kind, name
 
 
 def choices(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in ("column", "horizon", "xy")}
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, is_nested: bool = False) -> str:
     if isinstance(value, dict):
-        return f"\n{'':13}".join(f"{name} ({rows})" for name, rows in value.items())
+        entries = [f"{name}: {_shown(entry, True)}" for name, entry in value.items()]
+        return ("; " if is_nested else "\n" + " " * _KEY_WIDTH).join(entries)
     if isinstance(value, list):
         return ", ".join(map(_shown, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def convert(options: Namespace) -> None:
-    source, output = options.file, options.output
-    check_outputs([output], [source])
-    kind = options.kind or kind_of(source)[0]
+    output = options.output
+    check_outputs([output], [path for path in (options.file, options.like) if path])
+    source = existing(options.file)
+    kind = _kind(source, options)[0]
     if kind not in ("grid", "model") and (options.like or options.spacing or options.format or options.crs):
         raise InputError(f"--like, --spacing, --format and --crs are for grids, and {source} holds {kind}")
-    if kind == "surfaces":
-        write_meshes(output, *read_with_direction(source))
-    else:
-        with replacing(output) as (draft,):
-            if kind == "faults":
-                save_faults(draft, read_faults(source))
-            elif kind == "points":
-                check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
-                write_table(draft, read_points(source, **choices(options)).columns())
-            elif kind == "model" and not options.variable:
-                raise InputError(f"{source} is a model; choose one of its grids with --variable, such as LAYER_top")
-            else:
-                data = _resampled(read_grid(source, options.variable), options)
-                format = format_for(output, options.format, bool(Grid.like(data).rotation))
-                save_grid(draft, data.assign_attrs({"crs": options.crs} if options.crs else {}), format)
-                kind = format
+    with replacing(output) as (draft,):
+        if kind == "surfaces":
+            found = read_surfaces(source)
+            draft.write_text(mesh_text(output, found.meshes, found.positive, found.map_unit, found.unit), "utf-8")
+        elif kind == "faults":
+            lines = read_lines(source, "faults", **choices(options))
+            save_faults(draft, lines.faults(), lines.map_unit)
+        elif kind == "points":
+            check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
+            write_table(draft, read_points(source, **choices(options)).columns())
+        elif kind == "model" and not options.variable:
+            raise InputError(f"{source} is a model; choose one of its grids with --variable, such as LAYER_top")
+        else:
+            data = _resampled(read_grid(source, options.variable), options)
+            kind = format_for(output, options.format, bool(Grid.like(data).rotation))
+            save_grid(draft, data.assign_attrs({"crs": options.crs} if options.crs else {}), kind)
     LOG.info("Wrote %s (%s)", output, kind)
 
 
@@ -70,7 +100,12 @@ def _resampled(data: Any, options: Namespace) -> Any:
     if not (options.like or options.spacing):
         return data
     x, y = (axis[[0, -1]][:, [0, -1]].ravel() for axis in Grid.like(data).nodes())
-    grid = Grid.like(read_grid(options.like)) if options.like else Grid.around(x, y, options.spacing)
+    if options.like:
+        model = read_grid(options.like)
+        grid = Grid.like(model)
+        data = on_frame(data, Frame.of(grid.x, grid.y, model.attrs.get("map_units", "")), str(options.file))
+    else:
+        grid = Grid.around(x, y, options.spacing)
     values = grid.resampled(data)
     if np.isnan(values).all():
         raise InputError(f"{options.file} has no values on that grid ({grid})")

@@ -4,23 +4,23 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from jaxgeo._atomic import replacing
-from jaxgeo.cli.files import choices
+from jaxgeo.cli.inputs import Inputs
 from jaxgeo.errors import LOG, InputError, count
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid, check_region, default_spacing
+from jaxgeo.geometry.points import Picks
 from jaxgeo.gridding.interpolation import interpolate
 from jaxgeo.gridding.knowledge import shown
 from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.strike import ANISOTROPY, estimate_strike
-from jaxgeo.io.contents import kind_of
 from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import format_for, read_grid, save_grid
-from jaxgeo.io.lines import read_faults, read_lines, read_polygons
-from jaxgeo.io.points import Points, read_picks, read_points
+from jaxgeo.io.grids import format_for, save_grid
+from jaxgeo.io.points import Points
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.io.tables import write_table
 from jaxgeo.solvers.ensembles import BANDS, bands
@@ -43,24 +43,26 @@ def grid(options: Namespace) -> None:
         from jaxgeo.plot import sheets  # matplotlib is slow to import
 
         sheets.check_picture(options.plot)
-    points = read_points(options.points, **choices(options))
-    faults = options.faults and read_faults(options.faults, points.map_unit)
-    picks, (nodes, crs) = points.picks, _nodes(options, points)
+    inputs = Inputs.read(options)
+    faults = inputs.plain_lines(options.faults).faults() if options.faults else None
+    picks = inputs.picks
+    nodes, crs = _nodes(options, inputs)
     formats = {"output": format_for(options.output, options.format, bool(nodes.rotation))}
     formats |= {"blocks": format_for(options.blocks, None, bool(nodes.rotation))} if options.blocks else {}
-    LOG.info("%s of %r and %s on %s", count(len(picks), "pick"), points.name, count(len(faults or ()), "fault"), nodes)
+    data = count(len(picks), "pick") if picks else count(sum(len(one.lines) for one in inputs.lines.values()), "line")
+    LOG.info("%s of %r and %s on %s", data, inputs.name, count(len(faults or ()), "fault"), nodes)
 
     if options.method == "dsi":
-        result = interpolate(picks, nodes, faults, **_settings(options, points, nodes, faults))
+        result = interpolate(picks, nodes, faults, **_settings(options, inputs, nodes, faults))
         _describe(options, result, bool(faults))
         surface, residuals = (
             result.surface.assign_attrs(tension=result.tension, coupling=result.coupling),
             result.residuals,
         )
     else:
-        surface, residuals = _by_method(options, points, nodes, faults), None
-    place = {key: value for key, value in (("crs", crs), ("map_units", points.map_unit)) if value}
-    surface = surface.rename(points.name).assign_attrs(place | ({"units": points.unit} if points.unit else {}))
+        surface, residuals = _by_method(options, inputs, nodes, faults), None
+    place = {key: value for key, value in (("crs", crs), ("map_units", inputs.frame.unit)) if value}
+    surface = surface.rename(inputs.name).assign_attrs(place | ({"units": inputs.unit} if inputs.unit else {}))
     spread = bands(result.realizations) if options.realizations and result.realizations is not None else {}
     with replacing(*outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
@@ -68,88 +70,102 @@ def grid(options: Namespace) -> None:
                 save_grid(draft, surface if name == "output" else result.blocks.assign_attrs(place), formats[name])
             elif name in BANDS:
                 save_grid(
-                    draft, spread[name].rename(f"{points.name}_{name}").assign_attrs(surface.attrs), formats["output"]
+                    draft, spread[name].rename(f"{inputs.name}_{name}").assign_attrs(surface.attrs), formats["output"]
                 )
             elif name == "plot":
-                sheets.save(sheets.gridded(surface, faults, picks, residuals), draft)
-            else:
-                write_table(draft, _residuals(points, result) if name == "residuals" else dict(result.throws))
+                marked: Any = picks  # contours alone leave none to draw
+                sheets.save(sheets.gridded(surface, faults, marked, residuals if picks else None), draft)
+            elif name == "throw_table":
+                write_table(draft, dict(result.throws))
+            elif inputs.points:
+                write_table(draft, _residuals(inputs.points, result))
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
 
 
-def _nodes(options: Namespace, points: Points) -> tuple[Grid, str]:
+def _nodes(options: Namespace, inputs: Inputs) -> tuple[Grid, str]:
     """And the coordinate system."""
     if options.like:
         if options.region or options.spacing:
             raise InputError("give either --like, or --region and --spacing")
-        model = read_grid(options.like)
-        return Grid.like(model), options.crs or model.attrs.get("crs", "")
-    if not options.region:
-        return Grid.around(points.picks.x, points.picks.y, options.spacing), options.crs
-    west, east, south, north = check_region(options.region)
-    return Grid(
-        options.region, options.spacing or default_spacing(east - west, north - south, len(points.picks))
-    ), options.crs
+        model = inputs.grid(options.like)
+        return Grid.like(model), options.crs or model.attrs.get("crs", "") or inputs.crs
+    if inputs.picks:
+        x, y = inputs.picks.x, inputs.picks.y
+    else:
+        x, y = np.concatenate([line[:, :2] for kind in inputs.lines for line in inputs.valued_lines(kind)]).T
+    if not inputs.region:
+        return Grid.around(x, y, options.spacing), inputs.crs
+    west, east, south, north = check_region(inputs.region)
+    return Grid(inputs.region, options.spacing or default_spacing(east - west, north - south, x.size)), inputs.crs
 
 
-def _by_method(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> xr.DataArray:
+def _picks_for(option: str, inputs: Inputs) -> Picks:
+    if inputs.picks is None:
+        raise InputError(f"{option} needs POINTS")
+    return inputs.picks
+
+
+def _within(options: Namespace, inputs: Inputs) -> Any:
+    return inputs.plain_lines(options.within).polygons() if options.within else None
+
+
+def _by_method(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | None) -> xr.DataArray:
     for name in _DSI_ONLY:
         if getattr(options, name) not in (None, []) and getattr(options, name) is not False:
             raise InputError(f"--{name.replace('_', '-')} needs --method dsi; `--guide triangles` combines the two")
+    picks = _picks_for("--method", inputs)
     surface = interpolate_by(
-        options.method, points.picks, nodes, faults, max_edge=_max_edge(options), interval=options.interval
+        options.method, picks, nodes, faults, max_edge=_max_edge(options), interval=options.interval
     )
-    within = options.within and read_polygons(options.within, points.map_unit)
-    return surface.where(shown(nodes, points.picks, within, options.max_distance))
+    return surface.where(shown(nodes, picks, _within(options, inputs), options.max_distance))
 
 
 def _max_edge(options: Namespace) -> float | str:
     return options.max_edge if isinstance(options.max_edge, float) else str(options.max_edge or "mean")
 
 
-def _guide(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> xr.DataArray:
+def _guide(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | None) -> xr.DataArray:
     if str(options.guide) == "triangles":
-        return interpolate_by("triangles", points.picks, nodes, faults, max_edge=_max_edge(options))
-    return read_grid(options.guide)
+        picks = _picks_for("--guide triangles", inputs)
+        return interpolate_by("triangles", picks, nodes, faults, max_edge=_max_edge(options))
+    return inputs.grid(options.guide)
 
 
-def _settings(options: Namespace, points: Points, nodes: Grid, faults: Faults | None) -> dict[str, Any]:
+def _settings(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | None) -> dict[str, Any]:
     if options.mistie_scale and not options.mistie:
         raise InputError("--mistie-scale needs --mistie COLUMN")
-    terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips))] if options.dips else []
-    terms += [("throws", read_throws(options.throws))] if options.throws else []
+    if options.residuals:
+        _picks_for("--residuals", inputs)
+    terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips, inputs.frame))] if options.dips else []
+    terms += [("throws", read_throws(options.throws, inputs.frame, unit=inputs.unit))] if options.throws else []
     if options.strike is not None:
         ratio = ANISOTROPY if options.anisotropy is None else options.anisotropy
-        terms.append(("along", {"azimuth": _strike(options.strike, points, nodes), "ratio": ratio}))
+        terms.append(("along", {"azimuth": _strike(options.strike, inputs, nodes), "ratio": ratio}))
     elif options.anisotropy is not None:
         raise InputError("--anisotropy needs --strike")
     return {
         **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance", "precision")},
         "realizations": options.realizations or 0,
         "seed": options.seed or 0,
-        "lower": [*map(_bound, options.min)],
-        "upper": [*map(_bound, options.max)],
-        "guide": options.guide and _guide(options, points, nodes, faults),
-        "contours": read_lines(options.contours, valued=True) if options.contours else (),
-        "breaks": read_lines(options.breaks, valued=False) if options.breaks else (),
+        "lower": [*map(inputs.bound, options.min)],
+        "upper": [*map(inputs.bound, options.max)],
+        "guide": options.guide and _guide(options, inputs, nodes, faults),
+        "contours": inputs.valued_lines("contours"),
+        "breaks": inputs.valued_lines("breaks"),
         "terms": (lambda surface: [getattr(surface, kind)(**given) for kind, given in terms]) if terms else None,
-        "misties": options.mistie and points.labels(options.mistie),
+        "misties": options.mistie and inputs.labels(options.mistie, "--mistie"),
         "mistie_scales": options.mistie_scale,
         "validate": bool(options.residuals),
-        "within": options.within and read_polygons(options.within, points.map_unit),
+        "within": _within(options, inputs),
     }
 
 
-def _bound(given: float | Path) -> Any:
+def _strike(given: float | Path, inputs: Inputs, nodes: Grid) -> Any:
     if isinstance(given, float):
         return given
-    return read_grid(given) if kind_of(given)[0] == "grid" else read_picks(given)
-
-
-def _strike(given: float | Path, points: Points, nodes: Grid) -> Any:
-    if isinstance(given, float):
-        return given
-    return read_grid(given) if given.exists() else estimate_strike(points.picks, points.labels(str(given)), nodes)
+    if given.exists():
+        return inputs.grid(given)
+    return estimate_strike(_picks_for("--strike COLUMN", inputs), inputs.labels(str(given), "--strike"), nodes)
 
 
 def _describe(options: Namespace, result: Interpolation, faulted: bool) -> None:

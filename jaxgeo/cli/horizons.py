@@ -2,6 +2,7 @@
 
 import dataclasses
 from argparse import Namespace
+from pathlib import Path
 
 from jaxgeo._atomic import replacing
 from jaxgeo.cli.files import choices
@@ -9,11 +10,12 @@ from jaxgeo.errors import LOG, check_choice, count
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
+from jaxgeo.io import units
 from jaxgeo.io.files import check_outputs
 from jaxgeo.io.grids import format_for, save_grid
 from jaxgeo.io.lines import SUFFIXES as LINE_SUFFIXES
 from jaxgeo.io.lines import save_faults
-from jaxgeo.io.meshes import SUFFIXES, mesh_text, read_with_direction
+from jaxgeo.io.meshes import SUFFIXES, Surfaces, mesh_text, read_surfaces
 from jaxgeo.io.points import read_points
 from jaxgeo.io.tables import write_table
 from jaxgeo.mesh.horizon import fit_horizon
@@ -34,18 +36,28 @@ def horizon(options: Namespace) -> None:
         from jaxgeo.plot import sheets  # matplotlib is slow to import
 
         sheets.check_picture(options.plot)
-    points, files = read_points(options.points, **choices(options)), [*map(read_with_direction, options.faults)]
-    positive, faults = options.positive or direction(points.name), [mesh for meshes, _ in files for mesh in meshes]
+    points = read_points(options.points, **choices(options))
+    files = [read_surfaces(path) for path in options.faults]
+    # Everything is in the picks' units, or in the faults' if only those state theirs.
+    map_unit = points.map_unit or (files[0].map_unit if files else "")
+    unit = points.unit or (files[0].unit if files else "")
+    faults = [
+        mesh for path, file in zip(options.faults, files, strict=True) for mesh in _in_units(file, map_unit, unit, path)
+    ]
+    positive = options.positive or direction(points.name)
     if positive is None:
-        positive = files[0][1] if files else "down"
+        positive = files[0].positive if files else "down"
         LOG.info(
             "%r is taken as positive %s%s; --positive says otherwise",
             points.name,
             positive,
             ", like the faults" * bool(files),
         )
-    picks = Picks(points.picks.x, points.picks.y, points.picks.value * (sign := 1 if positive == "down" else -1))
-    LOG.info("%s of %r and %s", count(len(picks), "pick"), points.name, count(len(faults), "fault"))
+    sign = 1 if positive == "down" else -1
+    picks = Picks(points.picks.x, points.picks.y, points.picks.value * sign)
+    LOG.info(
+        "%s of %r, positive %s, and %s", count(len(picks), "pick"), points.name, positive, count(len(faults), "fault")
+    )
 
     settings = {name: getattr(options, name) for name in ("tolerance", "omega", "spacing", "region")}
     found = fit_horizon(picks, faults, **settings, constraints="soft" if options.soft else "hard", progress=_show)
@@ -54,17 +66,27 @@ def horizon(options: Namespace) -> None:
         for name, draft in zip(outputs, drafts, strict=True):
             if name == "output":
                 mesh = Mesh(**dataclasses.asdict(found.mesh) | {"name": options.output.stem})
-                draft.write_text(mesh_text(draft, [mesh], positive), "utf-8")
+                draft.write_text(mesh_text(draft, [mesh], positive, map_unit, unit), "utf-8")
             elif name == "cutoffs":
                 write_table(draft, dict(found.cutoffs))
             elif name == "polygons":
-                save_faults(draft, found.heave_polygons)
+                save_faults(draft, found.heave_polygons, map_unit)
             elif name == "plot":
                 sheets.save(sheets.horizon(found, picks, faults), draft)
             else:
                 nodes = Grid.around(found.mesh.vertices[:, 0], found.mesh.vertices[:, 1], options.grid_spacing)
-                save_grid(draft, (sign * found.to_grid(nodes)).rename(points.name), format_for(draft))
+                stated = {key: text for key, text in (("units", unit), ("map_units", map_unit)) if text}
+                save_grid(
+                    draft, (sign * found.to_grid(nodes)).rename(points.name).assign_attrs(stated), format_for(draft)
+                )
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
+
+
+def _in_units(file: Surfaces, map_unit: str, unit: str, path: Path) -> list[Mesh]:
+    """Programs write "m" into a TSurf whatever it holds, so lengths are converted only to lengths."""
+    across = map_unit if units.is_length(map_unit) and units.is_length(file.map_unit) else ""
+    down = unit if units.is_length(unit) and units.is_length(file.unit) else ""
+    return file.converted(across, down, str(path))
 
 
 def _show(number: int, share: float) -> None:

@@ -1,14 +1,16 @@
 """Tables as interpretation packages export them. Each is rewritten, line for line, as plain delimited text."""
 
-import io
 import re
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from jaxgeo.errors import InputError
-from jaxgeo.io.files import MAX_TEXT_BYTES, opening, read_text
+from jaxgeo.io.files import read_text
+from jaxgeo.io.numerals import is_number
+
+_OPENING = 30_000  # characters in which a dialect shows itself
+_BLN_OPENING = r'\A\s*\d+[ \t]*(,[ \t]*[01]|[ \t][01])?[ \t]*(,?[ \t]*".*)?\n[ \t]*[-+\d.][\d.eE+-]*[ \t,;]+[-+\d.]'
 
 
 @dataclass(frozen=True)
@@ -16,21 +18,24 @@ class Plain:
     text: str
     headings: list[str] | None = None  # if the text itself has none
     dialect: str = "table"
+    separator: str | None = None  # if it is known
 
 
 def plain(path: Path) -> Plain:
-    data = opening(path)[0]
-    if data.startswith(b"PK\x03\x04"):
-        return _excel(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old Excel workbook; save it as .xlsx or as CSV")
     text = read_text(path)
     for name, (mark, rewrite) in _DIALECTS.items():
-        if re.search(f"(?im){mark}", text[:30_000]):
+        if re.search(f"(?im){mark}", text[:_OPENING]):
             try:
-                return Plain(*rewrite(text), name)
+                rewritten, headings = rewrite(text)
             except (ValueError, IndexError) as error:
                 raise InputError(f"{path}, read as {name}: {error}") from None
+            return Plain(rewritten, headings, name if headings else "table")
+    if re.match(_BLN_OPENING, text[:_OPENING]) and path.suffix.lower() != ".csv":
+        try:
+            return Plain(*_blanking(text), "bln")
+        except (ValueError, IndexError) as error:  # a table may also open with a whole number and a 0
+            if path.suffix.lower() == ".bln":
+                raise InputError(f"{path}, read as bln: {error}") from None
     return Plain(text)
 
 
@@ -63,7 +68,10 @@ def _ruled(text: str) -> Rewritten:
     rows = [""] * len(lines)
     for k in (rule + 1 for rule in rules):
         while k < len(lines) and lines[k].strip() and k + 1 not in rules:
-            rows[k], k = "\t".join(cells(lines[k])), k + 1
+            if any(re.fullmatch(r"[-\d.][\d.]", lines[k][start - 1 : start + 1]) for start in starts[1:]):
+                return text, None  # the rule only underlines the headings, and would cut through numbers
+            rows[k] = "\t".join(cells(lines[k]))
+            k += 1
     return "\n".join(rows), cells(lines[rules[0] - 1])
 
 
@@ -79,6 +87,11 @@ def _charisma(text: str) -> Rewritten:
 def _opendtect(text: str) -> Rewritten:
     declared = r'(?m)^# *\d+: *"?(.*?)"? *$'
     return re.sub(r"(?m)^#.*", "", text), re.findall(declared, text)
+
+
+def _earthvision(text: str) -> Rewritten:
+    declared = re.findall(r"(?im)^# *Field: *\d+ +(\S+)(?: +(meters|feet))?", text)
+    return re.sub(r"(?m)^#.*", "", text), [f"{name} ({unit})" if unit else name for name, unit in declared]
 
 
 def _zmap(text: str) -> Rewritten:
@@ -100,7 +113,8 @@ def _openworks(text: str) -> Rewritten:
             due = int(words[2]) if announcing else 0
             polygon, announcing = polygon + announcing, not announcing
         elif due and words:
-            row, due = f"{polygon} {words[0]} {words[1]}", due - 1
+            row = f"{polygon} {words[0]} {words[1]}"
+            due -= 1
         rows.append(row)
     if due or announcing:
         raise ValueError("its last polygon is incomplete; is it cut short?")
@@ -108,54 +122,78 @@ def _openworks(text: str) -> Rewritten:
 
 
 def _blanking(text: str) -> Rewritten:
-    """Surfer's BLN: each line is announced by its number of points."""
-    rows, trace, due = [], 0, 0
+    """Surfer's BLN: each line is announced by its number of points, which may have heights."""
+    rows = []
+    trace = 0
+    due = 0
+    has_heights = False
     for line in text.split("\n"):
-        words, row = re.split(r"[,;\s]+", line.strip()), ""
-        if words[0] and due:
-            row, due = f"{trace} {words[0]} {words[1]}", due - 1
-        elif words[0]:
-            trace, due = trace + 1, int(words[0])
+        words = re.findall(r"[^,;\s]+", line)
+        row = ""
+        if words and due:
+            height = words[2] if words[2:] and is_number(words[2]) else ""
+            has_heights |= bool(height)
+            row = f"{trace}\t{words[0]}\t{words[1]}\t{height}"
+            due -= 1
+        elif words:
+            trace += 1
+            due = int(words[0])
         rows.append(row)
     if due:
         raise ValueError(f"its last line lacks {due} points; is it cut short?")
-    return "\n".join(rows), ["fault", "x", "y"]
+    return "\n".join(rows), ["fault", "x", "y", *["z"] * has_heights]
 
 
-def _separated(text: str) -> Rewritten:
-    return re.sub(rf"(?m){_NINES}", "", text), None
+def gocad_units(words: list[str]) -> tuple[str, str]:
+    """The units of the map and of z, from the words that follow AXIS_UNIT."""
+    across, _, down = (word.strip('"') for word in words[:3])
+    return across, down
 
 
-_NINES = r"^[ \t]*(999(\.0*)?[ \t]+){2}999(\.0*)?[ \t]*$"
+def _gocad(text: str) -> Rewritten:
+    """Point sets and lines. Each object's name is a horizon's, and z is positive up unless ZPOSITIVE says Depth."""
+    rows = []
+    name = ""
+    piece = 0
+    axes = set()
+    map_unit = unit = ""
+    vertical = "elevation"
+    for line in text.split("\n"):
+        keyword, *words = [*line.replace("name:", "name: ").split(), ""]
+        row = ""
+        match keyword.upper():
+            case "GOCAD":
+                name = map_unit = unit = ""
+                vertical = "elevation"
+                piece += 1
+            case "ILINE":
+                piece += 1
+            case "NAME:" if not name:
+                name = " ".join(words).strip().replace('"', "")
+            case "AXIS_UNIT":
+                map_unit, unit = gocad_units(words)
+            case "ZPOSITIVE":
+                vertical = words[0].lower()
+            case "VRTX" | "PVRTX":
+                row = "\t".join([words[1], words[2], words[3], name or "unnamed", str(piece)])
+                axes.add((f"x ({map_unit})", f"y ({map_unit})", f"{vertical} ({unit})"))
+        rows.append(row)
+    if len(axes) != 1:
+        raise ValueError("its objects differ in their units or in the direction of z" if axes else "it has no VRTX")
+    if not re.search(r"(?im)^END\s*\Z", text[-_OPENING:]):
+        raise ValueError("its last object has no END; is it cut short?")
+    return "\n".join(rows), [*(heading.removesuffix(" ()") for heading in axes.pop()), "horizon", "part"]
+
+
 _DIALECTS: dict[str, tuple[str, Callable[[str], Rewritten]]] = {
     "petrel": (r"^BEGIN HEADER", _petrel),
     "openworks polygons": (r"^New Mapping Polygon Set", _openworks),
     "zmap points": (r"^@.*,\s*(DATA|FALT|VERT|CNTR)\s*,", _zmap),
-    "charisma": (r"^\s*INLINE\s*:", _charisma),
+    "charisma": (r"^[ \t]*INLINE\s*:", _charisma),
     "opendtect": (r"^# *1: *\S.*\n# *2: ", _opendtect),
+    "earthvision": (r"^# *Field: *1 +\S.*\n# *Field: *2 ", _earthvision),
     "rms points": (r"\A\s*(string|int|float|discrete|bool)[ \t]+\S+[ \t]*$", _rms),
+    "gocad points": (r"^GOCAD\s+VSet", _gocad),
+    "gocad lines": (r"^GOCAD\s+PLine", _gocad),
     "fixed columns": (r"^ *(-{2,} +){2,}-{2,} *$", _ruled),
-    "rms polygons": (_NINES, _separated),
-    "bln": (
-        r'\A\s*\d+[ \t]*(,[ \t]*[01]|[ \t][01])?[ \t]*(,?[ \t]*".*)?\n[ \t]*[-+\d.][\d.eE+-]*[ \t,;]+[-+\d.]',
-        _blanking,
-    ),
 }
-
-
-def _excel(path: Path) -> Plain:
-    """The first sheet that has numbers."""
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        with zipfile.ZipFile(path) as packed:
-            if sum(entry.file_size for entry in packed.infolist()) > MAX_TEXT_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_TEXT_BYTES / 1e9:g} GB")
-        for sheet in openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True):
-            rows = list(sheet.iter_rows(values_only=True))
-            if any(sum(isinstance(cell, int | float) for cell in row) > 1 for row in rows):
-                cells = ([re.sub(r'[\s"]+', " ", str("" if cell is None else cell)) for cell in row] for row in rows)
-                return Plain("\n".join("\t".join(row) for row in cells), None, "excel")
-    except Exception as error:  # openpyxl raises whatever its parsers do
-        raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from None
-    raise InputError(f"{path} has no sheet with rows of numbers")

@@ -13,11 +13,11 @@ import xarray as xr
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError, check_choice, warn
 from jaxgeo.geometry.grid import Grid
+from jaxgeo.io import units
 from jaxgeo.io.files import PathLike, existing, opening
+from jaxgeo.io.frames import Frame
 from jaxgeo.io.rasters import columns, geotiff, irap, keyed, netcdf, surfer, xyz
 from jaxgeo.io.rasters.common import Raster
-
-MAX_BYTES = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -26,23 +26,23 @@ class Format:
     suffixes: tuple[str, ...]
     read: Callable[[Path], Raster] | None
     write: Callable[[Path, Raster], None] | None
-    holds: tuple[str, ...] = ()  # of "rotation", "crs" and "double"
+    holds: tuple[str, ...] = ()  # of "rotation", "crs", "double" and "unit"
 
 
 FORMATS = {
-    "netcdf": Format(rb"CDF[\1\2\5]|\x89HDF", (".nc",), None, None, ("rotation", "crs", "double")),
+    "netcdf": Format(rb"CDF[\1\2\5]|\x89HDF", (".nc",), None, None, ("rotation", "crs", "double", "unit")),
     "geotiff": Format(
-        rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), geotiff.read, geotiff.write, ("rotation", "crs", "double")
+        rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), geotiff.read, geotiff.write, ("rotation", "crs", "double", "unit")
     ),
     "surfer7": Format(b"DSRB", (".grd",), surfer.read_7, surfer.write_7, ("double",)),
     "surfer6": Format(b"DSBB", (), surfer.read_6, surfer.write_6),
     "irap-binary": Format(rb"\0\0\0 \xff\xff\xfc\x1c", (".gri",), irap.read_binary, irap.write_binary, ("rotation",)),
     "surfer6-text": Format(r"\A\s*DSAA\b", (), surfer.read_text_grid, surfer.write_text_grid, ("double",)),
     "irap": Format(r"\A\s*-996\s+\d+\s", (".irap",), irap.read_text_grid, irap.write_text_grid, ("rotation", "double")),
-    "zmap": Format(r"^\s*@.*,\s*GRID\s*,", (".zmap",), columns.read_zmap, columns.write_zmap, ("crs", "double")),
-    "cps3": Format(r"^\s*FSASCI\b", (".cps", ".cps3"), columns.read_cps3, columns.write_cps3, ("double",)),
+    "zmap": Format(r"^[ \t]*@.*,\s*GRID\s*,", (".zmap",), columns.read_zmap, columns.write_zmap, ("crs", "double")),
+    "cps3": Format(r"^[ \t]*FSASCI\b", (".cps", ".cps3"), columns.read_cps3, columns.write_cps3, ("double",)),
     "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), keyed.read_esri, keyed.write_esri, ("double",)),
-    "gxf": Format(r"^#(POINTS|ROWS)\s*$", (), keyed.read_gxf, None),
+    "gxf": Format(r"^#(POINTS|ROWS)(\s*$|[ \t]+\d+[ \t]*\n#[A-Z]{4})", (), keyed.read_gxf, None),
     "xyz": Format(r"\A(?!)", (".xyz", ".csv"), xyz.read, xyz.write, ("rotation", "double")),
 }
 WRITABLE = tuple(name for name in FORMATS if name != "gxf")
@@ -70,19 +70,50 @@ def blamed(path: Path, what: str) -> Iterator[None]:
 
 
 def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
-    """A grid in any known format, as `[y, x]` with NaN for blanks. `variable` chooses among those of a netCDF file.
+    """Read a grid in any known format.
 
-    A rotated grid has a coordinate `rotation`, and its `x` and `y` are those before it; `Grid.like` understands that.
+    Parameters
+    ----------
+    path : str or path
+        The file, which is recognized by its content and may be gzipped. ``"-"`` is standard input.
+    variable : str, optional
+        Which grid of a netCDF file to read. The default is the first.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``[y, x]``, with NaN for blanks. The attributes ``units``, ``map_units`` and ``crs`` hold what the file
+        declares. A rotated grid has a coordinate ``rotation``, and its ``x`` and ``y`` are those before the turn;
+        `Grid.like` understands that.
     """
     name = recognized(path := existing(path)) or "xyz"
     with blamed(path, name):
         if (read := FORMATS[name].read) is None:
             return netcdf.read(path, variable)
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB")
         raster = read(path)
-    attributes = {"crs": raster.crs, "registration": "pixel" * raster.pixels}
+    attributes = {
+        "crs": raster.crs,
+        "registration": "pixel" * raster.pixels,
+        "units": raster.unit,
+        "map_units": raster.map_unit,
+    }
     return raster.grid.label(raster.values, raster.name, **{key: value for key, value in attributes.items() if value})
+
+
+def on_frame(data: xr.DataArray, frame: Frame, what: str) -> xr.DataArray:
+    """The same grid with its coordinates in the unit, and in the turn of longitude, of another map."""
+    grid = Grid.like(data)
+    unit = data.attrs.get("map_units", "")
+    scale = units.ratio(unit, frame.unit, what)
+    half_width = (grid.region[1] - grid.x0) / 2
+    (middle,), _ = frame.place(np.array([grid.x0 + half_width]), np.array([grid.y0]), unit, what)
+    if scale == 1 and middle == grid.x0 + half_width:
+        return data
+    moved = Grid.at(
+        (middle - half_width * scale, grid.y0 * scale), (grid.dx * scale, grid.dy * scale), grid.shape, grid.rotation
+    )
+    attributes = {key: value for key, value in data.attrs.items() if key != "crs" or scale == 1}
+    return moved.label(data.values, str(data.name), **attributes | {"map_units": frame.unit})
 
 
 def format_for(path: Path, format: str | None = None, rotated: bool = False) -> str:
@@ -115,5 +146,14 @@ def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
         rounding = np.nanmax(np.abs(values.astype(np.float32) - values), initial=0)
         if rounding > 1e-4 * np.nanstd(values):
             warn(f"{format} keeps values in single precision, which blurs the relief of this grid")
+    unit = str(data.attrs.get("units", ""))
+    map_unit = str(data.attrs.get("map_units", ""))
+    if (
+        units.is_length(unit)
+        and units.ratio(unit, "m", "") != 1
+        and "unit" not in known.holds
+        and path.suffix != ".csv"
+    ):
+        warn(f"{format} cannot record that the values are in {unit}")
     pixels = data.attrs.get("registration") == "pixel"
-    return known.write(path, Raster(Grid.like(data), values, str(data.name), crs, pixels))
+    return known.write(path, Raster(Grid.like(data), values, str(data.name), crs, pixels, unit, map_unit))

@@ -1,146 +1,178 @@
-"""Faults, polygons and contours: from tables, GeoJSON and shapefiles."""
+"""Faults, polygons, contours and break lines: from tables and from GIS files."""
 
 import json
-import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, check_choice, count, warn
+from jaxgeo.errors import InputError, check_choice, count, remark, warn
 from jaxgeo.geometry.faults import Faults, is_ring
-from jaxgeo.io import units
-from jaxgeo.io.files import PathLike, existing, opening, read_text
-from jaxgeo.io.points import NAMES, VALUES, VERTICAL, conversion, coordinates, present
-from jaxgeo.io.tables import Table, X, Y, read_table, write_table
+from jaxgeo.io import columns, names
+from jaxgeo.io.files import PathLike
+from jaxgeo.io.frames import Frame
+from jaxgeo.io.numerals import without_null_places
+from jaxgeo.io.points import value_name
+from jaxgeo.io.rows import Places, places_of, report_strays
+from jaxgeo.io.table import Table
+from jaxgeo.io.tables import read_table, write_table
+from jaxgeo.io.traces import part_into_traces
 
 SUFFIXES = (".csv", ".geojson", ".bln", ".pol")
 
 
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Lines with what their file says about them."""
+
+    lines: list[Host]  # each of x, y and perhaps a value
+    blocks: list[int]  # the rings that are real blocks
+    name: str  # of the values
+    unit: str
+    map_unit: str
+    table: Table
+
+    def on(self, frame: Frame) -> "Lines":
+        """The same lines on another map."""
+        moved = [
+            np.column_stack([*frame.place(line[:, 0], line[:, 1], self.map_unit, str(self.table)), line[:, 2:]])
+            for line in self.lines
+        ]
+        return replace(self, lines=moved, map_unit=frame.unit or self.map_unit)
+
+    def faults(self) -> Faults:
+        return Faults([line[:, :2] for line in self.lines], self.blocks)
+
+    def polygons(self) -> list[Host]:
+        rings = list(self.faults().lines)
+        if min(map(len, rings)) < 3:
+            raise InputError(f"{self.table}: a polygon needs at least three points")
+        return rings
+
+
 def read_faults(path: PathLike, unit: str = "") -> Faults:
-    """Fault traces from a table, GeoJSON, a shapefile, BLN, or the polygons of RMS, ZMAP or OpenWorks.
+    """Read fault traces from a table, a GIS file, BLN, or the polygons of RMS, ZMAP or OpenWorks.
 
-    A table has x, y and a column that names each trace, or blank lines between them. Traces named by a `polygon`
-    column are closed. A `kind` column that says "block" marks a ring as a real block. If both the file and `unit`
-    name a length, coordinates are converted to `unit`.
+    A table has x, y and a column that names each trace, or blank lines between them. Traces named by a ``polygon``
+    column are closed. A ``kind`` column that says "block" marks a ring as a real block, as does a hole in a polygon.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which is recognized by its content and may be gzipped. ``"-"`` is standard input.
+    unit : str, optional
+        A length such as ``"m"`` or ``"ft"``. If the file also names its unit, coordinates are converted to this one.
+
+    Returns
+    -------
+    Faults
     """
-    if kind := vector_format(path := existing(path)):
-        return _shapes(path, kind)
-    table = read_table(path)
-    groups, named = _traces(table)
-    points = np.stack([present(table, k) * conversion(table, k, unit) for k in coordinates(table, named)], axis=1)
-    close = named is not None and units.key(table.heading(named)[0]) == "polygon"
-    marks = table.find(["kind"])
-    is_block = np.zeros(len(table), bool) if marks is None else (table.text(marks).str.casefold() == "block").to_numpy()
+    return read_lines(path).on(Frame(unit)).faults()
+
+
+def read_lines(
+    path: PathLike,
+    kind: str = "faults",
+    column: str | None = None,
+    horizon: str | None = None,
+    xy: Sequence[str] | None = None,
+) -> Lines:
+    """Lines of a `kind`: "faults" have no values, "contours" must have them, and "breaks" keep any that they have."""
+    table = read_table(path, horizon, [names.VALUE] if kind == "contours" else [names.FAULT, names.SEGMENT])
+    table = _without_points(table)
+    places = places_of(table, xy, values=int(kind == "contours"))
+    if np.isnan(places.x).all():
+        raise InputError(f"{table}: every row has a blank or a null code")
+    _check_gaps(table, places)
+    report_strays(table, places, np.isfinite(places.x))
+    value = _value_column(table, places, kind, column)
+    traces, naming = part_into_traces(table, places, value, kind == "contours")
+    is_closed = any(table.heading(named).words == "polygon" for named in naming)
+    is_block = _block_rows(table)
+    vertices = np.c_[places.x, places.y]
+    if value is not None:
+        vertices = np.c_[vertices, table.values(value)]
 
     lines: list[Host] = []
     blocks: list[int] = []
-    for rows in groups:
-        if not np.ptp(points[rows], axis=0).any():
-            if table.dialect in ("table", "excel"):
-                raise InputError(
-                    f"{path}, line {table.lines[rows[0]]}: this fault has only one point; is its name misspelt?"
-                )
-            warn(f"{path}: left out the single point on line {table.lines[rows[0]]}")
+    for rows in traces:
+        line = vertices[np.r_[rows, rows[0]] if is_closed or is_block[rows].any() else rows]
+        where = f"{table}, {table.place(rows[0])}"
+        if not np.ptp(line[:, :2], axis=0).any():
+            if kind == "faults" and table.dialect in ("table", "excel") and not places.is_terminator.any():
+                raise InputError(f"{where}: this fault has only one point; is its name misspelt?")
+            warn(f"{where}: left out a line of a single point")
             continue
+        if np.isnan(line).any() and kind == "contours":
+            warn(f"{where}: left out a contour with a blank or a null code for its value")
+            continue
+        if np.isnan(line).any():
+            warn(f"{where}: this line lacks some of its heights, so none of them is used")
+            line = line[:, :2]
         blocks += [len(lines)] if is_block[rows].any() else []
-        lines.append(points[np.r_[rows, rows[0]] if close or is_block[rows].any() else rows])
-    return Faults(lines, blocks)
-
-
-def read_polygons(path: PathLike, unit: str = "") -> list[Host]:
-    """Written like faults; each is closed."""
-    rings = list(read_faults(path, unit).lines)
-    if min(map(len, rings), default=0) < 3:
-        raise InputError(f"{path}: a polygon needs at least three points")
-    return rings
-
-
-def read_lines(path: PathLike, valued: bool) -> list[Host]:
-    """Written like faults. They have values if the table does, which it must if they are `valued`."""
-    if not valued and vector_format(existing(path)):
-        return list(read_faults(path).lines)
-    table = read_table(existing(path))
-    value = table.require(VALUES) if valued and table.headings else table.find(VALUES)
-    value = 2 if valued and value is None and table.width > 2 else value
-    rows, named = _traces(table, value)
-    points = np.stack([present(table, k) for k in (*coordinates(table, named), *([] if value is None else [value]))], 1)
-    return [points[own] for own in rows]
-
-
-def _traces(table: Table, value: int | None = None) -> tuple[list[Host], int | None]:
-    """The rows of each line, and the column that names it, if it is not blank lines or a new `value` that do."""
-    named = None if table.dialect == "rms polygons" else _trace_column(table, value)
-    if named is None:
-        trace = np.cumsum(np.diff(table.lines, prepend=0) > 1)
-        changes = np.zeros(len(table), bool) if value is None else np.diff(table.numbers(value), prepend=np.nan) != 0
-        trace += np.cumsum(changes) * (changes.mean() <= 0.5)
-    else:
-        names = table.text(named).str.normalize("NFKC").str.casefold()
-        trace = names.mask(names == "").ffill().fillna("").factorize()[0]
-    order = np.argsort(trace, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(trace[order])) + 1), named
-
-
-def _trace_column(table: Table, value: int | None) -> int | None:
-    """A column with a usual name, or else the spare one whose values change least often."""
-    if (named := table.find(NAMES)) is not None:
-        return named
-    taken = {table.find(names) for names in (X, Y, VERTICAL, ["kind"])} | {value}
-    spare = [k for k in range(table.width) if k not in taken and table.width > 2]
-    runs = {k: int((table.text(k) != table.text(k).shift()).sum()) for k in spare}
-    return min((k for k in spare if 2 * runs[k] <= len(table)), key=lambda k: (runs[k] == 1, runs[k]), default=None)
-
-
-def vector_format(path: Path) -> str | None:
-    data, text = opening(path)
-    return "shapefile" if data.startswith(b"\0\0\x27\x0a") else "geojson" if re.match(r"\s*\{", text) else None
-
-
-def _shapes(path: Path, kind: str) -> Faults:
-    """A polygon's holes are real blocks."""
-    try:
-        geometries = _geometries(json.loads(read_text(path))) if kind == "geojson" else _shapefile(path)
-        parts = shapely.get_parts([shapely.force_2d(shapely.geometry.shape(one)) for one in geometries] or None)
-    except InputError:
-        raise
-    except Exception as error:  # JSON, pyshp and Shapely each have their own
-        raise InputError(f"{path} cannot be read as {kind}: {str(error)[:200]}") from None
-    lines: list[Host] = []
-    blocks: list[int] = []
-    for part in parts:
-        rings = (
-            shapely.get_rings(part)
-            if isinstance(part, shapely.Polygon)
-            else [part] * isinstance(part, shapely.LineString)
-        )
-        blocks += range(len(lines) + 1, len(lines) + len(rings))
-        lines += [shapely.get_coordinates(ring) for ring in rings]
+        lines.append(line)
     if not lines:
-        raise InputError(f"{path} holds no lines or polygons")
-    if points := sum(isinstance(part, shapely.Point) for part in parts):
-        warn(f"{path}: left out {count(points, 'point')}")
-    return Faults(lines, blocks)
+        raise InputError(f"{table} holds no lines or polygons")
+
+    taken = [count(len(lines), "line"), places.described(table)]
+    taken += [f"named by {table.listed(naming)}"] if naming else []
+    name = unit = ""
+    if value is not None:
+        name = value_name(table, value)
+        unit = columns.value_unit(table, value)
+        taken.append(f"values from {columns.described(table, value, unit)}")
+    remark(f"{table}: {'; '.join(taken)}")
+    return Lines(lines, blocks, name, unit, places.unit, table)
 
 
-def _geometries(item: Any) -> list[Any]:
-    members = item.get("features") or item.get("geometries") or ([item["geometry"]] if item.get("geometry") else [])
-    return [item] if item.get("coordinates") else [one for member in members for one in _geometries(member)]
+def _without_points(table: Table) -> Table:
+    if table.shapes is None:
+        return table
+    is_point = table.shapes["is_point"].to_numpy()
+    if is_point.all():
+        if table.matching(names.NAME):  # the vertices of named lines
+            return replace(table, shapes=None)
+        raise InputError(f"{table} holds no lines or polygons")
+    if is_point.any():
+        warn(f"{table}: left out {count(is_point.sum(), 'point')}")
+    return table.rows(~is_point)
 
 
-def _shapefile(path: Path) -> list[Any]:
-    import shapefile
-
-    with path.open("rb") as file:
-        if 2 * int.from_bytes(file.read(28)[24:]) != path.stat().st_size:
-            raise InputError(f"{path} is not as long as its header says; is it cut short?")
-        return [shape.__geo_interface__ for shape in shapefile.Reader(shp=file).iterShapes() if shape and shape.points]
+def _check_gaps(table: Table, places: Places) -> None:
+    """A row with neither coordinate parts two lines, but one with half a place is a mistake."""
+    x, y = without_null_places(*map(table.numbers, places.columns))
+    table.refuse(np.isnan(x) & np.isfinite(y), places.columns[0], "is missing")
+    table.refuse(np.isnan(y) & np.isfinite(x), places.columns[1], "is missing")
 
 
-def save_faults(path: Path, faults: Faults) -> None:
-    """In the format of the extension."""
+def _value_column(table: Table, places: Places, kind: str, column: str | None) -> int | None:
+    if kind == "faults":
+        return None
+    if kind == "contours" or column:
+        return columns.value_column(table, *places.columns, column)
+    if table.headings:
+        return columns.best(table, names.VALUE, "rename the others")
+    after = [k for k in columns.numeric_columns(table) if k > max(places.columns)]
+    if not after or not np.nan_to_num(table.numbers(after[0])[np.isfinite(places.x)]).any():
+        return None  # flat lines are often written with a z of 0
+    if columns.is_counter(table, after[0]):
+        warn(f"{table}: column {after[0] + 1} is taken to number the lines; if it holds heights, give it the heading z")
+        return None
+    return after[0]
+
+
+def _block_rows(table: Table) -> Host:
+    if table.shapes is not None:
+        return table.shapes["is_hole"].to_numpy()
+    marks = table.find(names.RING_KIND)
+    return np.zeros(len(table), bool) if marks is None else (table.text(marks).str.casefold() == "block").to_numpy()
+
+
+def save_faults(path: Path, faults: Faults, map_unit: str = "") -> None:
+    """In the format of the extension. CSV records a unit other than the metre."""
     check_choice("the extension for faults", suffix := path.suffix.lower(), SUFFIXES)
     if faults.blocks and suffix != ".csv":
         warn("only CSV marks which rings are real blocks")
@@ -148,7 +180,8 @@ def save_faults(path: Path, faults: Faults) -> None:
         trace = np.repeat(np.arange(len(faults)), [*map(len, faults.lines)])
         x, y = np.concatenate([np.empty((0, 2)), *faults.lines]).T
         kinds = {"kind": np.where(np.isin(trace, [*faults.blocks]), "block", "fault")} if faults.blocks else {}
-        write_table(path, {"fault": trace, "x": x, "y": y, **kinds})
+        unit = "" if map_unit in ("", "m") else f" ({map_unit})"
+        write_table(path, {"fault": trace, f"x{unit}": x, f"y{unit}": y, **kinds})
     elif suffix == ".geojson":
         shapes = [shapely.Polygon(line) if is_ring(line) else shapely.LineString(line) for line in faults.lines]
         features = [{"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__} for shape in shapes]

@@ -2,36 +2,74 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import InputError, check_choice, remark
+from jaxgeo.errors import InputError, check_choice, count, remark
 from jaxgeo.geometry.triangles import Mesh
+from jaxgeo.io import units
+from jaxgeo.io.dialects import gocad_units
 from jaxgeo.io.files import PathLike, existing, read_text
+from jaxgeo.io.rasters.common import one_line
 
 SUFFIXES = (".ts", ".vtk", ".obj")
 
 
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """Meshes with depth positive down, and what their file says about them."""
+
+    meshes: list[Mesh]
+    positive: str = "down"  # as z is in the file
+    map_unit: str = ""
+    unit: str = ""
+
+    def converted(self, map_unit: str, unit: str, what: str) -> list[Mesh]:
+        across = units.ratio(self.map_unit, map_unit, what)
+        scale = [across, across, units.ratio(self.unit, unit, what)]
+        return [Mesh(mesh.vertices * scale, mesh.triangles, mesh.name) for mesh in self.meshes]
+
+
 def read_meshes(path: PathLike) -> list[Mesh]:
-    """Every surface in a GOCAD TSurf file, or every fault in a file of Charisma sticks, with depth positive down."""
-    return read_with_direction(existing(path))[0]
+    """Read every surface in a GOCAD TSurf file, or every fault in a file of Charisma sticks.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which is recognized by its content and may be gzipped.
+
+    Returns
+    -------
+    list of Mesh
+        With depth positive down. Lengths are converted to metres from the units that the file declares.
+    """
+    surfaces = read_surfaces(path)
+    return surfaces.converted("m", "m" if units.is_length(surfaces.unit) else "", str(path))
 
 
-def read_with_direction(path: Path) -> tuple[list[Mesh], str]:
-    """Also whether the file has z positive "up" or "down"."""
+def read_surfaces(path: PathLike) -> Surfaces:
+    """In the file's own units."""
+    path = existing(path)
     text = read_text(path)
-    if re.search(r"(?im)^\s*GOCAD\s+TSurf", text):
-        return _tsurf(path, text)
-    if re.search(r"(?im)^\s*INLINE-", text):
-        return _sticks(path, text), "down"
-    raise InputError(f"{path} is neither GOCAD TSurf nor Charisma fault sticks")
+    if re.search(r"(?im)^[ \t]*GOCAD\s+TSurf", text):
+        surfaces = _tsurf(path, text)
+    elif re.search(r"(?im)^[ \t]*INLINE-", text):
+        surfaces = Surfaces(_sticks(path, text))
+    else:
+        raise InputError(f"{path} is neither GOCAD TSurf nor Charisma fault sticks")
+    in_units = f"; x and y in {surfaces.map_unit}, z in {surfaces.unit}" if surfaces.unit else ""
+    remark(f"{path}: {count(len(surfaces.meshes), 'surface')} with z positive {surfaces.positive}{in_units}")
+    return surfaces
 
 
-def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
-    meshes, name, positive, reading = [], "", None, False
+def _tsurf(path: Path, text: str) -> Surfaces:
+    objects: list[Surfaces] = []
+    name = map_unit = unit = positive = ""
+    reading = False
     numbers: dict[str, int] = {}
     vertices: list[list[float]] = []
     triangles: list[list[int]] = []
@@ -40,10 +78,13 @@ def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
         try:
             match key.upper():
                 case "GOCAD":
-                    reading, name, positive = words[0].lower() == "tsurf", "", None
+                    reading = words[0].lower() == "tsurf"
+                    name = map_unit = unit = positive = ""
                     numbers, vertices, triangles = {}, [], []
                 case "NAME:" if not name:
                     name = " ".join(words).strip()
+                case "AXIS_UNIT":
+                    map_unit, unit = gocad_units(words)
                 case "ZPOSITIVE":
                     positive = {"depth": "down", "elevation": "up"}[words[0].lower()]
                 case "VRTX" | "PVRTX":
@@ -54,19 +95,19 @@ def _tsurf(path: Path, text: str) -> tuple[list[Mesh], str]:
                 case "TRGL" if reading:
                     triangles.append([numbers[words[k]] for k in range(3)])
                 case "END" if reading:
-                    if positive is None:
+                    if not positive:
                         remark(f"{path} has no ZPOSITIVE; z is taken as positive up, as GOCAD does")
-                    positive, reading = positive or "up", False
-                    meshes.append(
-                        Mesh(np.reshape(vertices, (-1, 3)) * [1, 1, 1 if positive == "down" else -1], triangles, name)
-                    )
-                    direction = positive
+                    depths = np.reshape(vertices, (-1, 3)) * [1, 1, 1 if positive == "down" else -1]
+                    objects.append(Surfaces([Mesh(depths, triangles, name)], positive or "up", map_unit, unit))
+                    reading = False
         except (ValueError, KeyError, IndexError) as error:
             cause = error if isinstance(error, InputError) else f"cannot read {line.strip()[:60]!r}"
             raise InputError(f"{path}, line {line_number}: {cause}") from None
-    if reading or not meshes:
+    if reading or not objects:
         raise InputError(f"{path} is cut short: its last surface has no END")
-    return meshes, direction
+    last = objects[-1]
+    meshes = [mesh for one in objects for mesh in one.converted(last.map_unit, last.unit, str(path))]
+    return replace(last, meshes=meshes)
 
 
 def _sticks(path: Path, text: str) -> list[Mesh]:
@@ -108,7 +149,8 @@ def write_meshes(path: PathLike, meshes: Mesh | Sequence[Mesh], positive: str = 
         draft.write_text(mesh_text(path, [meshes] if isinstance(meshes, Mesh) else meshes, positive), "utf-8")
 
 
-def mesh_text(path: Path, meshes: Sequence[Mesh], positive: str) -> str:
+def mesh_text(path: Path, meshes: Sequence[Mesh], positive: str, map_unit: str = "", unit: str = "") -> str:
+    across, down = (one_line(name).replace(" ", "") or "m" for name in (map_unit, unit))
     check_choice("positive", positive, ("down", "up"))
     check_choice(f"the extension of {path}", suffix := path.suffix.lower(), SUFFIXES)
     sign, lines = 1 if suffix == ".ts" and positive == "down" else -1, []
@@ -127,7 +169,7 @@ def mesh_text(path: Path, meshes: Sequence[Mesh], positive: str) -> str:
             ]
             lines += [
                 'AXIS_NAME "X" "Y" "Z"',
-                'AXIS_UNIT "m" "m" "m"',
+                f'AXIS_UNIT "{across}" "{across}" "{down}"',
                 f"ZPOSITIVE {'Depth' if sign > 0 else 'Elevation'}",
             ]
             lines += [

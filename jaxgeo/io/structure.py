@@ -1,26 +1,49 @@
 """Dips and throws, from tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.io.files import PathLike, existing
-from jaxgeo.io.points import STD, coordinates, present
+from jaxgeo.errors import count, remark
+from jaxgeo.io import columns, names, units
+from jaxgeo.io.files import PathLike
+from jaxgeo.io.frames import AS_WRITTEN, Frame
+from jaxgeo.io.rows import complete_rows, places_of
 from jaxgeo.io.tables import read_table
 
 
-def read_columns(path: PathLike, **names: tuple[str, ...]) -> dict[str, Host]:
-    """x, y, these columns under their usual names, and `std` if there is one."""
-    table = read_table(existing(path))
-    found = dict(zip("xy", coordinates(table), strict=True)) | {
-        key: table.require(any_of) for key, any_of in names.items()
-    }
-    std = {} if (k := table.find(STD)) is None else {"std": np.nan_to_num(table.numbers(k))}
-    return {key: present(table, k) for key, k in found.items()} | std
+def read_dips(path: PathLike, frame: Frame = AS_WRITTEN, xy: Sequence[str] | None = None) -> dict[str, Host]:
+    """x, y, `dip` and `azimuth` in degrees, and `std` if there is one."""
+    return _read(path, frame, xy, [names.DIP, names.AZIMUTH], units.DEGREES)
 
 
-def read_dips(path: PathLike) -> dict[str, Host]:
-    return read_columns(path, dip=("dip", "dipangle"), azimuth=("azimuth", "azi", "dipazimuth", "dipdirection"))
+def read_throws(
+    path: PathLike, frame: Frame = AS_WRITTEN, xy: Sequence[str] | None = None, unit: str = ""
+) -> dict[str, Host]:
+    """x, y, `throw` in the `unit` of the surface, and `std` if there is one."""
+    return _read(path, frame, xy, [names.THROW], unit)
 
 
-def read_throws(path: PathLike) -> dict[str, Host]:
-    return read_columns(path, throw=("throw",))
+def _read(
+    path: PathLike, frame: Frame, xy: Sequence[str] | None, meanings: list[names.Meaning], unit: str
+) -> dict[str, Host]:
+    table = read_table(path, wanted=meanings)
+    places = places_of(table, xy)
+    chosen = {meaning.label: columns.required(table, meaning) for meaning in meanings}
+    own_unit = table.heading(chosen[meanings[0].label]).unit
+
+    def values_in(column: int) -> Host:
+        heading = table.heading(column)
+        scale = units.ratio(heading.unit or own_unit, unit, f"{table}: {heading.name}")
+        return table.values(column) * scale
+
+    values = {label: values_in(column) for label, column in chosen.items()}
+    keep = complete_rows(table, places, *values.values())
+    std = table.find(names.STD)
+    if std is not None:
+        values["std"] = np.nan_to_num(values_in(std))
+    taken = f"{places.described(table)}; values from {table.listed([*chosen.values()])}"
+    remark(f"{table}: {count(keep.sum(), 'point')}; {taken}")
+    x, y = frame.place(places.x[keep], places.y[keep], places.unit, str(table))
+    return {"x": x, "y": y} | {label: column[keep] for label, column in values.items()}

@@ -12,8 +12,10 @@ from jaxgeo.gridding.strike import ANISOTROPY
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
-from jaxgeo.io.lines import read_faults, read_polygons
-from jaxgeo.io.points import Measurements, read_depths, read_places
+from jaxgeo.io.frames import METRES
+from jaxgeo.io.lines import Lines, read_lines
+from jaxgeo.io.points import read_depths, read_places
+from jaxgeo.io.stations import Measurements
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.project.values import read_density, read_depth, read_map
@@ -46,7 +48,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)
-            settings[key] = read_depths(path, options.positive, options.get("column", str), options.get("horizon", str))
+            settings[key] = read_depths(path, options.positive, **options.choices())
     if "start" in top.values:
         predicted = top.has_table("start")
         settings["start"] = _predicted(top, grid, data, settings) if predicted else read_depth(top, "start", grid)
@@ -54,20 +56,27 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         settings["free"] = np.nan_to_num(read_map(top, "free", grid, None)) >= 0.5
     if "within" in top.values:
         listed = top.get("within", list, str, dict)
-        settings["within"] = listed if isinstance(listed, list) else read_polygons(top.file("within")[0], "m")
+        settings["within"] = listed if isinstance(listed, list) else _lines(top, "within").polygons()
     if "faults" in top.values:
-        settings["faults"] = read_faults(top.file("faults")[0], "m")
-    terms: dict[str, Any] = {
-        kind: read(top.file(kind)[0])
-        for kind, read in (("dips", read_dips), ("throws", read_throws))
-        if kind in top.values
-    }
+        settings["faults"] = _lines(top, "faults").faults()
+    terms: dict[str, Any] = {}
+    if "dips" in top.values:
+        path, options = top.file("dips")
+        terms["dips"] = read_dips(path, METRES, options.choices()["xy"])
+    if "throws" in top.values:
+        path, options = top.file("throws")
+        terms["throws"] = read_throws(path, METRES, options.choices()["xy"], "m")
     if {"strike", "anisotropy"} & set(top.values):
         ratio = top.given("anisotropy").get("anisotropy", ANISOTROPY)
         terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": ratio}
     if terms:
         settings["terms"] = lambda surface: [getattr(surface, kind)(**given) for kind, given in terms.items()]
     return UnknownTop(**settings, norm=top.choice("norm", NORMS, "quadratic"))
+
+
+def _lines(top: Section, key: str) -> Lines:
+    path, options = top.file(key)
+    return read_lines(path, "faults", **options.choices()).on(METRES)
 
 
 def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str, Any]) -> Any:
@@ -128,7 +137,8 @@ def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
         case "regression":
             return kinds.RegressionRegional(read_map(table, "surface", grid, None))
         case "anchors":
-            return kinds.AnchoredRegional(*read_places(table.file("points")[0]))
+            path, options = table.file("points")
+            return kinds.AnchoredRegional(*read_places(path, options.choices()["xy"]))
         case "levels":
             return kinds.SurveyLevels(data.labels(table.get("column", str) or "survey"))
     return None

@@ -9,9 +9,9 @@ from typing import Any
 from jaxgeo.errors import check_positive, check_whole
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.io.files import read_text
+from jaxgeo.io.files import existing, read_text
 from jaxgeo.io.models import read_model
-from jaxgeo.io.points import Measurements, read_stations
+from jaxgeo.io.stations import Measurements, read_stations
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 from jaxgeo.project import inverse
 from jaxgeo.project.section import NUMBER, Section
@@ -34,14 +34,15 @@ class Project:
 
 def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> Project:
     """Read a project and the files it names. `observed` says whether the stations must have gravity."""
+    path = existing(path)
     file = Section.read(path, ("format", "model", "grid", "gravity", "layer", "body", "crossing", "inversion"), changes)
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
     area = file.table("grid", ("region", "spacing", "like", "outside"))
     keys = "stations", "elevation", "anomaly", "noise", "perturb", "robust", "regional", "tolerance", "method"
-    gravity, inversion = (
-        file.table("gravity", keys),
-        file.table("inversion", ("max_iterations", "optimizer", "learning_rate", "realizations", "seed")),
+    gravity = file.table("gravity", keys)
+    inversion = file.table(
+        "inversion", ("max_iterations", "optimizer", "learning_rate", "realizations", "seed", "trust")
     )
     with file.blamed():
         stored = read_model(file.file("model")[0]) if "model" in file.values else None
@@ -50,12 +51,12 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> P
     grid = stored.grid if stored else _grid(area)
     with gravity.blamed():
         stations, options = gravity.file("stations")
-        data = read_stations(
-            stations, observed, options.positive, gravity.get("elevation", *NUMBER), options.get("column", str)
-        )
+        anomaly = gravity.choice("anomaly", ANOMALIES, "bouguer")
+        elevation = gravity.get("elevation", *NUMBER, str)
+        data = read_stations(stations, observed, options.positive, elevation, **options.choices(), anomaly=anomaly)
         numbers = {key: check_positive(key, value) for key, value in gravity.given("noise", "tolerance").items()}
         noise = numbers.pop("noise", data.noise)
-        shared = {"anomaly": gravity.choice("anomaly", ANOMALIES, "bouguer"), **numbers}
+        shared = {"anomaly": anomaly, **numbers}
         forward = {**shared, "method": gravity.choice("method", ("fft", "direct"), "fft")}
         if observed and forward["method"] == "direct":
             raise gravity.error('method = "direct" is for forward runs; an inversion uses "fft"')
@@ -65,6 +66,8 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> P
             "robust": bool(gravity.get("robust", bool)),
         }
     fitting |= {**shared, **inversion.given("max_iterations"), "optimizer": inverse.optimizer(inversion)}
+    if "trust" in inversion.values:
+        fitting["trust"] = inversion.choice("trust", ("auto", "gravity", "picks"))
 
     layers = _rocks(file, "layer", stored, grid, data)
     if not layers:

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,10 @@ from jaxgeo.errors import InputError
 from jaxgeo.io.files import read_text
 
 NUMBER = (int, float)
+_BACKSLASHES = (
+    "a backslash within double quotes is an escape, so write a Windows path with forward slashes, as "
+    "\"C:/data/wells.csv\", or in single quotes, as 'C:\\data\\wells.csv'"
+)
 _KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict: "a table", bool: "true or false"}
 
 
@@ -44,10 +49,12 @@ class Section:
     @classmethod
     def read(cls, path: Path, keys: tuple[str, ...] | None, changes: dict[str, Any] | None = None) -> "Section":
         """Without `keys`, any are allowed."""
+        text = read_text(path)
         try:
-            values = tomllib.loads(read_text(path))
+            values = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
-            hint = "; write paths with forward slashes" if "\\" in str(error) or "hex" in str(error) else ""
+            line = re.search(r"line (\d+)", str(error))
+            hint = f"; {_BACKSLASHES}" if "\\" in text.split("\n")[int(line[1]) - 1 if line else -1] else ""
             raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
         values = changed(values, changes or {})
         return cls(path, "", {}, None, [path]).nested(
@@ -115,6 +122,19 @@ class Section:
         """A file, written as its name or as `{ file = ..., variable = ..., column = ..., positive = ... }`."""
         value = self.require(key, str, dict)
         options = {"file": value} if isinstance(value, str) else value
-        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column", "horizon"))
-        self.inputs.append(self.path.parent / section.require("file", str).replace("\\", "/"))
+        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column", "horizon", "sheet", "xy"))
+        name = section.require("file", str)
+        if re.search(r"[\x00-\x1f]", name):  # "data\new.csv" is valid TOML, with a line break in it
+            raise section.error(f"{name!r} is no file name; {_BACKSLASHES}")
+        self.inputs.append(self.path.parent / name.replace("\\", "/"))
         return self.inputs[-1], section
+
+    def choices(self) -> dict[str, Any]:
+        """What a file's options say about which of its columns and rows to take."""
+        xy = self.get("xy", list, str)
+        column = self.get("column", str, int)
+        return {
+            "column": column and str(column),
+            "horizon": self.get("horizon", str) or self.get("sheet", str),
+            "xy": xy.split("/") if isinstance(xy, str) else xy,
+        }

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import check_positive
+from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import units
-from jaxgeo.io.grids import read_grid
+from jaxgeo.io.frames import METRES
+from jaxgeo.io.grids import on_frame, read_grid
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.project.section import NUMBER, Section
 
@@ -22,6 +23,8 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     path, options = section.file(key)
     data = read_projected(path, options)
     scale = units.factor(data.attrs.get("units", ""), known, str(path)) if known else 1.0
+    unit = f" in {data.attrs['units']}" if data.attrs.get("units") else ""
+    remark(f"{path}: {data.name!r}{unit} on {Grid.like(data)}")
     if vertical:
         stated = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower())
         scale *= units.downward(stated or str(data.name), options.positive, str(path))
@@ -29,9 +32,7 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
 
 
 def read_projected(path: Path, options: Section) -> xr.DataArray:
-    data = read_grid(path, options.get("variable", str))
-    units.factor(data.attrs.get("map_units", ""), units.LENGTH, str(path))
-    return data
+    return on_frame(read_grid(path, options.get("variable", str)), METRES, str(path))
 
 
 def read_depth(section: Section, key: str, grid: Grid) -> Host | float:

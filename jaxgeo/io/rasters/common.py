@@ -9,6 +9,7 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import MAX_NODES, Grid
+from jaxgeo.io.numerals import HUGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,8 @@ class Raster:
     name: str = "z"
     crs: str = ""  # as WKT, or like "EPSG:23031"
     pixels: bool = False  # whether the file thinks of the nodes as centres of cells
+    unit: str = ""  # of the values
+    map_unit: str = ""
 
 
 def lattice(nx: float, ny: float, x0: float, y0: float, dx: float, dy: float, rotation: float = 0.0) -> Grid:
@@ -55,7 +58,7 @@ def binary(data: bytes, kind: str, size: int, offset: int) -> Host:
 
 def blanked(values: Host, null: float = np.nan) -> Host:
     """Every format's largest nulls are beyond any real value."""
-    return np.where((np.abs(values) < 1e29) & ~np.isclose(values, null, rtol=1e-7, atol=0), values, np.nan)
+    return np.where((np.abs(values) < HUGE) & ~np.isclose(values, null, rtol=1e-7, atol=0), values, np.nan)
 
 
 def lines(rows: Iterable[Host], null: str, across: int = 0, width: int = 0) -> str:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo.errors import InputError
-from jaxgeo.io.rasters.common import Raster, lattice
+from jaxgeo.errors import InputError, warn
+from jaxgeo.io.files import on_disk
+from jaxgeo.io.frames import unit_of_system
+from jaxgeo.io.rasters.common import Raster, blanked, lattice
 
 
 def _rasterio() -> Any:
@@ -21,7 +23,9 @@ def _rasterio() -> Any:
 
 
 def read(path: Path) -> Raster:
-    with _rasterio().open(path) as file:
+    with on_disk(path) as stored, _rasterio().open(stored, driver="GTiff") as file:
+        if file.count > 1:
+            warn(f"{path} has {file.count} bands, and the first is taken")
         a, b, c, d, e, f = file.transform[:6]
         downward = a * e - b * d < 0
         row = file.height - 0.5 if downward else 0.5
@@ -31,9 +35,12 @@ def read(path: Path) -> Raster:
         grid = lattice(
             file.width, file.height, *first, math.hypot(a, d), math.hypot(b, e), math.degrees(math.atan2(d, a))
         )
-        values = file.read(1, masked=True).astype(float).filled(np.nan) * file.scales[0] + file.offsets[0]
-        crs, pixels = file.crs.to_string() if file.crs else "", file.tags().get("AREA_OR_POINT") != "Point"
-        return Raster(grid, values[:: -1 if downward else 1], file.descriptions[0] or "z", crs, pixels)
+        values = blanked(file.read(1, masked=True).astype(float).filled(np.nan)) * file.scales[0] + file.offsets[0]
+        crs = file.crs.to_string() if file.crs else ""
+        pixels = file.tags().get("AREA_OR_POINT") != "Point"
+        name = file.descriptions[0] or "z"
+        unit = file.units[0] or file.tags(1).get("units", "")
+        return Raster(grid, values[:: -1 if downward else 1], name, crs, pixels, unit, unit_of_system(crs))
 
 
 def write(path: Path, raster: Raster) -> None:
@@ -52,3 +59,4 @@ def write(path: Path, raster: Raster) -> None:
         file.update_tags(AREA_OR_POINT="Area" if raster.pixels else "Point")
         file.write(raster.values[::-1], 1)
         file.set_band_description(1, raster.name)
+        file.set_band_unit(1, raster.unit)

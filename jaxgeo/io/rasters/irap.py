@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
-from jaxgeo.io.files import read_text
+from jaxgeo.io.files import read_bytes, read_text
 from jaxgeo.io.rasters.common import Raster, binary, blanked, lattice, lines, numbers
 
 NULL = 9999900.0
@@ -34,7 +34,7 @@ def write_text_grid(path: Path, raster: Raster) -> None:
 
 
 def read_binary(path: Path) -> Raster:
-    data = path.read_bytes()
+    data = read_bytes(path)
     ny, x0, _, y0, _, dx, dy, _, _, nx, rotation = struct.unpack_from(">i6f3if", data, 8)
     size, offset, records = lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size, 100, []
     while offset + 4 <= len(data):

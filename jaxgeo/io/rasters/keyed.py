@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo.errors import InputError, warn
-from jaxgeo.io.files import read_text
+from jaxgeo.io import units
+from jaxgeo.io.files import beside, read_text
+from jaxgeo.io.frames import unit_of_system
+from jaxgeo.io.numerals import is_number
 from jaxgeo.io.rasters.common import Raster, blanked, lattice, lines, null_for, numbers
 
 _ESRI_KEY = r"(?im)^\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s+(\S+)"
@@ -21,10 +24,13 @@ def read_esri(path: Path) -> Raster:
         keys[f"{a}llcenter"] if f"{a}llcenter" in keys else keys[f"{a}llcorner"] + step / 2
         for a, step in zip("xy", steps, strict=True)
     )
-    grid, beside = lattice(keys["ncols"], keys["nrows"], x0, y0, *steps), path.with_suffix(".prj")
+    grid = lattice(keys["ncols"], keys["nrows"], x0, y0, *steps)
+    system = beside(path, ".prj")
     values = blanked(numbers(text[found[-1].end() :], grid.size), keys.get("nodata_value", -9999.0))
-    crs = read_text(beside).strip() if beside.is_file() else ""
-    return Raster(grid, values.reshape(grid.shape)[::-1], crs=crs, pixels="xllcorner" in keys)
+    crs = read_text(system).strip() if system else ""
+    return Raster(
+        grid, values.reshape(grid.shape)[::-1], crs=crs, pixels="xllcorner" in keys, map_unit=unit_of_system(crs)
+    )
 
 
 def write_esri(path: Path, raster: Raster) -> None:
@@ -46,20 +52,35 @@ def write_esri(path: Path, raster: Raster) -> None:
 def read_gxf(path: Path) -> Raster:
     """The origin is always the bottom left corner; the sense says from which corner the values run, and which way."""
     header, body = re.split(r"(?im)^#GRID\s*$", read_text(path), maxsplit=1)
-    keys = {key.upper(): value.strip(' "') for key, value in re.findall(r"(?m)^#(\w+)[ \t]*\n(.*)", header)}
+    # Only the first four letters of a key count, and its value may follow on the same line.
+    keys = {key[:4].upper(): value.strip(' "') for key, value in re.findall(r"(?m)^#(\w+)\s+(?!#)(\S.*)", header)}
 
     def number(key: str, default: float | None = None) -> float:
-        return numbers(keys[key], 1)[0] if key in keys or default is None else default
+        return numbers(keys[key[:4]], 1)[0] if key[:4] in keys or default is None else default
 
-    sense, steps = int(number("SENSE", 1)), [number("PTSEPARATION", 1), number("RWSEPARATION", 1)]
+    def listed(key: str, default: str) -> list[str]:
+        return re.findall(r'[^\s,"]+', keys.get(key[:4], default))
+
+    sense = int(number("SENSE", 1))
     if number("GTYPE", 0) or abs(sense) not in range(1, 5):
         raise InputError("it is compressed, or has an unknown #SENSE; export it uncompressed")
-    by_rows, sizes = sense in (1, -2, 3, -4), [number("POINTS"), number("ROWS")]
-    (nx, dx), (ny, dy) = list(zip(sizes, steps, strict=True))[:: 1 if by_rows else -1]
-    grid = lattice(nx, ny, number("XORIGIN", 0), number("YORIGIN", 0), dx, dy, number("ROTATION", 0))
+    *map_unit, last = listed("UNIT_LENGTH", "1")
+    metres = float(last) if is_number(last) else units.factor(last, units.LENGTH, "#UNIT_LENGTH")
+    in_degrees = units.is_degrees(" ".join(map_unit))
+    if in_degrees:
+        metres = 1.0
+    by_rows = sense in (1, -2, 3, -4)
+    along = number("POINTS"), number("PTSEPARATION", 1) * metres
+    across = number("ROWS"), number("RWSEPARATION", 1) * metres
+    (nx, dx), (ny, dy) = (along, across) if by_rows else (across, along)
+    grid = lattice(nx, ny, number("XORIGIN", 0) * metres, number("YORIGIN", 0) * metres, dx, dy, number("ROTATION", 0))
     values = blanked(numbers(body, grid.size), number("DUMMY", np.nan))
     values = values.reshape(grid.shape) if by_rows else values.reshape(grid.nx, grid.ny).T
-    scale, offset = numbers(" ".join(re.split(r"[\s,]+", keys.get("TRANSFORM", "1 0"))[:2]), 2)
-    code = re.search(r"(?i)epsg code\s*:\s*(\d+)", header)
+    transform = listed("TRANSFORM", "1 0")
+    scale, offset = numbers(" ".join(transform[:2]), 2)
     values = values[:: -1 if abs(sense) in (2, 3) else 1, :: -1 if abs(sense) > 2 else 1] * scale + offset
-    return Raster(grid, values, crs=f"EPSG:{code[1]}" if code else "")
+    code = re.search(r"(?i)epsg code\s*:\s*(\d+)", header)
+    crs = f"EPSG:{code[1]}" if code and metres == 1 else ""
+    own_unit = units.DEGREES if in_degrees else "m" if "UNIT" in keys else unit_of_system(crs)
+    unit = " ".join(transform[2:])
+    return Raster(grid, values, crs=crs, unit="" if unit.casefold() == "unknown" else unit, map_unit=own_unit)

@@ -1,63 +1,129 @@
 """CF netCDF, as GMT, GDAL and xarray write it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from jaxgeo._arrays import Host
 from jaxgeo._version import __version__
-from jaxgeo.errors import InputError, warn
+from jaxgeo.errors import InputError, remark, warn
 from jaxgeo.geometry.grid import MAX_NODES, Grid
-from jaxgeo.io import units
-from jaxgeo.io.tables import X, Y
+from jaxgeo.io import names, units
+from jaxgeo.io.files import on_disk, read_bytes
+from jaxgeo.io.frames import coordinate_system, unit_of_system
+from jaxgeo.io.rasters.common import blanked
 
 _KEPT = ("units", "positive", "long_name")
+_AS_GIVEN = "jaxgeo_crs"  # the coordinate system in the user's own words, beside its WKT
+# How CF (sections 4.1 and 4.2) marks each axis: by `standard_name`, by `units`, or else by a usual name.
+_AXES = {
+    "y": (r"latitude|projection_y_coordinate", r"degrees?_?(north|N)", names.Y),
+    "x": (r"longitude|projection_x_coordinate", r"degrees?_?(east|E)", names.X),
+}
 
 
-def opened(path: Path) -> xr.Dataset:
+@contextmanager
+def opened(path: Path) -> Iterator[xr.Dataset]:
     """Lazily. The library fills the missing part of a truncated classic file with zeros, so its size is checked."""
-    file = xr.open_dataset(path, engine="netcdf4", decode_times=False, create_default_indexes=False)
-    needed = sum(one.size * one.encoding.get("dtype", one.dtype).itemsize for one in file.variables.values())
-    with path.open("rb") as raw:
-        if raw.read(3) == b"CDF" and needed > path.stat().st_size:
-            file.close()
+    with (
+        on_disk(path) as stored,
+        xr.open_dataset(stored, engine="netcdf4", decode_times=False, create_default_indexes=False) as file,
+    ):
+        needed = sum(one.size * one.encoding.get("dtype", one.dtype).itemsize for one in file.variables.values())
+        if read_bytes(path, 3) == b"CDF" and needed > stored.stat().st_size:
             raise InputError(f"it has too few bytes for its {needed:,} bytes of values; is it cut short?")
-    return file
+        yield file
 
 
 def read(path: Path, variable: str | None = None) -> xr.DataArray:
-    """A variable, by default the first 2-D one, as `[y, x]` over ascending coordinates in metres or degrees."""
+    """A variable, by default the first map, as `[y, x]` over ascending coordinates.
+
+    Lengths are brought to metres, unless the file has a coordinate system that they would then no longer match.
+    """
     with opened(path) as file:
-        names = [str(name) for name in file if sum(size > 1 for size in file[name].shape) == 2]
-        if not names or variable not in (None, *names):
-            raise InputError(
-                f"it has no grid named {variable!r}, only {', '.join(map(repr, names))}"
-                if names
-                else "it has no 2-D variable"
-            )
-        data = file[variable or names[0]]
+        data = _chosen(path, file, variable)
         if data.size > MAX_NODES:
             raise InputError(f"it has {data.size:,} nodes, and the limit is {MAX_NODES:,}")
-        mapping = file[name].attrs if (name := data.attrs.get("grid_mapping")) in file.variables else {}
-        data, pixels = data.squeeze().load(), file.attrs.get("node_offset") == 1
-
-    axes, attributes = {}, {key: data.attrs[key] for key in _KEPT if key in data.attrs}
-    for axis, aliases in (("y", Y), ("x", X)):
-        found = next((name for name in data.dims if units.key(str(name)) in aliases and name in data.coords), None)
-        if found is None:
-            raise InputError(f"{data.name} has no {axis} coordinate; its dimensions are {data.dims}")
-        unit = str(data[found].attrs.get("units", ""))
-        degrees = unit.startswith("deg")
-        axes[found] = data[found].values * (1.0 if degrees else units.factor(unit, units.LENGTH, str(found)))
-        attributes |= {"map_units": "degrees" if degrees else "m"} if unit else {}
-    attributes |= {"registration": "pixel"} if pixels else {}
-    attributes |= {"crs": crs} if (crs := mapping.get("crs_wkt") or mapping.get("spatial_ref")) else {}
-    coordinates: dict[str, Any] = dict(zip("yx", axes.values(), strict=True))
-    coordinates |= {"rotation": data["rotation"].variable} if "rotation" in data.coords else {}
-    data = xr.DataArray(data.transpose(*axes).values.astype(float), coordinates, ("y", "x"), data.name, attributes)
+        attributes = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
+        crs = _coordinate_system(file, data)
+        attributes |= {"crs": crs} if crs else {}
+        has_cells = file.attrs.get("node_offset") == 1
+        dimensions = []
+        coordinates: dict[str, Any] = {}
+        for axis in _AXES:
+            dimension = _dimension(data, axis)
+            if dimension is None:
+                raise InputError(f"{data.name} has no {axis} coordinate; its dimensions are {data.dims}")
+            dimensions.append(dimension)
+            bounds = data[dimension].attrs.get("bounds")
+            has_cells |= bounds in file.variables
+            positions = file[bounds].values.mean(axis=-1) if bounds in file.variables else data[dimension].values
+            unit = str(data[dimension].attrs.get("units", ""))
+            wanted = units.DEGREES if units.is_degrees(unit) else unit_of_system(crs) if crs else ""
+            coordinates[axis] = positions * units.ratio(unit, wanted or "m", dimension)
+            attributes |= {"map_units": wanted or "m"} if unit or wanted else {}
+        attributes |= {"registration": "pixel"} if has_cells else {}
+        coordinates |= {"rotation": data["rotation"].variable.load()} if "rotation" in data.coords else {}
+        values = data.copy(data=_masked(file.encoding["source"], str(data.name))).squeeze().transpose(*dimensions)
+        data = xr.DataArray(values.values, coordinates, ("y", "x"), data.name, attributes)
     Grid.like(data)
     return data.sortby(["y", "x"])
+
+
+def _chosen(path: Path, file: xr.Dataset, variable: str | None) -> xr.DataArray:
+    flat = [str(name) for name in file if sum(size > 1 for size in file[name].shape) == 2]
+    maps = [name for name in flat if all(_dimension(file[name], axis) for axis in _AXES)]
+    maps = [name for name in maps if not names.X.fits(name.casefold()) and not names.Y.fits(name.casefold())] or maps
+    if not flat:
+        raise InputError("it has no 2-D variable")
+    if variable not in (None, *flat):
+        raise InputError(f"it has no grid named {variable!r}, only {', '.join(map(repr, maps or flat))}")
+    if variable is None and len(maps) > 1:
+        remark(f"{path}: took {maps[0]!r}, the first of its {len(maps)} grids; --variable, or variable = ..., chooses")
+    return file[variable or (maps or flat)[0]]
+
+
+def _dimension(data: xr.DataArray, axis: str) -> str | None:
+    standard_name, unit, meaning = _AXES[axis]
+    candidates = [str(name) for name in data.dims if name in data.coords and data[name].size > 1]
+    for name in candidates:
+        marks = {key: str(data[name].attrs.get(key, "")) for key in ("axis", "standard_name", "units")}
+        if (
+            marks["axis"].lower() == axis
+            or re.fullmatch(standard_name, marks["standard_name"])
+            or re.fullmatch(unit, marks["units"])
+        ):
+            return name
+    return next((name for name in candidates if meaning.fits(names.words_of(name))), None)
+
+
+def _masked(source: str, variable: str) -> Host:
+    """The netCDF library blanks the default fill and whatever is outside `valid_range`, which xarray does not."""
+    import netCDF4
+
+    with netCDF4.Dataset(source) as file:
+        return blanked(np.ma.filled(np.ma.asarray(file[variable][...], float), np.nan))
+
+
+def _coordinate_system(file: xr.Dataset, data: xr.DataArray) -> str:
+    name = data.attrs.get("grid_mapping")
+    mapping = file[name].attrs if name in file.variables else {}
+    return str(mapping.get(_AS_GIVEN) or mapping.get("crs_wkt") or mapping.get("spatial_ref") or "")
+
+
+def grid_mapping(crs: str) -> dict[str, Any]:
+    """The attributes of a CF grid mapping, with the WKT that GDAL and QGIS read."""
+    system = coordinate_system(crs)
+    if system is None:
+        warn(f"the coordinate system {crs[:50]!r} is no EPSG code or WKT; it is recorded, but a GIS will not know it")
+        return {_AS_GIVEN: crs}
+    attributes = dict(system.to_cf())
+    return attributes | {"spatial_ref": attributes["crs_wkt"], _AS_GIVEN: crs}
 
 
 def write(path: Path, data: xr.DataArray) -> None:
@@ -72,7 +138,9 @@ def write(path: Path, data: xr.DataArray) -> None:
     )
     if Grid.like(data).rotation:
         warn("netCDF has no standard rotation: jaxgeo reads this grid back whole, but GMT and GDAL see it unrotated")
-    save(path, file.assign_coords(crs=((), 0, {"spatial_ref": crs, "crs_wkt": crs})) if crs else file, map_unit)
+    if crs:
+        file = file.assign_coords(crs=((), 0, grid_mapping(crs)))
+    save(path, file, map_unit or unit_of_system(crs))
 
 
 def save(path: Path, file: xr.Dataset, map_unit: str) -> None:

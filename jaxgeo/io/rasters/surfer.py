@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo.errors import InputError
-from jaxgeo.io.files import read_text
+from jaxgeo.io.files import read_bytes, read_text
 from jaxgeo.io.rasters.common import Raster, between, binary, blanked, lattice, limits, lines, numbers
 
 NULL = 1.70141e38
@@ -28,7 +28,7 @@ def write_text_grid(path: Path, raster: Raster) -> None:
 
 
 def read_6(path: Path) -> Raster:
-    data = path.read_bytes()
+    data = read_bytes(path)
     grid = between(*struct.unpack_from("<2h4d", data, 4))
     return Raster(grid, blanked(binary(data, "<f4", grid.size, 56)).reshape(grid.shape))
 
@@ -41,14 +41,22 @@ def write_6(path: Path, raster: Raster) -> None:
 
 
 def read_7(path: Path) -> Raster:
-    data, offset, grid, null = path.read_bytes(), 0, None, NULL
+    """In version 1 of the format the null is a threshold, and in version 2 a value."""
+    data = read_bytes(path)
+    (version,) = struct.unpack_from("<i", data, 8)
+    offset = 0
+    grid = None
+    null = NULL
     while True:
         tag, size = struct.unpack_from("<4sI", data, offset)
         if tag == b"GRID":
             ny, nx, x0, y0, dx, dy, _, _, rotation, null = struct.unpack_from("<2i8d", data, offset + 8)
             grid = lattice(nx, ny, x0, y0, dx, dy, rotation)
         elif tag == b"DATA" and grid:
-            return Raster(grid, blanked(binary(data, "<f8", grid.size, offset + 8), null).reshape(grid.shape))
+            values = blanked(binary(data, "<f8", grid.size, offset + 8), null)
+            if version == 1 and null > 0:  # a negative null is meant as a value, or it would blank everything
+                values[values >= null] = np.nan
+            return Raster(grid, values.reshape(grid.shape))
         offset += 8 + size
 
 

@@ -5,23 +5,32 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, remark
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io.points import read_columns_of_picks
+from jaxgeo.io import columns
+from jaxgeo.io.points import value_name
 from jaxgeo.io.rasters.common import Raster, lattice
-from jaxgeo.io.tables import write_table
+from jaxgeo.io.rows import places_of
+from jaxgeo.io.tables import read_table, write_table
 
 SPARSEST = 0.2  # the share of its nodes that a table must list to count as a grid
 
 
 def read(path: Path) -> Raster:
-    x, y, values, name = read_columns_of_picks(path)
+    table = read_table(path)
+    places = places_of(table)
+    column = columns.value_column(table, *places.columns)
+    unit = columns.value_unit(table, column)
+    is_node = ~places.is_terminator
+    table.refuse(np.isnan(places.x) & is_node, places.columns[0], "or its y is missing")
+    x, y, values = (part[is_node] for part in (places.x, places.y, table.values(column)))
     step = np.median(np.diff(x)[:9]) + 1j * np.median(np.diff(y)[:9]) if x.size > 3 else 0
     for rotation in (0.0, float(np.degrees(np.angle(step)))):
         if grid := _fitted(x, y, rotation):
             nodes = np.full(grid.size, np.nan)
             nodes[grid.nearest(x, y)] = values
-            return Raster(grid, nodes.reshape(grid.shape), name)
+            remark(f"{table}: {places.described(table)}; values from {columns.described(table, column, unit)}")
+            return Raster(grid, nodes.reshape(grid.shape), value_name(table, column), unit=unit, map_unit=places.unit)
     raise InputError("its points are not the nodes of a grid; `jaxgeo grid` makes one from them")
 
 
@@ -56,8 +65,8 @@ def write(path: Path, raster: Raster) -> None:
     """CSV has a header and empty blanks. Otherwise it is bare, with spaces and NaN."""
     x, y = (axis.ravel() for axis in raster.grid.nodes())
     if path.suffix.lower() == ".csv":
-        write_table(
-            path, {"x": x, "y": y, raster.name if raster.name not in ("x", "y") else "z": raster.values.ravel()}
-        )
+        name = raster.name if raster.name not in ("x", "y") else "z"
+        across, down = (f" ({unit})" if unit not in ("", "m") else "" for unit in (raster.map_unit, raster.unit))
+        write_table(path, {f"x{across}": x, f"y{across}": y, f"{name}{down}": raster.values.ravel()})
     else:
         np.savetxt(path, np.c_[x, y, raster.values.ravel()], "%.12g")

@@ -1,0 +1,110 @@
+"""The files of the `grid` command, brought to the coordinates, the unit and the sign of its picks or contours."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from jaxgeo._arrays import Host
+from jaxgeo.cli.files import choices
+from jaxgeo.errors import InputError, remark
+from jaxgeo.geometry.points import Picks
+from jaxgeo.io import units
+from jaxgeo.io.contents import kind_of
+from jaxgeo.io.files import existing
+from jaxgeo.io.frames import TURN, Frame, could_be_degrees, unit_of_system
+from jaxgeo.io.grids import on_frame, read_grid
+from jaxgeo.io.lines import Lines, read_lines
+from jaxgeo.io.points import Points, read_points
+from jaxgeo.model.checks import direction
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What is to be gridded. The picks set the terms, or the contours or break lines if there are no picks."""
+
+    points: Points | None
+    lines: dict[str, Lines]  # "contours" and "breaks", as they are in their files
+    name: str
+    unit: str
+    crs: str
+    frame: Frame
+    region: list[float] | None
+
+    @classmethod
+    def read(cls, options: Namespace) -> "Inputs":
+        points = read_points(options.points, **choices(options)) if options.points else None
+        lines: dict[str, Lines] = {}
+        for kind in ("contours", "breaks"):
+            if getattr(options, kind):
+                own_choices = {} if points or lines else choices(options)
+                lines[kind] = read_lines(getattr(options, kind), kind, **own_choices)
+        if points:
+            x, y = points.picks.x, points.picks.y
+        else:
+            x, y = np.concatenate([line[:, :2] for line in next(iter(lines.values())).lines]).T
+        leading = points or next(iter(lines.values()))
+        if not leading.name:
+            raise InputError(f"{options.breaks} has no heights, so there is nothing to grid; give POINTS or --contours")
+
+        map_unit = leading.map_unit
+        system_unit = unit_of_system(options.crs)
+        if not map_unit and system_unit == units.DEGREES and could_be_degrees(x, y):
+            map_unit = units.DEGREES
+        if map_unit == units.DEGREES and units.is_length(system_unit):
+            raise InputError(f"{leading.table} is in degrees, and --crs only records a system; project it first")
+        frame = Frame.of(x, y, map_unit)
+        region = options.region
+        if region and frame.meridian is not None:
+            west, east, south, north = region
+            if west - east > TURN / 2:  # across the date line, as in 170/-170
+                east += TURN
+            region = [west, east, south, north]
+            frame = Frame(map_unit, (west + east) / 2)
+        crs = options.crs or (points.crs if points else leading.table.crs)
+        return cls(points and points.on(frame), lines, leading.name, leading.unit, crs, frame, region)
+
+    @property
+    def picks(self) -> Picks | None:
+        return self.points.picks if self.points else None
+
+    def labels(self, column: str, option: str) -> Host:
+        if not self.points:
+            raise InputError(f"{option} names a column of POINTS, and none were given")
+        return self.points.labels(column)
+
+    def valued_lines(self, kind: str) -> list[Host]:
+        """The "contours" or the "breaks"."""
+        if kind not in self.lines:
+            return []
+        found = self.lines[kind].on(self.frame)
+        scale = self._scale(found.name, found.unit, str(found.table))
+        return [np.c_[line[:, :2], scale * line[:, 2:]] for line in found.lines]
+
+    def plain_lines(self, path: Path) -> Lines:
+        return read_lines(path).on(self.frame)
+
+    def grid(self, path: Path) -> xr.DataArray:
+        return on_frame(read_grid(path), self.frame, str(path))
+
+    def bound(self, given: float | Path) -> float | xr.DataArray | Picks:
+        """A least or greatest value: a number, a grid or points."""
+        if isinstance(given, float):
+            return given
+        path = existing(given)
+        if kind_of(path)[0] == "grid":
+            data = self.grid(path)
+            return data * units.ratio(data.attrs.get("units", ""), self.unit, str(path))
+        points = read_points(path).on(self.frame)
+        scale = self._scale(points.name, points.unit, str(path))
+        return Picks(points.picks.x, points.picks.y, scale * points.picks.value, abs(scale) * points.picks.std)
+
+    def _scale(self, name: str, unit: str, what: str) -> float:
+        """From values with this name and unit to those that are being gridded."""
+        scale = units.ratio(unit, self.unit, what)
+        if {direction(name), direction(self.name)} == {"up", "down"}:
+            remark(f"{what}: {name!r} is negated, to match {self.name!r}")
+            return -scale
+        return scale

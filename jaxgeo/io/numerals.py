@@ -1,0 +1,112 @@
+"""Numbers as people write them: decimal commas, marks between the thousands, and codes for no value."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxgeo._arrays import Host
+
+BLANKS = frozenset(
+    ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "undef", "nodata", "-", "--", "?", "*", ".")
+)
+HUGE = 1e29  # 1e30 and the larger nulls of every format lie beyond it, and no real value does
+
+_SPACES = " '\u2019\xa0\u202f\u2009"
+_DIGITS = rf"\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(?P<mark>[.,{_SPACES}])\d{{3}}((?P=mark)\d{{3}})*((?!(?P=mark))[.,]\d*)?"
+_NUMBER = re.compile(rf"[-+−\u2013]?({_DIGITS})([eEdD][-+]?\d+)?(?<!,)")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ".,"}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500 is one and a half, or fifteen hundred
+_NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.75, 0.1, 0.01, 0.001, 0.0001)]
+# Runs of nines, the ends of 16- and 32-bit integers, and the nulls of Irap and RMS.
+_NULL_CODES = np.round([*np.negative(_NINES), *_NINES[6:], -32768, -32767, 32767, -(2**31), 9999900, 1e10, -1e10], 4)
+_LIKELY_VALUES = np.round([*_NINES[:6], -99, -99.9, -99.99], 4)  # codes that are also ordinary depths and anomalies
+# How far a code must lie from the other values to be a null, as a share of their range.
+_NEAR = 0.25
+FAR = 2.0
+_FEWEST_TO_JUDGE = 5
+_FEW = 0.25  # of the rows
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_blank(text: str) -> bool:
+    return text.casefold() in BLANKS or not text.strip("*")
+
+
+def tidied(text: str) -> str:
+    """With a plain minus and exponent, and without spaces between the thousands."""
+    if not is_number(text):
+        return text
+    return re.sub(f"[{_SPACES}]", "", text).translate(str.maketrans("−\u2013dD", "--ee"))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks, "." and ",", that these cells prove. '1,500' proves none, and '1,500,000' proves "."."""
+    marks = set()
+    for cell in map(tidied, cells):
+        written = re.findall("[.,]", cell) if is_number(cell) and not _EITHER.fullmatch(cell) else []
+        if len(written) == 1 or len(set(written)) == 2:
+            marks.add(written[-1])
+        elif written and _GROUPED[written[0]].fullmatch(cell):
+            marks.add("," if written[0] == "." else ".")
+    return marks
+
+
+def is_ambiguous(cell: str, mark: str) -> bool:
+    """Whether this mark in the cell could be a decimal one or stand between the thousands."""
+    return mark in cell and _EITHER.fullmatch(cell) is not None
+
+
+def parsed(cell: str, decimal: str) -> float:
+    """The value of a tidied cell, or NaN. The other mark parts the thousands wherever it can."""
+    thousands = "," if decimal == "." else "."
+    if _GROUPED[thousands].fullmatch(cell):
+        cell = cell.replace(thousands, "")
+    try:
+        return np.nan if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def without_nulls(values: Host) -> Host:
+    """Blank the usual null codes, unless the other values reach that far too."""
+    values = np.where(np.abs(values) < HUGE, values, np.nan)
+    is_code = np.isin(values.round(4), _NULL_CODES)
+    could_be_code = np.isin(values.round(4), _LIKELY_VALUES)
+    trusted = ~is_code & ~could_be_code
+    is_null = is_code & beyond(values, trusted)
+    if trusted.sum() >= _FEWEST_TO_JUDGE:
+        is_null |= could_be_code & beyond(values, trusted, FAR)
+    return np.where(is_null, np.nan, values)
+
+
+def without_null_places(x: Host, y: Host) -> tuple[Host, Host]:
+    """Blank null codes among coordinates. A map may well have a side at 9999, so one code alone must lie far off."""
+    x, y = (np.where(np.abs(axis) < HUGE, axis, np.nan) for axis in (x, y))
+    is_pair = (x == y) & np.isin(x.round(4), _NULL_CODES)
+    is_pair &= beyond(x, ~is_pair) | beyond(y, ~is_pair)
+    blanked = []
+    for axis in (x, y):
+        is_code = np.isin(axis.round(4), _NULL_CODES)
+        is_far = is_code & beyond(axis, ~is_code, FAR) & (is_code.mean() < _FEW)
+        blanked.append(np.where(is_pair | is_far, np.nan, axis))
+    return blanked[0], blanked[1]
+
+
+def beyond(values: Host, trusted: Host, margin: float = _NEAR) -> Host:
+    """Which values lie outside the range of the trusted ones, by more than this share of it."""
+    rest = values[trusted & np.isfinite(values)]
+    if not rest.size:
+        return np.zeros(values.shape, bool)
+    reach = margin * np.ptp(rest)
+    return np.asarray((values < rest.min() - reach) | (values > rest.max() + reach))
+
+
+def stated_nulls(comments: Iterable[str]) -> list[float]:
+    """The codes that comments such as 'Null value: -1' declare."""
+    subject = r"(?i)\b(?:null|no[ _]?data|missing|dummy|undefined)(?:[ _](?:values?|code|data))?"
+    declaration = subject + r"[\s:=]+(?:is )?([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s*$"
+    return [float(found[1]) for comment in comments if (found := re.search(declaration, comment[:1000]))]

@@ -1,0 +1,171 @@
+"""Choosing a table's rows: those of one horizon, those that are complete, and a word on any that lie far away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, count, remark, warn
+from jaxgeo.io import columns, names, units
+from jaxgeo.io.frames import Frame, straddles_the_date_line
+from jaxgeo.io.numerals import FAR, beyond, without_null_places
+from jaxgeo.io.table import Table
+from jaxgeo.io.tables import like
+
+_UNMET = ("nr", "fo")  # qualifiers of well tops: not reached, and faulted out
+_TERMINATOR = 999.0  # Irap and RMS end a set of points, and each line, with a row of these
+_FAR = 20  # times the distance from the middle within which nine points in ten lie
+_FEWEST_TO_JUDGE = 5
+_ROUNDING = 2e-3  # of the range: how closely a row must match a mean or a sum
+_MOST_LISTED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The coordinates of a table's rows, with NaN where a row has none."""
+
+    x: Host
+    y: Host
+    unit: str
+    columns: tuple[int, int]
+    is_terminator: Host
+
+    def described(self, table: Table) -> str:
+        x, y = self.columns
+        return f"x from {columns.described(table, x, '')} and y from {columns.described(table, y, self.unit)}"
+
+
+def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1) -> Places:
+    """x and y in one unit. Longitudes on both sides of the date line are made to run on across it."""
+    across, along = columns.coordinates(table, xy, values)
+    unit = columns.map_unit(table, across, along)
+    x, y = without_null_places(table.numbers(across), table.numbers(along))
+    is_terminator = (x == _TERMINATOR) & (y == _TERMINATOR)
+    if is_terminator.any() and not (table.width > 2 and table.is_numeric(2) and across == 0):
+        is_terminator &= beyond(x, ~is_terminator) | beyond(y, ~is_terminator)
+    elif is_terminator.any():
+        is_terminator &= table.numbers(2) == _TERMINATOR
+    y = y * units.ratio(table.heading(along).unit, unit, f"{table}: {table.heading(along).name}")
+    known = np.isfinite(x) & np.isfinite(y) & ~is_terminator
+    x, y = np.where(known, [x, y], np.nan)
+    if known.any():
+        if not unit and straddles_the_date_line(x[known], y[known]):
+            unit = units.DEGREES
+        written = x[known]
+        x[known] = Frame.of(written, y[known], unit).place(written, y[known], "", str(table))[0]
+        if (x[known] != written).any():
+            remark(f"{table}: longitudes are taken from {np.nanmin(x):g} to {np.nanmax(x):g}, to make one map")
+    return Places(x, y, unit, (across, along), is_terminator)
+
+
+def horizon_column(table: Table) -> int | None:
+    """A column that names horizons. Numbers under such a heading are codes only if another column has the depths."""
+    for column in table.matching(names.HORIZON):
+        if not table.is_numeric(column) or (table.matching(names.VALUE) and columns.is_whole(table, column)):
+            return column
+    return None
+
+
+def one_horizon(table: Table, horizon: str | None) -> Table:
+    """The rows of this horizon, without the tops that a well did not meet."""
+    is_the_sheet = bool(horizon and table.sheet and like(horizon, [table.sheet]))
+    column = horizon_column(table)
+    if horizon and column is None and not is_the_sheet:
+        texts = [k for k in range(table.width) if not table.is_numeric(k)]
+        column = next((k for k in texts if like(horizon, table.text(k).unique().tolist())), None)
+        if column is None:
+            raise table.lacks("horizon", f"if {horizon!r} is a column, {columns.CHOOSE_COLUMN}")
+    if column is not None:
+        labels = _filled_down(table, column)
+        every = list(dict.fromkeys(labels))
+        found = like(horizon, every) if horizon else every
+        if is_the_sheet and not found:
+            found = every
+        if len(found) != 1:
+            problem = f"has {count(len(found), 'horizon')} like {horizon!r}" if horizon else "has several horizons"
+            listed = ", ".join(map(repr, (found or every)[:_MOST_LISTED]))
+            raise InputError(f"{table} {problem}; choose one of {listed} with --horizon, or horizon = ... in a project")
+        if len(every) > 1:
+            remark(
+                f"{table}: took {found[0]!r}, and left out {count((labels != found[0]).sum(), 'row')} of other horizons"
+            )
+        table = table.rows(labels == found[0])
+    column = table.find(names.QUALIFIER)
+    if column is not None:
+        unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()
+        if unmet.any():
+            warn(f"{table}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
+            table = table.rows(~unmet)
+    if not len(table):
+        raise InputError(f"{table}: no well met this horizon")
+    return table
+
+
+def _filled_down(table: Table, column: int) -> Host:
+    """Merged cells that were saved as text leave the name in the first row only."""
+    labels = pd.Series(table.labels(column))
+    is_blank = (labels == "").to_numpy()
+    if is_blank.any() and not is_blank[0]:
+        first = table.place(int(is_blank.argmax()))
+        warn(f"{table}: took the horizon from the row above for {count(is_blank.sum(), 'row')}, the first on {first}")
+        return labels.mask(is_blank).ffill().to_numpy()
+    return labels.to_numpy()
+
+
+def complete_rows(table: Table, places: Places, *values: Host) -> Host:
+    """Which rows have a place and all these values. The others are counted in a warning."""
+    keep: Host = np.logical_and.reduce(np.isfinite([places.x, places.y, *values]))
+    if not keep.any():
+        raise InputError(f"{table}: every row has a blank or a null code")
+    if places.is_terminator.any():
+        remark(f"{table}: left out {count(places.is_terminator.sum(), 'row')} of 999 that end the points")
+    dropped = ~keep & ~places.is_terminator
+    if dropped.any():
+        first = table.place(int(dropped.argmax()))
+        warn(f"{table}: left out {count(dropped.sum(), 'row')} with a blank or a null code, the first on {first}")
+    if values and keep[-1] and _ends_in_a_summary(np.c_[places.x, places.y, values[-1]][keep]):
+        warn(f"{table}: left out {table.place(-1)}, which holds the mean or the sum of the rows above it")
+        keep[-1] = False
+    report_strays(table, places, keep)
+    return keep
+
+
+def _ends_in_a_summary(rows: Host) -> bool:
+    """The middle point of a symmetrical layout is the mean of the others too, but is no summary."""
+    if len(rows) <= _FEWEST_TO_JUDGE:
+        return False
+    above = rows[:-1]
+    rounding = _ROUNDING * np.ptp(above, axis=0)
+
+    def matches(summary: Host) -> Host:
+        return np.asarray(np.abs(summary - rows[-1]) <= rounding)
+
+    is_the_middle = matches((above.min(axis=0) + above.max(axis=0)) / 2)[:2].all()
+    return bool((matches(above.mean(axis=0)).all() or matches(above.sum(axis=0)).all()) and not is_the_middle)
+
+
+def report_stand_ins(table: Table, values: Host) -> None:
+    """Name a 0 or a −1 that lies far from all the other values, since it may stand for a blank."""
+    is_round = np.isin(values, (0, -1))
+    others = values[~is_round & np.isfinite(values)]
+    if others.size >= max(_FEWEST_TO_JUDGE, is_round.sum()) and np.ptp(others):
+        suspect = is_round & beyond(values, ~is_round, FAR)
+        if suspect.any():
+            row = int(suspect.argmax())
+            warn(f"{table}, {table.place(row)}: the value {values[row]:g} is far from the rest; is it a blank?")
+
+
+def report_strays(table: Table, places: Places, keep: Host) -> None:
+    """Name a point that lies far from all the others, as a slip of the keyboard or a 0 for a blank puts it."""
+    if keep.sum() < _FEWEST_TO_JUDGE:
+        return
+    distance = np.hypot(places.x - np.median(places.x[keep]), places.y - np.median(places.y[keep]))
+    radius = np.quantile(distance[keep], 0.9, method="lower")
+    is_far = keep & (distance > _FAR * radius)
+    if radius and is_far.any():
+        row = int(is_far.argmax())
+        more = f", like {count(is_far.sum() - 1, 'other')}" if is_far.sum() > 1 else ""
+        place = f"({places.x[row]:.10g}, {places.y[row]:.10g})"
+        warn(f"{table}, {table.place(row)}: the point {place} lies far from the rest{more}; it is kept, so check it")

@@ -1,0 +1,167 @@
+"""A table of cells with its headings, whatever file it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, warn
+from jaxgeo.io import numerals
+from jaxgeo.io.names import Meaning, key
+from jaxgeo.io.splitting import SAMPLE
+from jaxgeo.io.units import Heading, parse_heading
+
+_MOST_LISTED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    headings: list[str] | None
+    cells: pd.DataFrame  # indexed by line number, without blank lines
+    dialect: str = "table"
+    separator: str = ""
+    written: Callable[[], pd.DataFrame] | None = None  # every cell as text, since 7 and 07 are different names
+    stated_units: list[tuple[str, str]] = field(default_factory=list)  # what the comments above the table say
+    stated_nulls: list[float] = field(default_factory=list)
+    comment_lines: frozenset[int] = frozenset()
+    sheet: str = ""  # or layer, where a file has several
+    crs: str = ""
+    shapes: pd.DataFrame | None = None  # from a GIS file: each row's `part`, and whether it `is_hole` or `is_point`
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __str__(self) -> str:
+        return f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
+
+    @property
+    def lines(self) -> Host:
+        return self.cells.index.to_numpy()
+
+    @property
+    def width(self) -> int:
+        return self.cells.shape[1]
+
+    def place(self, row: int) -> str:
+        """Where a row is in the file."""
+        return f"{'line' if self.shapes is None else 'feature'} {self.lines[row]}"
+
+    def heading(self, column: int) -> Heading:
+        if self.headings:
+            return parse_heading(self.headings[column])
+        return Heading(f"column {column + 1}", f"column {column + 1}", "", "")
+
+    def listed(self, columns: list[int]) -> str:
+        return ", ".join(repr(self.heading(column).written) for column in columns[:_MOST_LISTED])
+
+    def matching(self, meaning: Meaning) -> list[int]:
+        """The columns whose headings have this meaning, the surest first."""
+        ranks = {column: meaning.rank(self.heading(column).words) for column in range(self.width)}
+        return sorted((column for column in ranks if ranks[column] is not None), key=lambda column: ranks[column] or 0)
+
+    def find(self, meaning: Meaning) -> int | None:
+        return next(iter(self.matching(meaning)), None)
+
+    def named(self, name: str) -> int:
+        """The column with this heading as it is written, or with this name, or with this number from 1."""
+        name = str(name).strip()
+        headings = [self.heading(column) for column in range(self.width)]
+        for wanted, spellings in (
+            (name, [heading.written for heading in headings]),
+            (key(name), [key(heading.written) for heading in headings]),
+            (key(name), [key(heading.name) for heading in headings]),
+        ):
+            if spellings.count(wanted) > 1:
+                raise InputError(f"{self}: two columns are named {name!r}; give a whole heading, or a number from 1")
+            if wanted and wanted in spellings:
+                return spellings.index(wanted)
+        if name.isdecimal() and 0 < int(name) <= self.width:
+            return int(name) - 1
+        raise self.lacks(name)
+
+    def lacks(self, name: str, advice: str = "") -> InputError:
+        found = f"its columns are {self.listed([*range(self.width)])}" if self.headings else "it has no header"
+        return InputError(f"{self} has no column named {name!r}; {found}{advice and f'; {advice}'}")
+
+    def text(self, column: int) -> pd.Series:
+        cells = self.cells[column]
+        if self.written and cells.dtype.kind in "fiub":
+            cells = self.written()[column].loc[cells.index]
+        return cells.astype(object).where(cells.notna(), "").map(lambda cell: str(cell).strip()).astype(object)
+
+    def labels(self, column: int) -> Host:
+        """A column of names. Those that differ only in case or in spacing take the first one's spelling."""
+        text = self.text(column)
+        folded = text.str.normalize("NFKC").str.casefold().str.split().str.join(" ")
+        return text.groupby(folded.to_numpy()).transform("first").to_numpy()
+
+    def rows(self, chosen: Host) -> "Table":
+        if chosen.all():
+            return self
+        return replace(self, cells=self.cells[chosen], shapes=None if self.shapes is None else self.shapes[chosen])
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's first cells are numbers."""
+        cells = [str(cell).strip() for cell in self.cells[column].dropna().head(SAMPLE)]
+        cells = [cell for cell in cells if not numerals.is_blank(cell)]
+        return 2 * sum(map(numerals.is_number, cells)) > len(cells)
+
+    def numbers(self, column: int) -> Host:
+        """The column as floats, with NaN for blanks. Anything else is an error that names the line."""
+        if self.cells[column].dtype.kind in "fiu" and not (self.written and self._has_decimal_commas):
+            values = self.cells[column].to_numpy(float)
+        else:
+            codes, distinct = pd.factorize(self.text(column))
+            cells = ["" if numerals.is_blank(cell) else numerals.tidied(cell) for cell in distinct]
+            decimal = self._decimal_mark(column, cells, codes)
+            values = np.array([numerals.parsed(cell, decimal) for cell in cells], float)[codes]
+            self.refuse(np.isnan(values) & np.array([*map(bool, cells)], bool)[codes], column, "is not a number")
+        self.refuse(np.isinf(values), column, "is not finite")
+        return values
+
+    def values(self, column: int) -> Host:
+        """The column's numbers, with NaN for null codes too."""
+        numbers = self.numbers(column)
+        return numerals.without_nulls(np.where(np.isin(numbers, self.stated_nulls), np.nan, numbers))
+
+    def refuse(self, bad: Host, column: int, problem: str) -> None:
+        """Raise an error about the first bad cell of a column, if there is one."""
+        if bad.any():
+            row = int(bad.argmax())
+            cell = self.text(column).iloc[row][:40]
+            raise InputError(f"{self}, {self.place(row)}: {self.heading(column).name} {cell!r} {problem}")
+
+    def _decimal_mark(self, column: int, cells: list[str], codes: Host) -> str:
+        """By the column's own numbers, or else by those of the whole table."""
+        doubtful = np.array([numerals.is_ambiguous(cell, ",") for cell in cells], bool)
+        if not doubtful.any() and not any("," in cell or cell.count(".") > 1 for cell in cells):
+            return "," if self._has_decimal_commas and not numerals.decimal_marks(cells) else "."
+        marks = numerals.decimal_marks(cells) or self._decimal_marks
+        if len(marks) == 1:
+            return next(iter(marks))
+        if self.separator != ";" or marks:
+            problem = "could have a decimal comma or thousands; save the file without marks between the thousands"
+            self.refuse(doubtful[codes], column, problem)
+            return "."
+        warn(f"{self}: the commas of {self.heading(column).name} are taken as decimal, but could mark the thousands")
+        return ","
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        has_text = any(kind.kind not in "fiub" for kind in self.cells.dtypes)
+        has_commas = has_text and any("," in str(cell) or str(cell).count(".") > 1 for cell in self._opening_cells)
+        return has_commas and self._decimal_marks == {","}
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        opening = self.rows(np.arange(len(self)) < SAMPLE)
+        return numerals.decimal_marks(cell for column in range(self.width) for cell in opening.text(column))
+
+    @property
+    def _opening_cells(self) -> list[str]:
+        return [cell for cell in self.cells.head(SAMPLE).to_numpy(object).ravel() if isinstance(cell, str)]

@@ -1,0 +1,82 @@
+"""What a project holds, read and checked without solving anything."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxgeo.errors import InputError, count, warn
+from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
+from jaxgeo.geometry.points import Picks
+from jaxgeo.gravity.operator import check_survey
+from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop
+from jaxgeo.io.contents import extent, value_range
+from jaxgeo.model.checks import check_names, checked, density_of, depths
+from jaxgeo.model.layers import Layer, Model
+from jaxgeo.project.schema import load
+from jaxgeo.project.section import Section
+
+
+def describe_project(path: Path) -> dict[str, Any]:
+    """Plain numbers and text, fit for JSON. Picks are depths in metres, and the stations' range is in mGal."""
+    project = load(path, observed=_asks_to_invert(Section.read(path, None).values))
+    model = project.model
+    stations = project.data.stations
+    surveyed = {"count": len(stations)} | extent([np.c_[stations.x, stations.y]])
+    if project.data.gravity is not None:
+        surveyed |= value_range(project.data.gravity)
+    facts: dict[str, Any] = {
+        "grid": {"nx": model.grid.nx, "ny": model.grid.ny, "region": list(model.grid.region)},
+        "layers": [layer.name for layer in model.layers],
+        "bodies": [body.name for body in model.bodies],
+        "unknowns": [],
+        "stations": surveyed,
+        "picks": {},
+        "deeper_than": {},
+        "faults": {},
+    }
+    with project.file.blamed():
+        check_survey(model.grid, stations)
+        for unit in model.units:
+            for part in ("top", "base", "density"):
+                value = getattr(unit, part, None)
+                if isinstance(value, UnknownTop | UnknownDensity):
+                    facts["unknowns"].append(f"{unit.name} {part}")
+                if isinstance(value, UnknownTop):
+                    name = unit.name if part == "top" else f"{unit.name}_base"
+                    for key in ("picks", "deeper_than"):
+                        if getattr(value, key) is not None:
+                            facts[key][name] = _picks(model.grid, getattr(value, key), f"the {key} of {name!r}")
+                    if value.faults:
+                        facts["faults"][name] = {"count": len(value.faults)} | extent(value.faults.lines)
+        if facts["unknowns"]:
+            _check_known_parts(model)
+        else:
+            checked(model)
+    return facts | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
+
+
+def _asks_to_invert(values: Any) -> bool:
+    if isinstance(values, dict):
+        return "invert" in map(str.lower, values) or _asks_to_invert(list(values.values()))
+    return isinstance(values, list) and any(map(_asks_to_invert, values))
+
+
+def _picks(grid: Grid, picks: Picks, what: str) -> dict[str, Any]:
+    outside = np.count_nonzero(~grid.contains(picks.x, picks.y))
+    if outside == len(picks):
+        raise InputError(
+            f"{what} lie in {describe_extent(picks.x, picks.y)}, all outside the grid, {describe_region(grid.region)}"
+        )
+    if outside:
+        warn(f"{what} have {count(outside, 'point')} outside the grid")
+    return {"count": len(picks)} | value_range(picks.value) | extent([np.c_[picks.x, picks.y]])
+
+
+def _check_known_parts(model: Model) -> None:
+    check_names(model)
+    for unit in model.units:
+        if not isinstance(unit.density, UnknownDensity):
+            density_of(model.grid, unit)
+        if isinstance(unit, Layer) and not isinstance(unit.top, UnknownTop):
+            depths(model.grid, unit.top, f"the top of {unit.name!r}")
