@@ -1,7 +1,10 @@
 """GIS files, coordinate systems, the units and blanks that grids declare, and the commands that bring them together."""
 
+import contextlib
 import gzip
 import json
+import shutil
+import subprocess
 from pathlib import Path
 
 import netCDF4
@@ -16,8 +19,10 @@ import xarray as xr
 
 import jaxgeo as jg
 from jaxgeo.cli import main
+from jaxgeo.io.contents import describe, kind_of
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.lines import read_lines
+from jaxgeo.project.schema import load
 
 GRID = jg.Grid((500_000, 500_300, 6_000_000, 6_000_200), 100)
 VALUES = np.arange(12.0).reshape(3, 4)
@@ -121,6 +126,29 @@ def test_longitudes_across_the_date_line_make_one_map(region, west):
     np.testing.assert_allclose(surface[7], longitude + 50 * (longitude > 181.1), atol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["a.shp", "a.geojson", "a.dxf", "a.gxf", "a.pl", "a.bln"])
+def test_damaged_files_end_in_a_result_or_a_refusal(name, random):
+    texts = {
+        "a.gxf": "#POINTS\n2\n#ROWS\n2\n#UNIT_LENGTH\nft, 0.3048\n#TRANSFORM\n1, 0, m\n#GRID\n1 2 3 4\n",
+        "a.pl": "GOCAD PLine 1\nAXIS_UNIT m m ft\nILINE\nVRTX 1 0 0 9\nVRTX 2 1 1 9\nEND\n",
+        "a.bln": "2,1\n0,0,50\n0,9,60\n",
+    }
+    path = Path(name)
+    whole = texts[name].encode() if name in texts else Path(through_gdal(name, shapely.LineString(RIDGE))).read_bytes()
+    refused = 0
+    for trial in range(30):
+        data = bytearray(whole[: random.integers(len(whole))] if trial % 2 else whole)
+        for place in random.integers(len(whole), size=2):
+            data[place : place + 1] = random.choice([b"", b"9", b" ", b"\n", b"-", b"\xff"])
+        path.write_bytes(data)
+        refused += 1
+        with contextlib.suppress(jg.InputError):
+            json.dumps(describe(path, kind_of(path)[0]))
+            refused -= 1
+    assert refused > 3
+
+
 def test_gdal_sees_the_coordinate_system_of_netcdf():
     jg.write_grid("a.nc", GRID.label(VALUES, crs="EPSG:23031"))
     with rasterio.open("a.nc") as file:
@@ -145,6 +173,14 @@ def test_grids_that_gdal_writes_keep_their_nodes(driver, name):
     for found in (jg.read_grid(name), jg.read_grid("packed")):
         assert jg.Grid.like(found) == GRID
         np.testing.assert_array_equal(found, VALUES)
+
+
+@pytest.mark.skipif(not shutil.which("gmt"), reason="needs GMT")
+def test_gmt_reads_netcdf_with_a_system_and_accents():
+    jg.write_grid("a.nc", GRID.label(VALUES, "Anomalie à l'air libre", crs="EPSG:23031", units="µGal"))
+    printed = subprocess.run(["gmt", "grdinfo", "-C", "a.nc"], capture_output=True, text=True, check=True).stdout
+    assert [float(word) for word in printed.split()[1:7]] == [*GRID.region, 0, 11]
+    assert jg.read_grid("a.nc").units == "µGal"
 
 
 def test_netcdf_is_read_by_its_cf_attributes():
@@ -183,8 +219,6 @@ def test_tsurf_in_feet_is_read_in_metres_and_converted_as_it_is():
 
 @pytest.mark.parametrize("name", ["top.tif", "top.nc", "top.gxf"])
 def test_a_model_converts_the_feet_that_a_grid_declares(name):
-    from jaxgeo.project.schema import load
-
     feet = jg.Grid((0, 10_000, 0, 10_000), 10_000).label([[1000, 2000], [1000, 2000]], "depth", units="ft")
     if name == "top.gxf":
         keys = "#POINTS\n2\n#ROWS\n2\n#PTSEPARATION 10000\n#RWSEPARATION\n10000\n#UNIT_LENGTH\nft, 0.3048\n"

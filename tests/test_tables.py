@@ -62,6 +62,7 @@ def assert_wells(picks):
         ("Inline,X-line,CDP_X,CDP_Y,Top Salt", ["{n},{n}," + COMMAS]),
         ("x,y,Depth (MD),Depth (TVDSS)", ["{x},{y},{md},{z}"]),
         ("x,y,Elevation,MD,Z", ["{x},{y},25,{md},{z}"]),
+        ("x,y,Net SS,Depth", ["{x},{y},12,{z}"]),
         ("x,y,TVD,TVD_SS", ["{x},{y},{md},{z}"]),
         ("x,y,KB,Water depth,Top Salt", ["{x},{y},25,80,{z}"]),
         ("x,y,Depth (ft),Depth (m)", ["{x},{y},{ft},{z}"]),
@@ -100,6 +101,7 @@ def test_the_right_columns_are_found_in_their_units(header, rows):
         ("Head X,Head Y,Toe X,Toe Y,z", ["{x},{y},{y},{x},{z}"], "'Head X', 'Toe X'.*--xy"),
         ("x,y,z,Marker", [COMMAS + ",A", COMMAS + ",B"], "several horizons.*--horizon"),
         ("", ["{x} {y} 880 {n} {z}"], "column 3.*--column"),
+        ("x,y,z,Top", [COMMAS + ",A", COMMAS + ",B"], "several horizons.*--horizon"),
         ("", ["{z} {x} {y}"], "--xy"),
         ("", ["{x:,},{y:,},{z:,}"], "thousands"),
         ("x y Hugin Sand", [SPACES], "header has 4 words over 3 columns"),
@@ -141,6 +143,13 @@ def test_rows_that_are_not_data_are_named_and_left_out(foot):
 def test_a_row_unlike_all_the_others_is_named_but_kept(foot):
     with pytest.warns(jg.DataWarning, match="line 11: .* far from the rest"):
         assert len(jg.read_picks(wells("x,y,z", COMMAS, foot=foot))) == 10
+
+
+def test_zones_that_may_be_horizons_are_pointed_out():
+    path = wells("x,y,z,Zone", COMMAS + ",Upper", COMMAS + ",Lower")
+    with pytest.warns(jg.DataWarning, match="'Zone' may name horizons"):
+        assert_wells(jg.read_picks(path))
+    np.testing.assert_array_equal(jg.read_picks(path, horizon="lower").value, WELLS[1::2, 2])
 
 
 def test_what_was_taken_and_dropped_is_reported():
@@ -338,6 +347,7 @@ def test_stations_give_the_anomaly_that_is_modelled():
     assert read_stations(path, True).gravity == [4]
     assert read_stations(path, True, anomaly="free-air").gravity == [9]
     assert read_stations(path, True).stations.elevation == [30.48]
+    assert read_stations(saved("x,y,elevation,gravity,anomaly\n1,2,3,979800,7"), True).gravity == [7]
     with pytest.raises(jg.InputError, match="absolute gravity"):
         read_stations(saved("x,y,elevation,observed\n1,2,3,979800"), True)
     with pytest.raises(jg.InputError, match="'CBA_240', 'CBA_267'"):

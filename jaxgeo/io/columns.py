@@ -26,9 +26,11 @@ _ABOUT_THE_VERTICAL = r"\b(z|depths?|elevations?|heights?|tvd|tvdss|vertical|top
 _ABOUT_EVERYTHING = r"^(all )?(the )?((length )?units?|lengths|distances|measurements|data|everything)\b|^(all )?in$"
 
 
-def best(table: Table, meaning: Meaning, advice: str = CHOOSE_COLUMN) -> int | None:
+def best(table: Table, meaning: Meaning, advice: str = CHOOSE_COLUMN, excluded: Sequence[int] = ()) -> int | None:
     """The column of numbers that most surely has this meaning. Two that are equally sure are an error."""
-    found = [column for column in table.matching(meaning) if _may_hold_numbers(table, column)]
+    found = [
+        column for column in table.matching(meaning) if column not in excluded and _may_hold_numbers(table, column)
+    ]
     filled = [column for column in found if table.cells[column].notna().any()] or found
     ranks = [meaning.rank(table.heading(column).words) for column in filled]
     return _only_one(table, [c for c, rank in zip(filled, ranks, strict=True) if rank == ranks[0]], meaning, advice)

@@ -50,7 +50,7 @@ _NO_PLACE = _has(f"{_ABOUT}|line|offset|delta|d [xy]|dip|orient|normal|index")
 _ALONG_HOLE = "md|measured|measureddepth|mdrkb|mdkb|mdrt|ahd|along hole|td|total depth"
 _LEVELS = "kb|rkb|kbe|kelly|rt|rotary|df|rig|derrick|wellhead|gl|ground"
 _RIG = rf"(?<!below\s)({_LEVELS}|datum)|water depth"
-_SUBSEA = r"tvd ss|ss tvd|z tvdss|tvd b?msl|tvd bsl|sub sea|ss"
+_SUBSEA = r"tvd ss|ss tvd|z tvdss|tvd b?msl|tvd bsl|sub sea|(depth|z|elev|elevation|top) ss|^ss$"
 _ELEVATION = "elevation|elev|height|upward|altitude|alt|высота|отметка"
 _DEPTH = "depths?|глубина"
 _TIME = "twt|twtt|owt|two way time"
@@ -118,7 +118,11 @@ BOUGUER = Meaning(
 FREE_AIR = Meaning("free_air", (_has("free air|freeair\\w*|faa|fa"),), _NO_ANOMALY)
 GRAVITY = Meaning(
     "gravity",
-    (*map(_only, ("gravity", "observed", "anomaly", "gz", "g")), _has("anomaly|disturbance"), _has("gravity|grav|dg")),
+    (
+        *map(_only, ("gravity", "observed", "anomaly", "gz", "g")),
+        _has("anomaly|anom|disturbance"),
+        _has("gravity|grav|dg"),
+    ),
     f"{_NO_ANOMALY}|{BOUGUER.ranks[0]}|{BOUGUER.ranks[2]}|{FREE_AIR.ranks[0]}",
 )
 STD = Meaning(
@@ -150,6 +154,9 @@ HORIZON = Meaning(
         _only(f"(marker|formation|fm|formation top|well top|strat unit){_NAMED}|(top|pick) name|пласт"),
     ),
 )
+# Headings that name horizons only if their text repeats, and some that may just as well name parts of a field.
+LIKELY_HORIZON = Meaning("top", (_only("tops?|picks?|event|reflector|stratigraphy|strat|boundary"),))
+POSSIBLE_HORIZON = Meaning("zone", (_only(f"(zone|layer|unit|member){_NAMED}"),))
 UNIT = Meaning("unit", (_only("(depth |z |elevation |vertical )?(units?|uom)"),))
 QUALIFIER = Meaning("qlf", (_only("qlf"),))
 RING_KIND = Meaning("kind", (_only("kind"),))

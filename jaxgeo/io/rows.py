@@ -65,7 +65,13 @@ def horizon_column(table: Table) -> int | None:
     for column in table.matching(names.HORIZON):
         if not table.is_numeric(column) or (table.matching(names.VALUE) and columns.is_whole(table, column)):
             return column
-    return None
+    return _grouping_column(table, names.LIKELY_HORIZON)
+
+
+def _grouping_column(table: Table, meaning: names.Meaning) -> int | None:
+    """A column of text with this meaning that puts the rows into several groups."""
+    texts = [column for column in table.matching(meaning) if not table.is_numeric(column)]
+    return next((column for column in texts if 1 < len(set(table.labels(column))) <= len(table) / 2), None)
 
 
 def one_horizon(table: Table, horizon: str | None) -> Table:
@@ -92,6 +98,8 @@ def one_horizon(table: Table, horizon: str | None) -> Table:
                 f"{table}: took {found[0]!r}, and left out {count((labels != found[0]).sum(), 'row')} of other horizons"
             )
         table = table.rows(labels == found[0])
+    elif (zones := _grouping_column(table, names.POSSIBLE_HORIZON)) is not None:
+        warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
     column = table.find(names.QUALIFIER)
     if column is not None:
         unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()

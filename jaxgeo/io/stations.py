@@ -111,11 +111,10 @@ def _gravity_column(
     found = columns.best(table, own)
     if found is not None:
         return found
-    unnamed = columns.best(table, names.GRAVITY)
-    if unnamed is not None:
-        values = _in_milligals(table, unnamed, columns.gravity_unit(table, unnamed))
-        if not (np.abs(values) > _ABSOLUTE_GRAVITY).any():
-            return unnamed
+    absolute = [column for column in table.matching(names.GRAVITY) if _is_absolute(table, column)]
+    found = columns.best(table, names.GRAVITY, excluded=absolute)
+    if found is not None:
+        return found
     found = columns.best(table, other)
     if found is not None:
         warn(
@@ -123,12 +122,20 @@ def _gravity_column(
             "anomaly in [gravity] to match it, or confirm it with column = ..."
         )
         return found
-    if unnamed is not None:
+    if absolute:
         raise InputError(
-            f"{table}: {table.listed([unnamed])} holds absolute gravity, and a model needs an anomaly; if there is "
+            f"{table}: {table.listed(absolute)} holds absolute gravity, and a model needs an anomaly; if there is "
             f"one, {columns.CHOOSE_COLUMN}"
         )
     raise table.lacks("gravity", columns.CHOOSE_COLUMN)
+
+
+def _is_absolute(table: Table, column: int) -> bool:
+    if not table.is_numeric(column):
+        return False
+    unit = columns.gravity_unit(table, column)
+    values = _in_milligals(table, column, unit if units.is_gravity(unit) else "")
+    return bool((np.abs(values) > _ABSOLUTE_GRAVITY).any())
 
 
 def _height_column(table: Table, places: Places, elevation: float | str | None, gravity_column: int | None) -> int:

@@ -1,6 +1,7 @@
 """The project file: a model, its stations and how to invert."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -101,7 +102,8 @@ def _units(file: Section, kind: str, keys: tuple[str, ...]) -> Iterator[Section]
         raise file.error(f"put each {kind} under [[{kind}]], with double brackets")
     for number, table in enumerate(tables, 1):
         unit = file.nested(f"{kind} {table.get('name', number)!r}", table, ("name", *keys))
-        if not re.fullmatch(r"\w[\w .+-]{0,59}", unit.require("name", str)):
+        unit.values["name"] = unicodedata.normalize("NFC", unit.require("name", str))  # macOS may part the accents
+        if not re.fullmatch(r"\w[\w .+-]{0,59}", unit.values["name"]):
             raise unit.error("a name has up to 60 letters, digits, spaces and _ . + -, as it names netCDF variables")
         yield unit
 

@@ -153,7 +153,14 @@ def save(path: Path, file: xr.Dataset, map_unit: str) -> None:
         ends = [float(file[axis][0]) - half, float(file[axis][-1]) + half]
         file[axis].attrs = {"long_name": axis, "standard_name": standard, "axis": axis.upper(), "actual_range": ends}
         file[axis].attrs |= {"units": unit} if unit else {}
+    for variable in file.variables.values():
+        variable.attrs = {key: _as_characters(value) for key, value in variable.attrs.items()}
     try:
         file.to_netcdf(path, engine="netcdf4", encoding={axis: {"_FillValue": None} for axis in "xy"})
     except RuntimeError as error:  # how the netCDF library reports a full disk
         raise OSError(f"could not write netCDF in {path.parent}: {error}") from None
+
+
+def _as_characters(value: Any) -> Any:
+    """Text beyond ASCII, such as the ° in WKT, would be stored as a netCDF string, and GMT cannot read those."""
+    return value.encode() if isinstance(value, str) and not value.isascii() else value
