@@ -39,6 +39,7 @@ _MODULES = {
     "io.meshes": ("read_meshes", "write_meshes"),
     "io.models": ("read_model", "write_model"),
     "io.points": ("read_picks",),
+    "io.stations": ("read_stations",),
     "mesh.horizon": ("fit_horizon",),
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
@@ -90,6 +91,7 @@ if TYPE_CHECKING:
     from jaxgeo.io.models import read_model as read_model
     from jaxgeo.io.models import write_model as write_model
     from jaxgeo.io.points import read_picks as read_picks
+    from jaxgeo.io.stations import read_stations as read_stations
     from jaxgeo.mesh.horizon import fit_horizon as fit_horizon
     from jaxgeo.model.density import DepthLaw as DepthLaw
     from jaxgeo.model.layers import Body as Body

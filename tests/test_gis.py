@@ -264,3 +264,23 @@ def test_nothing_of_the_users_is_written_over(capsys):
     Path("stations.csv").write_text("x,y,elevation,gravity\n1,2,3,4\n")
     with pytest.raises(jg.InputError, match="no earlier result"):
         check_replaceable(Path("stations.csv"), "predicted")
+
+
+def test_a_damaged_irap_record_and_a_tiff_without_a_place_are_refused():
+    jg.write_grid("top.gri", GRID.label(VALUES))
+    whole = Path("top.gri").read_bytes()
+    Path("top.gri").write_bytes(whole[:-1] + b"\x00")
+    with pytest.raises(jg.InputError, match="does not end with its own length"):
+        jg.read_grid("top.gri")
+    shape = {"width": 4, "height": 3, "count": 1, "dtype": "float64"}
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning), rasterio.open("plain.tif", "w", **shape) as file:
+        file.write(VALUES, 1)
+    with pytest.raises(jg.InputError, match="no origin and cell size"):
+        jg.read_grid("plain.tif")
+
+
+def test_a_cps3_spacing_that_disagrees_with_the_limits_is_warned_of():
+    jg.write_grid("top.cps", GRID.label(VALUES))
+    Path("top.cps").write_text(Path("top.cps").read_text().replace("FSXINC 100", "FSXINC 75"))
+    with pytest.warns(jg.DataWarning, match="FSXINC"):
+        assert jg.Grid.like(jg.read_grid("top.cps")) == GRID

@@ -352,10 +352,22 @@ def test_stations_give_the_anomaly_that_is_modelled():
         read_stations(saved("x,y,elevation,observed\n1,2,3,979800"), True)
     with pytest.raises(jg.InputError, match="'CBA_240', 'CBA_267'"):
         read_stations(saved("x,y,elevation,CBA_240,CBA_267\n1,2,3,4,5"), True)
-    with pytest.warns(jg.DataWarning, match="'FAA' is taken for the bouguer"):
+    with pytest.raises(jg.InputError, match="'FAA', but a bouguer"):
         read_stations(saved("x,y,elevation,FAA\n1,2,3,4"), True)
-    with pytest.raises(jg.InputError, match="degrees"):
-        read_stations(saved("lon,lat,elevation,gravity\n1,2,3,4"), True)
+    assert read_stations(saved("x,y,elevation,FAA\n1,2,3,4"), anomaly=None).gravity == [4]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,y,porosity,ntg\n0,0,0.2,0.7\n9,0,0.3,0.8", "any of 'porosity', 'ntg'.*--column"),
+        ("x;y;depth\n431013;6474198;2,869\n431500;6474900;2,901", "line 2.*decimal comma or thousands"),
+        ("x,y,depth,std\n0,0,2500,5\n9,0,2600,10\n0,9,8\n9,9,2550,5", "line 4.*'8' seems to belong in a later"),
+    ],
+)
+def test_a_table_that_reads_in_two_ways_is_refused(text, cause):
+    with pytest.raises(jg.InputError, match=cause):
+        jg.read_picks(saved(text))
 
 
 def test_throws_are_brought_to_the_unit_of_the_surface():

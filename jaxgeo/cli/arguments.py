@@ -129,7 +129,7 @@ def _writing(job: argparse.ArgumentParser) -> None:
     job.add_argument(
         "--format", metavar="NAME", help="if the extension does not tell: surfer6, surfer6-text, zmap, irap, ..."
     )
-    job.add_argument("--crs", default="", metavar="CRS", help="coordinate system to record, such as EPSG:23031")
+    job.add_argument("--crs", default="", metavar="CRS", help="coordinate system of the output, such as EPSG:23031")
 
 
 def _more_gridding(grid: argparse.ArgumentParser) -> None:

@@ -10,15 +10,16 @@ import numpy as np
 
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import LOG, InputError, check_choice, recording, warn
+from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.contents import describe, kind_of
 from jaxgeo.io.files import check_outputs, existing, opening
-from jaxgeo.io.frames import Frame
-from jaxgeo.io.grids import format_for, on_frame, read_grid, save_grid
+from jaxgeo.io.grids import format_for, read_grid, save_grid
 from jaxgeo.io.lines import read_lines, save_faults
 from jaxgeo.io.meshes import mesh_text, read_surfaces
 from jaxgeo.io.points import read_points
 from jaxgeo.io.tables import write_table
+from jaxgeo.io.warping import frame_of, in_system, on_frame
 
 _KEY_WIDTH = 13
 
@@ -75,18 +76,21 @@ def convert(options: Namespace) -> None:
     check_outputs([output], [path for path in (options.file, options.like) if path])
     source = existing(options.file)
     kind = _kind(source, options)[0]
-    if kind not in ("grid", "model") and (options.like or options.spacing or options.format or options.crs):
-        raise InputError(f"--like, --spacing, --format and --crs are for grids, and {source} holds {kind}")
+    if kind not in ("grid", "model") and (options.like or options.spacing or options.format):
+        raise InputError(f"--like, --spacing and --format are for grids, and {source} holds {kind}")
+    if kind == "surfaces" and options.crs:
+        raise InputError(f"--crs is for grids, points and faults, and {source} holds {kind}")
     with replacing(output) as (draft,):
         if kind == "surfaces":
             found = read_surfaces(source)
             draft.write_text(mesh_text(output, found.meshes, found.positive, found.map_unit, found.unit), "utf-8")
         elif kind == "faults":
-            lines = read_lines(source, "faults", **choices(options))
-            save_faults(draft, lines.faults(), lines.map_unit)
+            lines = read_lines(source, "faults", **choices(options)).in_system(checked_crs("--crs", options.crs))
+            save_faults(draft, lines.faults(), lines.map_unit, lines.crs)
         elif kind == "points":
             check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
-            write_table(draft, read_points(source, **choices(options)).columns())
+            points = read_points(source, **choices(options)).in_system(checked_crs("--crs", options.crs))
+            write_table(draft, points.columns(), points.crs)
         elif kind == "model" and not options.variable:
             raise InputError(f"{source} is a model; choose one of its grids with --variable, such as LAYER_top")
         else:
@@ -97,14 +101,16 @@ def convert(options: Namespace) -> None:
 
 
 def _resampled(data: Any, options: Namespace) -> Any:
-    if not (options.like or options.spacing):
-        return data
-    x, y = (axis[[0, -1]][:, [0, -1]].ravel() for axis in Grid.like(data).nodes())
     if options.like:
         model = read_grid(options.like)
         grid = Grid.like(model)
-        data = on_frame(data, Frame.of(grid.x, grid.y, model.attrs.get("map_units", "")), str(options.file))
+        frame = frame_of(model.assign_attrs({"crs": options.crs} if options.crs else {}))
+        data = on_frame(data, frame, str(options.file), grid)
     else:
+        data = in_system(data, options.crs, str(options.file))
+        if not options.spacing:
+            return data
+        x, y = (axis[[0, -1]][:, [0, -1]].ravel() for axis in Grid.like(data).nodes())
         grid = Grid.around(x, y, options.spacing)
     values = grid.resampled(data)
     if np.isnan(values).all():

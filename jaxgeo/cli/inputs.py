@@ -1,7 +1,7 @@
 """The files of the `grid` command, brought to the coordinates, the unit and the sign of its picks or contours."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +9,24 @@ import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo.cli.files import choices
-from jaxgeo.errors import InputError, remark
+from jaxgeo.errors import InputError, recording, remark
+from jaxgeo.geometry.crs import TURN
 from jaxgeo.geometry.points import Picks
 from jaxgeo.io import units
 from jaxgeo.io.contents import kind_of
 from jaxgeo.io.files import existing
-from jaxgeo.io.frames import TURN, Frame, could_be_degrees, unit_of_system
-from jaxgeo.io.grids import on_frame, read_grid
+from jaxgeo.io.frames import Frame, could_be_degrees, unit_of_system
+from jaxgeo.io.grids import read_grid
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import Points, read_points
+from jaxgeo.io.warping import on_frame
 from jaxgeo.model.checks import direction
+
+
+def _system_of(grid: Path) -> str:
+    """That of a grid file. A pipe can be read only once, and is left for its nodes to be read."""
+    with recording(quiet=True):
+        return str(read_grid(grid).attrs.get("crs", "")) if grid.is_file() else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +52,23 @@ class Inputs:
         if points:
             x, y = points.picks.x, points.picks.y
         else:
-            x, y = np.concatenate([line[:, :2] for line in next(iter(lines.values())).lines]).T
+            x, y = next(iter(lines.values())).vertices
         leading = points or next(iter(lines.values()))
         if not leading.name:
             raise InputError(f"{options.breaks} has no heights, so there is nothing to grid; give POINTS or --contours")
 
         map_unit = leading.map_unit
-        system_unit = unit_of_system(options.crs)
-        if not map_unit and system_unit == units.DEGREES and could_be_degrees(x, y):
+        crs = options.crs or (options.like and _system_of(options.like)) or leading.crs
+        if not map_unit and unit_of_system(crs) == units.DEGREES and could_be_degrees(x, y):
             map_unit = units.DEGREES
-        if map_unit == units.DEGREES and units.is_length(system_unit):
-            raise InputError(f"{leading.table} is in degrees, and --crs only records a system; project it first")
-        frame = Frame.of(x, y, map_unit)
+        frame = Frame.of(x, y, map_unit, leading.crs, crs)
         region = options.region
         if region and frame.meridian is not None:
             west, east, south, north = region
             if west - east > TURN / 2:  # across the date line, as in 170/-170
                 east += TURN
             region = [west, east, south, north]
-            frame = Frame(map_unit, (west + east) / 2)
-        crs = options.crs or (points.crs if points else leading.table.crs)
+            frame = replace(frame, meridian=(west + east) / 2)
         return cls(points and points.on(frame), lines, leading.name, leading.unit, crs, frame, region)
 
     @property

@@ -100,6 +100,14 @@ def _named_coordinates(table: Table) -> tuple[int, int]:
     return x, y
 
 
+def geographic_pair(table: Table) -> tuple[int, int] | None:
+    """The columns that are named as longitude and latitude, if there are both."""
+    across, along = (_of_rank(table, axis, names.GEOGRAPHIC_RANK) for axis in (names.X, names.Y))
+    if not (across and along):
+        return None
+    return _only_one(table, across, names.X, CHOOSE_XY) or 0, _only_one(table, along, names.Y, CHOOSE_XY) or 0
+
+
 def _of_rank(table: Table, meaning: Meaning, rank: int) -> list[int]:
     found = [column for column in table.matching(meaning) if meaning.rank(table.heading(column).words) == rank]
     return [column for column in found if _may_hold_numbers(table, column) and table.cells[column].notna().any()]
@@ -203,9 +211,8 @@ def value_column(table: Table, x: int, y: int, column: str | None = None) -> int
         )
     if not candidates:
         raise InputError(f"{table} has no column of values beside x and y" + f"; {CHOOSE_COLUMN}" * bool(spare))
-    candidates.sort(key=lambda k: k < max(x, y))
     if len(candidates) > 1:
-        warn(f"{table}: of {table.listed(candidates)}, the first is taken for the values; {CHOOSE_COLUMN}")
+        raise InputError(f"{table}: the values could be any of {table.listed(candidates)}; {CHOOSE_COLUMN}")
     return candidates[0]
 
 

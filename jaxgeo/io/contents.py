@@ -92,7 +92,7 @@ def describe(path: Path, kind: str, variable: str | None = None, **choices: Any)
         drawn = read_lines(path, "faults", **choices)
         lines = drawn.faults().lines
         sizes = {"faults": len(lines), "rings": sum(map(is_ring, lines)), "vertices": sum(map(len, lines))}
-        return sizes | extent(lines) | _declared(map_units=drawn.map_unit, crs=drawn.table.crs)
+        return sizes | extent(lines) | _declared(map_units=drawn.map_unit, crs=drawn.crs)
     points = read_points(path, **choices)
     picks = points.picks
     return (

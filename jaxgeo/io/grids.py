@@ -12,12 +12,14 @@ import xarray as xr
 
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError, check_choice, warn
+from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import units
 from jaxgeo.io.files import PathLike, existing, opening
-from jaxgeo.io.frames import Frame
+from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters import columns, geotiff, irap, keyed, netcdf, surfer, xyz
 from jaxgeo.io.rasters.common import Raster
+from jaxgeo.io.warping import in_system
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,9 @@ def blamed(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path} cannot be read as {what}: it is damaged or cut short ({detail})") from None
 
 
-def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
+def read_grid(
+    path: PathLike, variable: str | None = None, *, crs: str | int | None = None, to_crs: str | int | None = None
+) -> xr.DataArray:
     """Read a grid in any known format.
 
     Parameters
@@ -78,6 +82,10 @@ def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
         The file, which is recognized by its content and may be gzipped. ``"-"`` is standard input.
     variable : str, optional
         Which grid of a netCDF file to read. The default is the first.
+    crs : str or int, optional
+        The coordinate system of the file, such as ``"EPSG:4326"``, in place of the one that it declares.
+    to_crs : str or int, optional
+        The system to reproject it to. It is resampled bilinearly at about its own spacing, and is blank in the corners.
 
     Returns
     -------
@@ -86,7 +94,15 @@ def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
         declares. A rotated grid has a coordinate ``rotation``, and its ``x`` and ``y`` are those before the turn;
         `Grid.like` understands that.
     """
-    name = recognized(path := existing(path)) or "xyz"
+    data = _as_stored(existing(path), variable)
+    if system := checked_crs("crs", crs):
+        stated = "" if "crs" in data.attrs else data.attrs.get("map_units", "")
+        data = data.assign_attrs(crs=system, map_units=stated or unit_of_system(system))
+    return in_system(data, checked_crs("to_crs", to_crs), str(path))
+
+
+def _as_stored(path: Path, variable: str | None) -> xr.DataArray:
+    name = recognized(path) or "xyz"
     with blamed(path, name):
         if (read := FORMATS[name].read) is None:
             return netcdf.read(path, variable)
@@ -98,22 +114,6 @@ def read_grid(path: PathLike, variable: str | None = None) -> xr.DataArray:
         "map_units": raster.map_unit,
     }
     return raster.grid.label(raster.values, raster.name, **{key: value for key, value in attributes.items() if value})
-
-
-def on_frame(data: xr.DataArray, frame: Frame, what: str) -> xr.DataArray:
-    """The same grid with its coordinates in the unit, and in the turn of longitude, of another map."""
-    grid = Grid.like(data)
-    unit = data.attrs.get("map_units", "")
-    scale = units.ratio(unit, frame.unit, what)
-    half_width = (grid.region[1] - grid.x0) / 2
-    (middle,), _ = frame.place(np.array([grid.x0 + half_width]), np.array([grid.y0]), unit, what)
-    if scale == 1 and middle == grid.x0 + half_width:
-        return data
-    moved = Grid.at(
-        (middle - half_width * scale, grid.y0 * scale), (grid.dx * scale, grid.dy * scale), grid.shape, grid.rotation
-    )
-    attributes = {key: value for key, value in data.attrs.items() if key != "crs" or scale == 1}
-    return moved.label(data.values, str(data.name), **attributes | {"map_units": frame.unit})
 
 
 def format_for(path: Path, format: str | None = None, rotated: bool = False) -> str:

@@ -10,6 +10,7 @@ import shapely
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, remark, warn
+from jaxgeo.geometry.crs import checked_crs, coordinate_system, one_line
 from jaxgeo.geometry.faults import Faults, is_ring
 from jaxgeo.io import columns, names
 from jaxgeo.io.files import PathLike
@@ -34,14 +35,23 @@ class Lines:
     unit: str
     map_unit: str
     table: Table
+    crs: str = ""
 
     def on(self, frame: Frame) -> "Lines":
         """The same lines on another map."""
-        moved = [
-            np.column_stack([*frame.place(line[:, 0], line[:, 1], self.map_unit, str(self.table)), line[:, 2:]])
-            for line in self.lines
-        ]
-        return replace(self, lines=moved, map_unit=frame.unit or self.map_unit)
+        places = np.column_stack(frame.place(*self.vertices, self.map_unit, str(self.table), self.crs))
+        parts = np.split(places, np.cumsum([len(line) for line in self.lines])[:-1])
+        moved = [np.c_[part, line[:, 2:]] for part, line in zip(parts, self.lines, strict=True)]
+        return replace(self, lines=moved, map_unit=frame.unit or self.map_unit, crs=frame.crs or self.crs)
+
+    def in_system(self, crs: str) -> "Lines":
+        """The same lines reprojected, or only labelled if their own system is unknown."""
+        return self.on(Frame.of(*self.vertices, self.map_unit, self.crs, crs)) if crs else self
+
+    @property
+    def vertices(self) -> tuple[Host, Host]:
+        x, y = np.concatenate([line[:, :2] for line in self.lines]).T
+        return x, y
 
     def faults(self) -> Faults:
         return Faults([line[:, :2] for line in self.lines], self.blocks)
@@ -53,7 +63,9 @@ class Lines:
         return rings
 
 
-def read_faults(path: PathLike, unit: str = "") -> Faults:
+def read_faults(
+    path: PathLike, unit: str = "", *, crs: str | int | None = None, to_crs: str | int | None = None
+) -> Faults:
     """Read fault traces from a table, a GIS file, BLN, or the polygons of RMS, ZMAP or OpenWorks.
 
     A table has x, y and a column that names each trace, or blank lines between them. Traces named by a ``polygon``
@@ -65,12 +77,15 @@ def read_faults(path: PathLike, unit: str = "") -> Faults:
         The file, which is recognized by its content and may be gzipped. ``"-"`` is standard input.
     unit : str, optional
         A length such as ``"m"`` or ``"ft"``. If the file also names its unit, coordinates are converted to this one.
+    crs, to_crs : str or int, optional
+        The coordinate system of the file, and the one to reproject it to, as in `read_picks`.
 
     Returns
     -------
     Faults
     """
-    return read_lines(path).on(Frame(unit)).faults()
+    lines = read_lines(path, crs=checked_crs("crs", crs)).in_system(checked_crs("to_crs", to_crs))
+    return lines.on(Frame(unit)).faults()
 
 
 def read_lines(
@@ -79,11 +94,12 @@ def read_lines(
     column: str | None = None,
     horizon: str | None = None,
     xy: Sequence[str] | None = None,
+    crs: str = "",
 ) -> Lines:
     """Lines of a `kind`: "faults" have no values, "contours" must have them, and "breaks" keep any that they have."""
     table = read_table(path, horizon, [names.VALUE] if kind == "contours" else [names.FAULT, names.SEGMENT])
     table = _without_points(table)
-    places = places_of(table, xy, values=int(kind == "contours"))
+    places = places_of(table, xy, values=int(kind == "contours"), crs=crs)
     if np.isnan(places.x).all():
         raise InputError(f"{table}: every row has a blank or a null code")
     _check_gaps(table, places)
@@ -125,7 +141,7 @@ def read_lines(
         unit = columns.value_unit(table, value)
         taken.append(f"values from {columns.described(table, value, unit)}")
     remark(f"{table}: {'; '.join(taken)}")
-    return Lines(lines, blocks, name, unit, places.unit, table)
+    return Lines(lines, blocks, name, unit, places.unit, table, places.crs)
 
 
 def _without_points(table: Table) -> Table:
@@ -171,8 +187,8 @@ def _block_rows(table: Table) -> Host:
     return np.zeros(len(table), bool) if marks is None else (table.text(marks).str.casefold() == "block").to_numpy()
 
 
-def save_faults(path: Path, faults: Faults, map_unit: str = "") -> None:
-    """In the format of the extension. CSV records a unit other than the metre."""
+def save_faults(path: Path, faults: Faults, map_unit: str = "", crs: str = "") -> None:
+    """In the format of the extension. CSV records a unit other than the metre, and it and GeoJSON the system."""
     check_choice("the extension for faults", suffix := path.suffix.lower(), SUFFIXES)
     if faults.blocks and suffix != ".csv":
         warn("only CSV marks which rings are real blocks")
@@ -181,11 +197,12 @@ def save_faults(path: Path, faults: Faults, map_unit: str = "") -> None:
         x, y = np.concatenate([np.empty((0, 2)), *faults.lines]).T
         kinds = {"kind": np.where(np.isin(trace, [*faults.blocks]), "block", "fault")} if faults.blocks else {}
         unit = "" if map_unit in ("", "m") else f" ({map_unit})"
-        write_table(path, {"fault": trace, f"x{unit}": x, f"y{unit}": y, **kinds})
+        write_table(path, {"fault": trace, f"x{unit}": x, f"y{unit}": y, **kinds}, crs)
     elif suffix == ".geojson":
         shapes = [shapely.Polygon(line) if is_ring(line) else shapely.LineString(line) for line in faults.lines]
         features = [{"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__} for shape in shapes]
-        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        system = {"crs": {"type": "name", "properties": {"name": one_line(crs)}}} if coordinate_system(crs) else {}
+        path.write_text(json.dumps({"type": "FeatureCollection", **system, "features": features}))
     else:
         before, row, after = (
             ("{},1\n", "{:.12g},{:.12g}\n", "") if suffix == ".bln" else ("", "{:.12g} {:.12g} 0\n", "999 999 999\n")

@@ -74,7 +74,7 @@ def _tsurf(path: Path, text: str) -> Surfaces:
     vertices: list[list[float]] = []
     triangles: list[list[int]] = []
     for line_number, line in enumerate(text.split("\n"), 1):
-        key, *words = [*line.replace("name:", "name: ").split(), ""]
+        key, *words = [*line.removeprefix("HDR ").replace("name:", "name: ").split(), ""]
         try:
             match key.upper():
                 case "GOCAD":

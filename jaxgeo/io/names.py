@@ -105,7 +105,14 @@ TIME = Meaning("twt", (_has(f"{_TIME}|time"),))
 ELEVATION = Meaning("elevation", (_has(_ELEVATION),))
 STATION_HEIGHT = Meaning(
     "elevation",
-    (_only("elevation"), _only(_ELEVATION), _has(_ELEVATION), _only("z|point z|z coord"), _only("tvdss|depth")),
+    (
+        _only("elevation"),
+        _only(_ELEVATION),
+        _has(_ELEVATION),
+        _only("z|point z|z coord"),
+        _only(r"(ngvd|navd|egm) \d+|ahd|a?msl|m?asl"),
+        _only("tvdss|depth"),
+    ),
     _has(f"{_ABOUT}|instrument|inst|tripod|geoid|corr|correction"),
 )
 
@@ -125,6 +132,12 @@ GRAVITY = Meaning(
     ),
     f"{_NO_ANOMALY}|{BOUGUER.ranks[0]}|{BOUGUER.ranks[2]}|{FREE_AIR.ranks[0]}",
 )
+OBSERVED = Meaning(
+    "observed gravity",
+    (_has(r"observed|obs|gobs|obsg\w*|absolute|abs"), _has("gravity|grav|g|gz")),
+    f"{_NO_ANOMALY}|{_has('anomaly|calc|theo|theor|reading')}",
+)
+WATER_DEPTH = Meaning("water depth", (_has("water depth|bathymetry|bathy|sea depth"),), _has(_ABOUT))
 STD = Meaning(
     "std", tuple(map(_only, ("std", "sigma", "sd", "st dev|std dev|standard deviation", "uncertainty", "noise")))
 )
@@ -158,6 +171,7 @@ HORIZON = Meaning(
 LIKELY_HORIZON = Meaning("top", (_only("tops?|picks?|event|reflector|stratigraphy|strat|boundary"),))
 POSSIBLE_HORIZON = Meaning("zone", (_only(f"(zone|layer|unit|member){_NAMED}"),))
 UNIT = Meaning("unit", (_only("(depth |z |elevation |vertical )?(units?|uom)"),))
+SYSTEM = Meaning("crs", (_only("crs|srs|srid|epsg|epsg code"),))
 QUALIFIER = Meaning("qlf", (_only("qlf"),))
 RING_KIND = Meaning("kind", (_only("kind"),))
 # Columns that may hold numbers, but never the values of a surface.
@@ -166,6 +180,7 @@ BOOKKEEPING = Meaning(
     (
         _has(f"{_ABOUT}|no|nr|num|number|index|fid|objectid|in line|x line|cross line|il|xl|cdp|sp|shot point|shot"),
         _has("row|col|column|order|seq|vertex|date|year|zone|shape (leng|length|area)|remarks?|comments?|notes?"),
+        *SYSTEM.ranks,
     ),
 )
 

@@ -1,17 +1,18 @@
 """Picks of a surface, from tables and from the points of GIS files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import count, remark
+from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.points import Picks
 from jaxgeo.io import columns, names, units
 from jaxgeo.io.files import PathLike
 from jaxgeo.io.frames import METRES, Frame
-from jaxgeo.io.rows import complete_rows, one_horizon, places_of, report_stand_ins
+from jaxgeo.io.rows import complete_rows, one_horizon, own_coordinates, places_of, report_stand_ins
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table
 
@@ -26,6 +27,7 @@ class Points:
     map_unit: str
     table: Table  # the rows that the picks came from
     crs: str = ""
+    as_given: dict[str, Host] = field(default_factory=dict)  # the file's own coordinates, once they are reprojected
 
     @property
     def names(self) -> Host | None:
@@ -36,8 +38,19 @@ class Points:
 
     def on(self, frame: Frame) -> "Points":
         """The same picks on another map."""
-        x, y = frame.place(self.picks.x, self.picks.y, self.map_unit, str(self.table))
-        return replace(self, picks=Picks(x, y, self.picks.value, self.picks.std), map_unit=frame.unit or self.map_unit)
+        x, y = frame.place(self.picks.x, self.picks.y, self.map_unit, str(self.table), self.crs)
+        is_moved = frame.reprojects(self.map_unit, self.crs)
+        return replace(
+            self,
+            picks=Picks(x, y, self.picks.value, self.picks.std),
+            map_unit=frame.unit or self.map_unit,
+            crs=frame.crs or self.crs,
+            as_given=own_coordinates(self.picks.x, self.picks.y, self.map_unit) if is_moved else self.as_given,
+        )
+
+    def in_system(self, crs: str) -> "Points":
+        """The same picks reprojected, or only labelled if their own system is unknown."""
+        return self.on(Frame.of(self.picks.x, self.picks.y, self.map_unit, self.crs, crs)) if crs else self
 
     def columns(self) -> dict[str, Host]:
         """As a plain table that reads back the same."""
@@ -45,7 +58,8 @@ class Points:
         picks = self.picks
         named = {} if self.names is None else {"name": self.names}
         std = {"std": picks.std} if picks.std.any() else {}
-        return named | {f"x{across}": picks.x, f"y{across}": picks.y, f"{self.name}{down}": picks.value} | std
+        values = {f"x{across}": picks.x, f"y{across}": picks.y, f"{self.name}{down}": picks.value}
+        return named | values | std | self.as_given
 
 
 def names_of(table: Table) -> Host | None:
@@ -55,7 +69,13 @@ def names_of(table: Table) -> Host | None:
 
 
 def read_picks(
-    path: PathLike, column: str | None = None, *, horizon: str | None = None, xy: Sequence[str] | None = None
+    path: PathLike,
+    column: str | None = None,
+    *,
+    horizon: str | None = None,
+    xy: Sequence[str] | None = None,
+    crs: str | int | None = None,
+    to_crs: str | int | None = None,
 ) -> Picks:
     """Read picks from a table, a workbook, a GIS file, or an export of well tops or of a horizon.
 
@@ -70,6 +90,11 @@ def read_picks(
         Where the file has several horizons, sheets or layers, the name of one, or enough of it.
     xy : pair of str, optional
         The columns of the coordinates, chosen like `column`.
+    crs : str or int, optional
+        The coordinate system of the file, such as ``"EPSG:4326"``. By default it is the one that the file declares,
+        or WGS 84 for longitude and latitude.
+    to_crs : str or int, optional
+        The system to reproject the picks to. By default they stay as they are.
 
     Returns
     -------
@@ -82,14 +107,19 @@ def read_picks(
     InputError
         If the file cannot be read, or is ambiguous. Rows with blanks or null codes are left out with a `DataWarning`.
     """
-    return read_points(path, column, horizon, xy).picks
+    points = read_points(path, column, horizon, xy, checked_crs("crs", crs))
+    return points.in_system(checked_crs("to_crs", to_crs)).picks
 
 
 def read_points(
-    path: PathLike, column: str | None = None, horizon: str | None = None, xy: Sequence[str] | None = None
+    path: PathLike,
+    column: str | None = None,
+    horizon: str | None = None,
+    xy: Sequence[str] | None = None,
+    crs: str = "",
 ) -> Points:
     table = one_horizon(read_table(path, horizon, [names.VALUE]), horizon)
-    places = places_of(table, xy)
+    places = places_of(table, xy, crs=crs)
     value = columns.value_column(table, *places.columns, column)
     unit = columns.value_unit(table, value)
     values = table.values(value)
@@ -105,9 +135,8 @@ def read_points(
         spread *= units.ratio(table.heading(std).unit, unit, f"{table}: {table.heading(std).name}")
         taken += f"; deviations from {table.listed([std])}"
     remark(f"{table}: {count(keep.sum(), 'point')}; {taken}")
-    crs = table.crs if places.columns == (0, 1) else ""  # other columns may be in any system
     picks = Picks(places.x[keep], places.y[keep], values[keep], spread[keep])
-    return Points(picks, value_name(table, value), unit, places.unit, table.rows(keep), crs)
+    return Points(picks, value_name(table, value), unit, places.unit, table.rows(keep), places.crs)
 
 
 def value_name(table: Table, column: int) -> str:
@@ -120,19 +149,21 @@ def read_depths(
     column: str | None = None,
     horizon: str | None = None,
     xy: Sequence[str] | None = None,
+    crs: str = "",
+    frame: Frame = METRES,
 ) -> Picks:
     """Picks for a model: in metres, with depth positive down."""
-    points = read_points(path, column, horizon, xy).on(METRES)
+    points = read_points(path, column, horizon, xy, crs).on(frame)
     scale = units.factor(points.unit, units.LENGTH, f"{path}: {points.name}")
     sign = units.downward(points.name, positive, str(path))
     picks = points.picks
     return Picks(picks.x, picks.y, picks.value * scale * sign, picks.std * scale)
 
 
-def read_places(path: PathLike, xy: Sequence[str] | None = None) -> tuple[Host, Host]:
-    """x and y alone, in metres."""
+def read_places(path: PathLike, frame: Frame, xy: Sequence[str] | None = None, crs: str = "") -> tuple[Host, Host]:
+    """x and y alone."""
     table = read_table(path)
-    places = places_of(table, xy, values=0)
+    places = places_of(table, xy, values=0, crs=crs)
     keep = complete_rows(table, places)
     remark(f"{table}: {count(keep.sum(), 'point')}; {places.described(table)}")
-    return METRES.place(places.x[keep], places.y[keep], places.unit, str(table))
+    return frame.place(places.x[keep], places.y[keep], places.unit, str(table), places.crs)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, remark, warn
+from jaxgeo.geometry.crs import checked_crs, is_geographic, is_on_earth, system_name
 from jaxgeo.io import columns, names, units
-from jaxgeo.io.frames import Frame, straddles_the_date_line
+from jaxgeo.io.frames import Frame, could_be_degrees, straddles_the_date_line, unit_of_system
 from jaxgeo.io.numerals import FAR, beyond, without_null_places
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import like
@@ -31,15 +32,20 @@ class Places:
     unit: str
     columns: tuple[int, int]
     is_terminator: Host
+    crs: str = ""
 
     def described(self, table: Table) -> str:
         x, y = self.columns
         return f"x from {columns.described(table, x, '')} and y from {columns.described(table, y, self.unit)}"
 
 
-def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1) -> Places:
-    """x and y in one unit. Longitudes on both sides of the date line are made to run on across it."""
-    across, along = columns.coordinates(table, xy, values)
+def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1, crs: str = "") -> Places:
+    """x and y in one unit. Longitudes on both sides of the date line are made to run on across it.
+
+    `crs` is the system that the user says they are in, which overrules the file's own.
+    """
+    in_degrees = columns.geographic_pair(table) if xy is None and is_geographic(crs) else None
+    across, along = in_degrees or columns.coordinates(table, xy, values)
     unit = columns.map_unit(table, across, along)
     x, y = without_null_places(table.numbers(across), table.numbers(along))
     is_terminator = (x == _TERMINATOR) & (y == _TERMINATOR)
@@ -50,6 +56,13 @@ def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1) ->
     y = y * units.ratio(table.heading(along).unit, unit, f"{table}: {table.heading(along).name}")
     known = np.isfinite(x) & np.isfinite(y) & ~is_terminator
     x, y = np.where(known, [x, y], np.nan)
+    if crs:
+        unit = _unit_in(crs, table, unit, could_be_degrees(x[known], y[known]))
+    elif table.shapes is not None or table.crs:
+        crs = table.crs if (across, along) == (0, 1) else ""  # other columns may be in any system
+    elif xy is None:
+        crs = _system_in_a_column(table, units.is_degrees(unit), could_be_degrees(x[known], y[known]))
+        unit = unit or unit_of_system(crs)
     if known.any():
         if not unit and straddles_the_date_line(x[known], y[known]):
             unit = units.DEGREES
@@ -57,7 +70,42 @@ def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1) ->
         x[known] = Frame.of(written, y[known], unit).place(written, y[known], "", str(table))[0]
         if (x[known] != written).any():
             remark(f"{table}: longitudes are taken from {np.nanmin(x):g} to {np.nanmax(x):g}, to make one map")
-    return Places(x, y, unit, (across, along), is_terminator)
+    return Places(x, y, unit, (across, along), is_terminator, crs)
+
+
+def _unit_in(crs: str, table: Table, unit: str, fit_degrees: bool) -> str:
+    """The unit of coordinates in a system that the user gave. That of a GIS file goes with the overruled system."""
+    unit = "" if table.crs else unit
+    if is_geographic(crs) and (units.is_length(unit) or not fit_degrees):
+        raise InputError(
+            f"{table} is said to be in {system_name(crs)}, but its x and y are not longitude and latitude; check the "
+            f"crs, or {columns.CHOOSE_XY}"
+        )
+    if units.is_degrees(unit) and not is_geographic(crs):
+        raise InputError(
+            f"{table} is in degrees, but is said to be in {system_name(crs)}; a file's crs is the system that it is "
+            "written in, such as EPSG:4326"
+        )
+    return unit or unit_of_system(crs)
+
+
+def _system_in_a_column(table: Table, in_degrees: bool, fit_degrees: bool) -> str:
+    """The system that a `crs` column names, as in the tables that jaxgeo writes, if it can be that of x and y."""
+    column = table.find(names.SYSTEM)
+    written = [] if column is None else [text.lstrip("'") for text in table.text(column).unique() if text]
+    found = {checked_crs("crs", text) for text in written[:_MOST_LISTED] if is_on_earth(text)}
+    if len(found) > 1:
+        raise InputError(f"{table}: its rows are in several coordinate systems; give a file for each")
+    crs = next(iter(found), "")
+    return crs if (fit_degrees if is_geographic(crs) else not in_degrees) else ""
+
+
+def own_coordinates(x: Host, y: Host, unit: str) -> dict[str, Host]:
+    """The columns in which an output gives back coordinates as its input had them."""
+    if units.is_degrees(unit):
+        return {"longitude": x, "latitude": y}
+    suffix = "" if unit in ("", "m") else f" ({unit})"
+    return {f"input_x{suffix}": x, f"input_y{suffix}": y}
 
 
 def horizon_column(table: Table) -> int | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, count, warn
 from jaxgeo.io.numerals import is_blank, is_number
 
 SAMPLE = 300  # lines from which the layout is worked out
@@ -135,6 +135,43 @@ def usual_width(cells: pd.DataFrame) -> int:
     """Of a table without a header: up to its last column that more than an odd row reaches."""
     is_used = cells.notna().sum().to_numpy() > _ODD_ROWS * len(cells)
     return max((column + 1 for column in range(cells.shape[1]) if is_used[column]), default=cells.shape[1])
+
+
+def check_short_rows(path: Path, cells: pd.DataFrame, body: Sequence[str], first_line: int, separator: str) -> None:
+    """A row with too few separators may lack a field in its middle, which moves the later ones to the wrong columns."""
+    width = cells.shape[1]
+    unfinished = cells.index[cells[width - 1].isna() & (cells.notna().sum(axis=1) > 2)]
+    short = [line for line in unfinished if body[line - first_line].count(separator) < width - 1]
+    if not short or len(short) == len(cells):
+        return
+    others = cells.drop(index=short).head(SAMPLE).apply(pd.to_numeric, errors="coerce")
+    numeric = [column for column in range(width) if others[column].notna().any()]
+    doubtful = []
+    for line in short[:SAMPLE]:
+        row = fields(body[line - first_line], separator)
+        last = len(row) - 1
+        if last in numeric and _belongs_further_right(row[last], others[last], others[last + 1]):
+            raise InputError(
+                f"{path}, line {line}: it has {len(row)} fields of {width}, and {row[last][:40]!r} seems to belong in "
+                "a later column; keep the separator of a field that is blank"
+            )
+        if numeric and last < numeric[-1]:
+            doubtful.append(line)
+    if doubtful:
+        warn(
+            f"{path}: {count(len(doubtful), 'row')} with fewer than {width} fields, the first on line {doubtful[0]}; "
+            "the last fields are taken to be the missing ones, so check that none is missing in the middle"
+        )
+
+
+def _belongs_further_right(cell: str, own: pd.Series, following: pd.Series) -> bool:
+    """Whether a cell is like the numbers, or the text, of the next column and unlike those of its own."""
+    if not is_number(cell):
+        return not is_blank(cell) and following.isna().all()
+    value = pd.to_numeric(cell, errors="coerce")
+    reach = own.max() - own.min()
+    is_stranger = not own.min() - reach <= value <= own.max() + reach
+    return bool(is_stranger and following.min() <= value <= following.max())
 
 
 def without_surplus(path: Path, cells: pd.DataFrame, width: int) -> pd.DataFrame:

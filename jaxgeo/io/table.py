@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, warn
+from jaxgeo.errors import InputError
 from jaxgeo.io import numerals
 from jaxgeo.io.names import Meaning, key
 from jaxgeo.io.splitting import SAMPLE
@@ -144,12 +144,9 @@ class Table:
         marks = numerals.decimal_marks(cells) or self._decimal_marks
         if len(marks) == 1:
             return next(iter(marks))
-        if self.separator != ";" or marks:
-            problem = "could have a decimal comma or thousands; save the file without marks between the thousands"
-            self.refuse(doubtful[codes], column, problem)
-            return "."
-        warn(f"{self}: the commas of {self.heading(column).name} are taken as decimal, but could mark the thousands")
-        return ","
+        advice = "save the file with decimal points, and without marks between the thousands"
+        self.refuse(doubtful[codes], column, f"could have a decimal comma or thousands; {advice}")
+        return "."
 
     @cached_property
     def _has_decimal_commas(self) -> bool:

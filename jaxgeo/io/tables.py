@@ -19,6 +19,7 @@ import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
+from jaxgeo.geometry.crs import one_line
 from jaxgeo.io import excel, gis, names, splitting
 from jaxgeo.io.dialects import Plain, plain
 from jaxgeo.io.files import ZIP_MARK, PathLike, existing, opening, read_bytes
@@ -106,11 +107,16 @@ def _parquet(path: Path) -> Table:
         raise InputError(f'{path}: Parquet needs pyarrow, which pip install ".[parquet]" adds') from None
     except Exception as error:  # Arrow has errors of its own
         raise InputError(f"{path} cannot be read as Parquet: {str(error)[:200]}") from None
+    return from_frame(path, frame, "parquet")
+
+
+def from_frame(path: Path, frame: pd.DataFrame, dialect: str) -> Table:
+    """A pandas table, whose rows are numbered from 1. `path` names it in messages."""
     frame = frame.reset_index(drop=not any(frame.index.names))
     if frame.empty:
         raise InputError(f"{path} has no rows of numbers")
     cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
-    return Table(path, [str(name) for name in frame.columns], cells, "parquet")
+    return Table(path, [str(name) for name in frame.columns], cells, dialect)
 
 
 def _from_text(path: Path, source: Plain) -> Table:
@@ -129,6 +135,7 @@ def _from_text(path: Path, source: Plain) -> Table:
     if cells.empty:
         raise InputError(f"{path} has no rows of numbers")
     is_regular = cells.notna().all(axis=None) and (not headings or len(headings) == cells.shape[1])
+    is_delimited = separator != " "
     if separator == " " and not is_regular and not source.headings:
         headings, body = realigned(path, header, body)
         separator = "\t"
@@ -138,6 +145,9 @@ def _from_text(path: Path, source: Plain) -> Table:
     if is_sheet and not headings:
         width = cells.shape[1]
     cells = splitting.without_surplus(path, cells.iloc[:, :width] if is_sheet else cells, width)
+
+    if source.dialect == "table" and is_delimited:
+        splitting.check_short_rows(path, cells, body, first_line, separator)
 
     @cache
     def written() -> pd.DataFrame:
@@ -149,8 +159,13 @@ def _from_text(path: Path, source: Plain) -> Table:
     return Table(path, headings, cells, source.dialect, separator, written, *stated, comment_lines)
 
 
-def write_table(path: Path, columns: dict[str, Host]) -> None:
-    """Comma-separated UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_table(path: Path, columns: dict[str, Host], crs: str = "") -> None:
+    """Comma-separated UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    The coordinate system of x and y goes in a last column, since many programs cannot pass over a comment.
+    """
+    if crs:
+        columns = columns | {"crs": np.full(max(map(len, columns.values())), one_line(crs), object)}
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_cells(list(columns)))

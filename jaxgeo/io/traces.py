@@ -86,7 +86,7 @@ def _naming_columns(table: Table, taken: list[int], is_parted: bool) -> list[int
         return [grouping[0], *refining]
     if named and names.FAULT.fits(table.heading(named[0]).words):
         return named[:1]
-    others = (*names.NUMERIC, names.RING_KIND)
+    others = (*names.NUMERIC, names.RING_KIND, names.SYSTEM)
     candidates = {}
     for column in range(table.width):
         if column in taken or any(meaning.fits(table.heading(column).words) for meaning in others):

@@ -16,6 +16,7 @@ import pandas as pd
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import LOG, InputError, recording
 from jaxgeo.inversion import checkpoints
+from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
 from jaxgeo.project.runs import CHECKPOINT, run_invert
 from jaxgeo.project.section import Section, changed
@@ -46,6 +47,7 @@ class Study:
         }
         with file.blamed():
             changed(Section.read(self._project, None).values, next(iter(self.runs.values())))
+        check_replaceable(folder / "table.csv", "status")
 
     def run(self, restart: bool = False) -> pd.DataFrame | None:
         """Do this process's share of the runs that are not done. The first process then writes the table."""

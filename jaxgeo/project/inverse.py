@@ -12,7 +12,6 @@ from jaxgeo.gridding.strike import ANISOTROPY
 from jaxgeo.inversion import regional as kinds
 from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
-from jaxgeo.io.frames import METRES
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import read_depths, read_places
 from jaxgeo.io.stations import Measurements
@@ -48,7 +47,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)
-            settings[key] = read_depths(path, options.positive, **options.choices())
+            settings[key] = read_depths(path, options.positive, **options.choices(), frame=top.frame)
     if "start" in top.values:
         predicted = top.has_table("start")
         settings["start"] = _predicted(top, grid, data, settings) if predicted else read_depth(top, "start", grid)
@@ -56,16 +55,16 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
         settings["free"] = np.nan_to_num(read_map(top, "free", grid, None)) >= 0.5
     if "within" in top.values:
         listed = top.get("within", list, str, dict)
-        settings["within"] = listed if isinstance(listed, list) else _lines(top, "within").polygons()
+        settings["within"] = _corners(top, listed) if isinstance(listed, list) else _lines(top, "within").polygons()
     if "faults" in top.values:
         settings["faults"] = _lines(top, "faults").faults()
     terms: dict[str, Any] = {}
     if "dips" in top.values:
         path, options = top.file("dips")
-        terms["dips"] = read_dips(path, METRES, options.choices()["xy"])
+        terms["dips"] = read_dips(path, top.frame, options.choices()["xy"], options.crs())
     if "throws" in top.values:
         path, options = top.file("throws")
-        terms["throws"] = read_throws(path, METRES, options.choices()["xy"], "m")
+        terms["throws"] = read_throws(path, top.frame, options.choices()["xy"], "m", options.crs())
     if {"strike", "anisotropy"} & set(top.values):
         ratio = top.given("anisotropy").get("anisotropy", ANISOTROPY)
         terms["along"] = {"azimuth": read_map(top, "strike", grid, None), "ratio": ratio}
@@ -74,9 +73,20 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
     return UnknownTop(**settings, norm=top.choice("norm", NORMS, "quadratic"))
 
 
+def _corners(top: Section, listed: list[Any]) -> Any:
+    """They are in degrees where the map is a local projection, since nobody knows its coordinates beforehand."""
+    if not top.frame.chosen_for:
+        return listed
+    try:
+        x, y = np.array(listed, float).T
+    except (TypeError, ValueError):
+        raise top.error("within must be a list of [longitude, latitude] corners, or a file") from None
+    return np.column_stack(top.frame.place(x, y, "", "within"))
+
+
 def _lines(top: Section, key: str) -> Lines:
     path, options = top.file(key)
-    return read_lines(path, "faults", **options.choices()).on(METRES)
+    return read_lines(path, "faults", **options.choices()).on(top.frame)
 
 
 def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str, Any]) -> Any:
@@ -138,7 +148,7 @@ def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
             return kinds.RegressionRegional(read_map(table, "surface", grid, None))
         case "anchors":
             path, options = table.file("points")
-            return kinds.AnchoredRegional(*read_places(path, options.choices()["xy"]))
+            return kinds.AnchoredRegional(*read_places(path, table.frame, options.choices()["xy"], options.crs()))
         case "levels":
             return kinds.SurveyLevels(data.labels(table.get("column", str) or "survey"))
     return None

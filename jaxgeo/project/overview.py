@@ -9,10 +9,10 @@ from jaxgeo.errors import InputError, count, warn
 from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
 from jaxgeo.gravity.operator import check_survey
+from jaxgeo.inversion.constraints import constraints
 from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop
 from jaxgeo.io.contents import extent, value_range
-from jaxgeo.model.checks import check_names, checked, density_of, depths
-from jaxgeo.model.layers import Layer, Model
+from jaxgeo.model.checks import checked
 from jaxgeo.project.schema import load
 from jaxgeo.project.section import Section
 
@@ -27,6 +27,7 @@ def describe_project(path: Path) -> dict[str, Any]:
         surveyed |= value_range(project.data.gravity)
     facts: dict[str, Any] = {
         "grid": {"nx": model.grid.nx, "ny": model.grid.ny, "region": list(model.grid.region)},
+        **({"crs": project.data.crs} if project.data.crs else {}),
         "layers": [layer.name for layer in model.layers],
         "bodies": [body.name for body in model.bodies],
         "unknowns": [],
@@ -50,7 +51,7 @@ def describe_project(path: Path) -> dict[str, Any]:
                     if value.faults:
                         facts["faults"][name] = {"count": len(value.faults)} | extent(value.faults.lines)
         if facts["unknowns"]:
-            _check_known_parts(model)
+            constraints(model)
         else:
             checked(model)
     return facts | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
@@ -71,12 +72,3 @@ def _picks(grid: Grid, picks: Picks, what: str) -> dict[str, Any]:
     if outside:
         warn(f"{what} have {count(outside, 'point')} outside the grid")
     return {"count": len(picks)} | value_range(picks.value) | extent([np.c_[picks.x, picks.y]])
-
-
-def _check_known_parts(model: Model) -> None:
-    check_names(model)
-    for unit in model.units:
-        if not isinstance(unit.density, UnknownDensity):
-            density_of(model.grid, unit)
-        if isinstance(unit, Layer) and not isinstance(unit.top, UnknownTop):
-            depths(model.grid, unit.top, f"the top of {unit.name!r}")

@@ -1,6 +1,5 @@
 """The jobs of a project, from files to files."""
 
-import dataclasses
 import json
 import threading
 import time
@@ -19,11 +18,12 @@ from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.invert import invert
 from jaxgeo.inversion.iteration import Iteration
 from jaxgeo.inversion.unknown import starts, substituted, unknowns
-from jaxgeo.io.files import check_outputs
+from jaxgeo.io.files import check_outputs, check_replaceable
 from jaxgeo.io.models import as_dataset
 from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked
+from jaxgeo.project.area import check_flat_map
 from jaxgeo.project.schema import Project, load
 from jaxgeo.project.summary import summarize
 from jaxgeo.solvers.ensembles import bands
@@ -50,7 +50,7 @@ def run_forward(
         if gradient:
             columns["gradient"] = forward(model, stations, component="gradient", **options)
     with replacing(folder / "stations.csv") as (draft,):
-        write_table(draft, {**_places(project), **columns})
+        write_table(draft, project.data.places() | columns | project.data.as_given, project.data.crs)
     return columns["predicted"]
 
 
@@ -84,11 +84,13 @@ def run_invert(
                 checkpoint=saved,
                 precision=precision,
             )
+            check_flat_map(project.data.crs, stations, observed, result.noise)
             if project.realizations:
                 remark(f"{count(project.realizations, 'realization')} are drawn from seed {project.seed}")
                 ensemble = result.posterior.sample(project.realizations, project.seed, shared=shared)
     summary = summarize(result, wanted, ensemble) | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
     summary |= {
+        "crs": project.data.crs or None,
         "assumed": notes.remarks,
         "warnings": notes.warnings,
         "seconds": round(time.perf_counter() - started, 1),
@@ -104,8 +106,10 @@ def run_invert(
     with _FILES, replacing(*outputs) as (model, table, numbers, *drawn):
         settings = {"project": project.text, "smoothing": result.smoothing}
         settings |= {"changes": json.dumps(changes)} if changes else {}
-        netcdf.save(model, as_dataset(result.model).assign(spread).assign_attrs(settings), "m")
-        write_table(table, {**_places(project), "observed": observed, **fields})
+        netcdf.save(model, as_dataset(result.model).assign(spread).assign_attrs(settings), "m", project.data.crs)
+        write_table(
+            table, project.data.places() | {"observed": observed} | fields | project.data.as_given, project.data.crs
+        )
         numbers.write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
         if pictures:
             from jaxgeo.plot import report, sheets  # matplotlib is slow to import
@@ -122,11 +126,7 @@ def _open(path: Path, outputs: Sequence[Path], observed: bool, changes: dict[str
     check_outputs(outputs, [])
     project = load(path, observed, changes)
     check_outputs(outputs, project.file.inputs)
+    check_replaceable(next(output for output in outputs if output.name == "stations.csv"), "predicted")
     layers, stations = count(len(project.model.layers), "layer"), count(len(project.data.stations), "station")
     remark(f"{layers} on {project.model.grid}; {stations}")
     return project
-
-
-def _places(project: Project) -> dict[str, Host]:
-    names = {} if project.data.names is None else {"station": project.data.names}
-    return names | dataclasses.asdict(project.data.stations)

@@ -7,16 +7,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxgeo.errors import check_positive, check_whole
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.gravity.sources import ANOMALIES
 from jaxgeo.io.files import existing, read_text
+from jaxgeo.io.grids import read_grid
 from jaxgeo.io.models import read_model
 from jaxgeo.io.stations import Measurements, read_stations
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model
 from jaxgeo.project import inverse
+from jaxgeo.project.area import KEYS as AREA_KEYS
+from jaxgeo.project.area import Area
 from jaxgeo.project.section import NUMBER, Section
-from jaxgeo.project.values import read_density, read_depth, read_projected
+from jaxgeo.project.values import read_density, read_depth
 from jaxgeo.solvers.ensembles import MAX_MEMBERS
 
 
@@ -39,22 +44,28 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> P
     file = Section.read(path, ("format", "model", "grid", "gravity", "layer", "body", "crossing", "inversion"), changes)
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
-    area = file.table("grid", ("region", "spacing", "like", "outside"))
+    area = file.table("grid", AREA_KEYS)
     keys = "stations", "elevation", "anomaly", "noise", "perturb", "robust", "regional", "tolerance", "method"
     gravity = file.table("gravity", keys)
     inversion = file.table(
         "inversion", ("max_iterations", "optimizer", "learning_rate", "realizations", "seed", "trust")
     )
     with file.blamed():
-        stored = read_model(file.file("model")[0]) if "model" in file.values else None
-    if stored and set(area.values) - {"outside"}:
-        raise area.error("a stored model brings its own grid")
-    grid = stored.grid if stored else _grid(area)
+        source = existing(file.file("model")[0]) if "model" in file.values else None
+        stored = read_model(source) if source else None
+    stored_crs = read_grid(source, f"{stored.names[0]}_top").attrs.get("crs", "") if source and stored else ""
+    known = Area.read(area, stored.grid if stored else None, stored_crs)
     with gravity.blamed():
         stations, options = gravity.file("stations")
         anomaly = gravity.choice("anomaly", ANOMALIES, "bouguer")
         elevation = gravity.get("elevation", *NUMBER, str)
-        data = read_stations(stations, observed, options.positive, elevation, **options.choices(), anomaly=anomaly)
+        is_either = "anomaly" not in gravity.values and _starts_at_sea_level(file, stored)
+        reading = {"elevation": elevation, "anomaly": None if is_either else anomaly, "to_crs": known.crs}
+        data = read_stations(stations, observed, options.positive, **reading, **options.choices())
+    grid = known.nodes(data)
+    file = replace(file, frame=data.frame)
+    gravity = replace(gravity, frame=data.frame)
+    with gravity.blamed():
         numbers = {key: check_positive(key, value) for key, value in gravity.given("noise", "tolerance").items()}
         noise = numbers.pop("noise", data.noise)
         shared = {"anomaly": anomaly, **numbers}
@@ -87,13 +98,12 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> P
     return Project(file, model, data, forward, fitting, realizations, seed, perturb, read_text(path))
 
 
-def _grid(area: Section) -> Grid:
-    with area.blamed():
-        if "like" not in area.values:
-            return Grid(area.require("region", list), area.require("spacing", *NUMBER, list))
-        if {"region", "spacing"} & set(area.values):
-            raise area.error("give either like, or region and spacing")
-        return Grid.like(read_projected(*area.file("like")))
+def _starts_at_sea_level(file: Section, stored: Model | None) -> bool:
+    """Whether the first top is 0, so that the model's Bouguer and free-air anomalies are the same."""
+    if stored:
+        return not np.any(stored.layers[0].top)
+    first = next(_units(file, "layer", ("top", "density", "trust")), None)
+    return first is not None and first.values.get("top") == 0
 
 
 def _units(file: Section, kind: str, keys: tuple[str, ...]) -> Iterator[Section]:

@@ -11,13 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from jaxgeo.errors import InputError
+from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.io.files import read_text
+from jaxgeo.io.frames import METRES, Frame
 
 NUMBER = (int, float)
 _BACKSLASHES = (
     "a backslash within double quotes is an escape, so write a Windows path with forward slashes, as "
     "\"C:/data/wells.csv\", or in single quotes, as 'C:\\data\\wells.csv'"
 )
+_FILE_KEYS = "file", "variable", "column", "horizon", "sheet", "xy", "crs"
 _KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict: "a table", bool: "true or false"}
 
 
@@ -45,6 +48,7 @@ class Section:
     values: dict[str, Any]
     positive: str | None  # inherited from the enclosing tables
     inputs: list[Path]  # every file named so far, shared by all the sections
+    frame: Frame = METRES  # the model's map, which every file is brought onto
 
     @classmethod
     def read(cls, path: Path, keys: tuple[str, ...] | None, changes: dict[str, Any] | None = None) -> "Section":
@@ -63,7 +67,7 @@ class Section:
 
     def nested(self, place: str, values: dict[str, Any], keys: tuple[str, ...]) -> "Section":
         """A table within this one, which may hold only these keys and `positive`."""
-        section = Section(self.path, place, {key.lower(): value for key, value in values.items()}, None, self.inputs)
+        section = replace(self, place=place, values={key.lower(): value for key, value in values.items()})
         for key in section.values:
             if key not in (*keys, "positive"):
                 close = difflib.get_close_matches(key, (*keys, "positive"), 1)
@@ -122,7 +126,7 @@ class Section:
         """A file, written as its name or as `{ file = ..., variable = ..., column = ..., positive = ... }`."""
         value = self.require(key, str, dict)
         options = {"file": value} if isinstance(value, str) else value
-        section = self.nested(f"{self.place} {key}", options, ("file", "variable", "column", "horizon", "sheet", "xy"))
+        section = self.nested(f"{self.place} {key}", options, _FILE_KEYS)
         name = section.require("file", str)
         if re.search(r"[\x00-\x1f]", name):  # "data\new.csv" is valid TOML, with a line break in it
             raise section.error(f"{name!r} is no file name; {_BACKSLASHES}")
@@ -137,4 +141,10 @@ class Section:
             "column": column and str(column),
             "horizon": self.get("horizon", str) or self.get("sheet", str),
             "xy": xy.split("/") if isinstance(xy, str) else xy,
+            "crs": self.crs(),
         }
+
+    def crs(self) -> str:
+        """The coordinate system that this table names, if any."""
+        with self.blamed():
+            return checked_crs("crs", self.get("crs", str, int))

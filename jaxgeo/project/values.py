@@ -10,8 +10,8 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import units
-from jaxgeo.io.frames import METRES
-from jaxgeo.io.grids import on_frame, read_grid
+from jaxgeo.io.grids import read_grid
+from jaxgeo.io.warping import on_frame
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.project.section import NUMBER, Section
 
@@ -21,7 +21,7 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     if type(value := section.require(key, *NUMBER, str, dict)) in NUMBER:
         return value
     path, options = section.file(key)
-    data = read_projected(path, options)
+    data = on_frame(read_grid_file(path, options), section.frame, str(path), grid, whole=True)
     scale = units.factor(data.attrs.get("units", ""), known, str(path)) if known else 1.0
     unit = f" in {data.attrs['units']}" if data.attrs.get("units") else ""
     remark(f"{path}: {data.name!r}{unit} on {Grid.like(data)}")
@@ -31,8 +31,8 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     return scale * grid.take(data, str(path))
 
 
-def read_projected(path: Path, options: Section) -> xr.DataArray:
-    return on_frame(read_grid(path, options.get("variable", str)), METRES, str(path))
+def read_grid_file(path: Path, options: Section) -> xr.DataArray:
+    return read_grid(path, options.get("variable", str), crs=options.crs())
 
 
 def read_depth(section: Section, key: str, grid: Grid) -> Host | float:

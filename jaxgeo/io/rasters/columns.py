@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, remark
+from jaxgeo.errors import InputError, remark, warn
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.files import read_text
 from jaxgeo.io.numerals import is_number
@@ -71,6 +71,10 @@ def read_cps3(path: Path) -> Raster:
     keys = {key.upper(): rest.split() for key, rest in re.findall(r"(?im)^\s*(FS[A-Z]{4})(.*)", text[:20_000])}
     ny, nx, *region = numbers(" ".join(keys["FSNROW"][:2] + keys["FSLIMI"][:4]), 6)
     grid = between(nx, ny, *region)
+    if len(keys.get("FSXINC", ())) >= 2:
+        steps = numbers(" ".join(keys["FSXINC"][:2]), 2)
+        if (np.abs(steps - [grid.dx, grid.dy]) * [nx - 1, ny - 1] > steps / 2).any():
+            warn(f"{path}: FSXINC disagrees with the limits, whose spacing of {grid.dx:g}/{grid.dy:g} is taken")
     # The null is the fifth field. The third is a name that may be quoted, and more fields may follow.
     null = re.findall(r'"[^"]*"|\S+', " ".join(keys["FSASCI"]))[:5][-1]
     values = numbers(re.sub(r"(?im)^[ \t]*(FS|->|!).*", "", text), grid.size)

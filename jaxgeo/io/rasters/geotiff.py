@@ -1,6 +1,7 @@
 """GeoTIFF, through rasterio, which is an extra."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,14 @@ def _rasterio() -> Any:
 
 
 def read(path: Path) -> Raster:
-    with on_disk(path) as stored, _rasterio().open(stored, driver="GTiff") as file:
+    rasterio = _rasterio()
+    with (
+        warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+        on_disk(path) as stored,
+        rasterio.open(stored, driver="GTiff") as file,
+    ):
+        if file.transform.is_identity:  # what GDAL gives for a plain TIFF, and for one with only control points
+            raise InputError("it has no origin and cell size; georeference it, or apply its control points by gdalwarp")
         if file.count > 1:
             warn(f"{path} has {file.count} bands, and the first is taken")
         a, b, c, d, e, f = file.transform[:6]

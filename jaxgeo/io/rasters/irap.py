@@ -40,10 +40,16 @@ def read_binary(path: Path) -> Raster:
     while offset + 4 <= len(data):
         (length,) = struct.unpack_from(">I", data, offset)
         records.append(data[offset + 4 : offset + 4 + length])
+        closing = data[offset + 4 + length : offset + 8 + length]
+        if len(closing) == 4 and closing != data[offset : offset + 4]:
+            raise InputError(f"the record at byte {offset:,} does not end with its own length; the file is damaged")
         offset += length + 8
     if offset != len(data):
         raise InputError("its last record is incomplete; is it cut short?")
-    return _raster(nx, ny, x0, y0, dx, dy, rotation, binary(b"".join(records), ">f4", size, 0))
+    body = b"".join(records)
+    if len(body) > 4 * size:
+        raise InputError(f"it has {len(body) // 4:,} values where {size:,} are due")
+    return _raster(nx, ny, x0, y0, dx, dy, rotation, binary(body, ">f4", size, 0))
 
 
 def write_binary(path: Path, raster: Raster) -> None:

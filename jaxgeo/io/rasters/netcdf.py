@@ -12,14 +12,14 @@ import xarray as xr
 from jaxgeo._arrays import Host
 from jaxgeo._version import __version__
 from jaxgeo.errors import InputError, remark, warn
+from jaxgeo.geometry.crs import AS_GIVEN, with_system
 from jaxgeo.geometry.grid import MAX_NODES, Grid
 from jaxgeo.io import names, units
 from jaxgeo.io.files import on_disk, read_bytes
-from jaxgeo.io.frames import coordinate_system, unit_of_system
+from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters.common import blanked
 
 _KEPT = ("units", "positive", "long_name")
-_AS_GIVEN = "jaxgeo_crs"  # the coordinate system in the user's own words, beside its WKT
 # How CF (sections 4.1 and 4.2) marks each axis: by `standard_name`, by `units`, or else by a usual name.
 _AXES = {
     "y": (r"latitude|projection_y_coordinate", r"degrees?_?(north|N)", names.Y),
@@ -50,7 +50,7 @@ def read(path: Path, variable: str | None = None) -> xr.DataArray:
         if data.size > MAX_NODES:
             raise InputError(f"it has {data.size:,} nodes, and the limit is {MAX_NODES:,}")
         attributes = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
-        crs = _coordinate_system(file, data)
+        crs = system_of(file, data)
         attributes |= {"crs": crs} if crs else {}
         has_cells = file.attrs.get("node_offset") == 1
         dimensions = []
@@ -110,20 +110,20 @@ def _masked(source: str, variable: str) -> Host:
         return blanked(np.ma.filled(np.ma.asarray(file[variable][...], float), np.nan))
 
 
-def _coordinate_system(file: xr.Dataset, data: xr.DataArray) -> str:
+def system_of(file: xr.Dataset, data: xr.DataArray) -> str:
+    """The coordinate system of a variable, from the WKT of its grid mapping or else from CF's parameters."""
     name = data.attrs.get("grid_mapping")
     mapping = file[name].attrs if name in file.variables else {}
-    return str(mapping.get(_AS_GIVEN) or mapping.get("crs_wkt") or mapping.get("spatial_ref") or "")
+    text = str(mapping.get(AS_GIVEN) or mapping.get("crs_wkt") or mapping.get("spatial_ref") or "")
+    if text or "grid_mapping_name" not in mapping:
+        return text
+    import pyproj  # slow to import, and seldom needed
 
-
-def grid_mapping(crs: str) -> dict[str, Any]:
-    """The attributes of a CF grid mapping, with the WKT that GDAL and QGIS read."""
-    system = coordinate_system(crs)
-    if system is None:
-        warn(f"the coordinate system {crs[:50]!r} is no EPSG code or WKT; it is recorded, but a GIS will not know it")
-        return {_AS_GIVEN: crs}
-    attributes = dict(system.to_cf())
-    return attributes | {"spatial_ref": attributes["crs_wkt"], _AS_GIVEN: crs}
+    try:
+        return str(pyproj.CRS.from_cf(mapping).to_wkt())
+    except (pyproj.exceptions.CRSError, KeyError):
+        warn(f"the grid mapping of {data.name!r} is incomplete, so its coordinate system is unknown")
+        return ""
 
 
 def write(path: Path, data: xr.DataArray) -> None:
@@ -133,18 +133,14 @@ def write(path: Path, data: xr.DataArray) -> None:
     own = {"long_name": str(data.name)} | {key: header.pop(key) for key in _KEPT if key in header}
     crs, map_unit = header.pop("crs", ""), header.pop("map_units", "")
     header |= {"node_offset": 1} if header.pop("registration", "") == "pixel" else {}
-    file = xr.Dataset(
-        {name: data.drop_attrs(deep=False).assign_attrs(own | ({"grid_mapping": "crs"} if crs else {}))}, attrs=header
-    )
+    file = xr.Dataset({name: data.drop_attrs(deep=False).assign_attrs(own)}, attrs=header)
     if Grid.like(data).rotation:
         warn("netCDF has no standard rotation: jaxgeo reads this grid back whole, but GMT and GDAL see it unrotated")
-    if crs:
-        file = file.assign_coords(crs=((), 0, grid_mapping(crs)))
-    save(path, file, map_unit or unit_of_system(crs))
+    save(path, file, map_unit or unit_of_system(crs), crs)
 
 
-def save(path: Path, file: xr.Dataset, map_unit: str) -> None:
-    file = file.copy().assign_attrs(Conventions="CF-1.8", source=f"jaxgeo {__version__}")
+def save(path: Path, file: xr.Dataset, map_unit: str, crs: str = "") -> None:
+    file = with_system(file, crs).copy().assign_attrs(Conventions="CF-1.8", source=f"jaxgeo {__version__}")
     for name in set(file.variables) - {"crs", "rotation"}:
         file[name].attrs = file[name].attrs | {"actual_range": [float(file[name].min()), float(file[name].max())]}
     for axis, angle in (("x", ("longitude", "degrees_east")), ("y", ("latitude", "degrees_north"))):
