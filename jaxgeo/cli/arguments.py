@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jaxgeo._version import __version__
+from jaxgeo.cli import surveys
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -87,6 +88,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     convert.add_argument("output", type=Path, metavar="OUT", help="written in the format of its extension")
     convert.add_argument("--spacing", type=_numbers(1, 2), metavar="D", help="resample a grid, without rotation")
     _writing(convert)
+
+    surveys.add_reduce_arguments(command("surveys", "reduce", "reduce observed gravity to anomalies"))
 
     demo = command("projects", "demo", "write a small project and invert it")
     demo.add_argument("name", nargs="?", choices=["salt-dome"], default="salt-dome", help="which one")

@@ -7,25 +7,25 @@ import jax
 
 from jaxgeo._atomic import check_writable
 from jaxgeo.errors import LOG, InputError, count
-from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.iteration import Iteration
 from jaxgeo.project import demo as example
-from jaxgeo.project.batch import Study
-from jaxgeo.project.runs import CHECKPOINT, run_forward, run_invert
+from jaxgeo.project.batch import read_study
+from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
 
 
 def forward(options: Namespace) -> None:
-    predicted = run_forward(options.project, options.output, options.layers, options.gradient, options.precision)
+    table = run_forward(options.project, options.output, options.layers, options.gradient, options.precision)
+    predicted = table.predicted
     LOG.info("Wrote %s: %.6g to %.6g mGal", options.output / "stations.csv", predicted.min(), predicted.max())
 
 
 def invert(options: Namespace) -> None:
     if options.restart:
-        checkpoints.remove(options.output / CHECKPOINT / str(jax.process_index()))
+        discard_checkpoint(options.output)
     changes = {
         f"inversion.{name}": value for name in ("realizations", "seed") if (value := getattr(options, name)) is not None
     }
-    summary = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision)
+    summary = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision).summary
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
     for found in summary["unknowns"]:
         LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
@@ -42,8 +42,8 @@ def invert(options: Namespace) -> None:
 
 
 def batch(options: Namespace) -> None:
-    table = Study(options.study, options.output, options.precision).run(options.restart)
-    if table is not None:
+    table = read_study(options.study, options.output, options.precision).run(options.restart)
+    if jax.process_index() == 0:
         LOG.info("Wrote %s", options.output / "table.csv")
         if failed := int((table.status == "failed").sum()):
             raise InputError(f"{count(failed, 'run')} of {len(table)} failed; the table says why")

@@ -160,6 +160,7 @@ NAME = Meaning(
         *SEGMENT.ranks,
     ),
 )
+SURVEY = Meaning("survey", (_only(f"(survey|campaign|cruise|line|track){_NAMED}"),))
 HORIZON = Meaning(
     "horizon",
     (

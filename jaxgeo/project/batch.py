@@ -19,37 +19,59 @@ from jaxgeo.inversion import checkpoints
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
 from jaxgeo.project.runs import CHECKPOINT, run_invert
-from jaxgeo.project.section import Section, changed
+from jaxgeo.project.section import Section, followed_by
 
 RUN_FORMAT = 1
 MAX_RUNS = 10_000
 RECORD = "run.json"  # written last in each run's folder, so that it marks the run as done
 
 
+def read_study(path: Path, folder: Path, precision: str = "double") -> "Study":
+    file = Section.read(path, ("format", "project", "pictures", "sweep", "run"))
+    if file.get("format", int) not in (None, 1):
+        raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
+    project = file.file("project")[0]
+    listed = [_dotted(run) if isinstance(run, dict) else run for run in file.get("run", list) or []]
+    with file.blamed():
+        runs = combinations(_dotted(file.get("sweep", dict) or {}), listed)
+        return Study(project, runs, folder, bool(file.get("pictures", bool)), precision)
+
+
+def combinations(sweep: dict[str, Any], listed: list[Any]) -> list[dict[str, Any]]:
+    """The changes of each run: every combination of the values to `sweep`, for each of the `listed` runs."""
+    for key, values in sweep.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"[sweep] {key} must be a list of the values to try")
+    if not all(isinstance(run, dict) for run in listed) or not (sweep or any(listed)):
+        raise InputError("list settings under [sweep], or give each run's under [[run]]")
+    listed = listed or [{}]
+    if (number := len(listed) * math.prod(map(len, sweep.values()))) > MAX_RUNS:
+        raise InputError(f"that makes {number:,} runs, and the limit is {MAX_RUNS:,}")
+    swept = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+    return [one | other for one, other in itertools.product(listed, swept)]
+
+
 class Study:
-    def __init__(self, path: Path, folder: Path, precision: str = "double") -> None:
-        file = Section.read(path, ("format", "project", "pictures", "sweep", "run"))
-        if file.get("format", int) not in (None, 1):
-            raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
-        self._project, self._folder = file.file("project")[0], folder
-        self._options: dict[str, Any] = {"pictures": bool(file.get("pictures", bool)), "precision": precision}
-        axes, listed = _dotted(file.get("sweep", dict) or {}), file.get("run", list) or [{}]
-        for key, values in axes.items():
-            if not isinstance(values, list) or not values:
-                raise file.error(f"[sweep] {key} must be a list of the values to try")
-        if not all(isinstance(run, dict) for run in listed) or (not axes and listed == [{}]):
-            raise file.error("list settings under [sweep], or give each run's under [[run]]")
-        if (number := len(listed) * math.prod(map(len, axes.values()))) > MAX_RUNS:
-            raise file.error(f"that makes {number:,} runs, and the limit is {MAX_RUNS:,}")
-        swept = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-        self.runs = {
-            f"run-{k:04}": _dotted(one) | other for k, (one, other) in enumerate(itertools.product(listed, swept), 1)
-        }
-        with file.blamed():
-            changed(Section.read(self._project, None).values, next(iter(self.runs.values())))
+    """Runs of one project. Each makes its own changes after those that are `common` to all."""
+
+    def __init__(
+        self,
+        project: Path,
+        runs: list[dict[str, Any]],
+        folder: Path,
+        pictures: bool = False,
+        precision: str = "double",
+        common: dict[str, Any] | None = None,
+    ) -> None:
+        self.runs = {f"run-{number:04}": changes for number, changes in enumerate(runs, 1)}
+        self._project = project
+        self._folder = folder
+        self._options: dict[str, Any] = {"pictures": pictures, "precision": precision}
+        self._common = common or {}
+        Section.read(project, None, followed_by(self._common, runs[0]))
         check_replaceable(folder / "table.csv", "status")
 
-    def run(self, restart: bool = False) -> pd.DataFrame | None:
+    def run(self, restart: bool = False) -> pd.DataFrame:
         """Do this process's share of the runs that are not done. The first process then writes the table."""
         waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
         for name in list(self.runs)[jax.process_index() :: jax.process_count()]:
@@ -82,15 +104,19 @@ class Study:
             raise stopped[0]
         while not all((self._folder / name / RECORD).exists() for name in self.runs):
             time.sleep(0.5)
-        return None if jax.process_index() else self._table()
+        table = self._table()
+        if jax.process_index() == 0:
+            with replacing(self._folder / "table.csv") as (draft,):
+                write_table(draft, dict(table))
+        return table
 
     def _one(self, name: str) -> None:
         inputs, failure = [], ""
         try:
             with recording(quiet=True):
                 summary = run_invert(
-                    self._project, self._folder / name, changes=self.runs[name], shared=False, **self._options
-                )
+                    self._project, self._folder / name, changes=self._changes(name), shared=False, **self._options
+                ).summary
             row, inputs = _row(summary), summary["inputs"]
         except OSError:
             raise
@@ -102,8 +128,11 @@ class Study:
             draft.write_text(json.dumps(record, indent=1), "utf-8")
         LOG.info("%s: %s", name, f"failed: {failure}" if failure else row["status"])
 
+    def _changes(self, name: str) -> dict[str, Any]:
+        return followed_by(self._common, self.runs[name])
+
     def _settings(self, name: str) -> Any:
-        return json.loads(json.dumps([self.runs[name], self._options]))
+        return json.loads(json.dumps([self._changes(name), self._options]))
 
     def _record(self, name: str) -> dict[str, Any]:
         path = self._folder / name / RECORD
@@ -134,10 +163,7 @@ class Study:
             }
             for name, changes in self.runs.items()
         ]
-        table = pd.DataFrame(rows)
-        with replacing(self._folder / "table.csv") as (draft,):
-            write_table(draft, dict(table))
-        return table
+        return pd.DataFrame(rows)
 
 
 def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -13,13 +13,12 @@ from jaxgeo.inversion.constraints import constraints
 from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop
 from jaxgeo.io.contents import extent, value_range
 from jaxgeo.model.checks import checked
-from jaxgeo.project.schema import load
-from jaxgeo.project.section import Section
+from jaxgeo.project.schema import asks_to_invert, load
 
 
-def describe_project(path: Path) -> dict[str, Any]:
+def describe_project(path: Path, changes: dict[str, Any] | None = None) -> dict[str, Any]:
     """Plain numbers and text, fit for JSON. Picks are depths in metres, and the stations' range is in mGal."""
-    project = load(path, observed=_asks_to_invert(Section.read(path, None).values))
+    project = load(path, asks_to_invert(path, changes), changes)
     model = project.model
     stations = project.data.stations
     surveyed = {"count": len(stations)} | extent([np.c_[stations.x, stations.y]])
@@ -55,12 +54,6 @@ def describe_project(path: Path) -> dict[str, Any]:
         else:
             checked(model)
     return facts | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
-
-
-def _asks_to_invert(values: Any) -> bool:
-    if isinstance(values, dict):
-        return "invert" in map(str.lower, values) or _asks_to_invert(list(values.values()))
-    return isinstance(values, list) and any(map(_asks_to_invert, values))
 
 
 def _picks(grid: Grid, picks: Picks, what: str) -> dict[str, Any]:

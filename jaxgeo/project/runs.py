@@ -5,17 +5,17 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
-from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import count, recording, remark
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
-from jaxgeo.inversion.invert import invert
+from jaxgeo.inversion.invert import Inversion, invert
 from jaxgeo.inversion.iteration import Iteration
 from jaxgeo.inversion.unknown import starts, substituted, unknowns
 from jaxgeo.io.files import check_outputs, check_replaceable
@@ -24,7 +24,7 @@ from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked
 from jaxgeo.project.area import check_flat_map
-from jaxgeo.project.schema import Project, load
+from jaxgeo.project.schema import Contents, load
 from jaxgeo.project.summary import summarize
 from jaxgeo.solvers.ensembles import bands
 
@@ -34,10 +34,21 @@ CHECKPOINT = "checkpoint"
 _FILES = threading.Lock()  # runs may share a process, and neither netCDF nor matplotlib is safe in threads
 
 
+class Run(NamedTuple):
+    result: Inversion
+    summary: dict[str, Any]
+
+
 def run_forward(
-    path: Path, folder: Path, layers: bool = False, gradient: bool = False, precision: str = "double"
-) -> Host:
-    project = _open(path, [folder / "stations.csv"], False, {})
+    path: Path,
+    folder: Path | None,
+    layers: bool = False,
+    gradient: bool = False,
+    precision: str = "double",
+    changes: dict[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Without a `folder` nothing is written."""
+    project = _open(path, [folder / "stations.csv"] if folder else [], False, changes or {})
     with project.file.blamed():
         guesses = starts(unknowns(project.model), "a forward run cannot find it")
         for slot in guesses:
@@ -49,25 +60,33 @@ def run_forward(
             columns |= {f"{name}_field": field for name, field in layer_fields(model, stations, **options).items()}
         if gradient:
             columns["gradient"] = forward(model, stations, component="gradient", **options)
-    with replacing(folder / "stations.csv") as (draft,):
-        write_table(draft, project.data.places() | columns | project.data.as_given, project.data.crs)
-    return columns["predicted"]
+    table = project.data.places() | columns | project.data.as_given
+    if folder:
+        with replacing(folder / "stations.csv") as (draft,):
+            write_table(draft, table, project.data.crs)
+    return pd.DataFrame(table)
+
+
+def discard_checkpoint(folder: Path) -> None:
+    checkpoints.remove(folder / CHECKPOINT / str(jax.process_index()))
 
 
 def run_invert(
     path: Path,
-    folder: Path,
+    folder: Path | None,
     progress: Callable[[Iteration], None] | None = None,
     *,
     changes: dict[str, Any] | None = None,
     pictures: bool = True,
     precision: str = "double",
     shared: bool = True,
-) -> dict[str, Any]:
+) -> Run:
     """`changes` override settings by their dotted names. A `shared` run is one that every process takes part in."""
-    started, outputs = time.perf_counter(), [folder / name for name in RESULTS + PICTURES * pictures]
+    started = time.perf_counter()
+    outputs = [folder / name for name in RESULTS + PICTURES * pictures] if folder else []
     rank = jax.process_index() if shared else 0
-    saved, ensemble = folder / CHECKPOINT / str(rank), None
+    saved = folder / CHECKPOINT / str(rank) if folder else None
+    ensemble = None
     with recording() as notes:
         with _FILES:
             project = _open(path, outputs, True, changes or {})
@@ -95,9 +114,11 @@ def run_invert(
         "warnings": notes.warnings,
         "seconds": round(time.perf_counter() - started, 1),
     }
+    if saved is None:
+        return Run(result, summary)
     if rank:
         checkpoints.remove(saved)
-        return summary
+        return Run(result, summary)
 
     mapped = [] if ensemble is None else [values for values in ensemble.values() if values.ndim == 3]
     spread = {f"{values.name}_{key}": band for values in mapped for key, band in bands(values).items()}
@@ -119,14 +140,15 @@ def run_invert(
             drawn[1].write_bytes(images["Map"])
             drawn[2].write_bytes(images["Section"])
     checkpoints.remove(saved)
-    return summary
+    return Run(result, summary)
 
 
-def _open(path: Path, outputs: Sequence[Path], observed: bool, changes: dict[str, Any]) -> Project:
+def _open(path: Path, outputs: Sequence[Path], observed: bool, changes: dict[str, Any]) -> Contents:
     check_outputs(outputs, [])
     project = load(path, observed, changes)
     check_outputs(outputs, project.file.inputs)
-    check_replaceable(next(output for output in outputs if output.name == "stations.csv"), "predicted")
+    if outputs:
+        check_replaceable(outputs[0].with_name("stations.csv"), "predicted")
     layers, stations = count(len(project.model.layers), "layer"), count(len(project.data.stations), "station")
     remark(f"{layers} on {project.model.grid}; {stations}")
     return project

@@ -26,7 +26,9 @@ from jaxgeo.solvers.ensembles import MAX_MEMBERS
 
 
 @dataclass(frozen=True, eq=False)
-class Project:
+class Contents:
+    """What a project file and the files that it names hold."""
+
     file: Section
     model: Model
     data: Measurements
@@ -38,7 +40,7 @@ class Project:
     text: str
 
 
-def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> Project:
+def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> Contents:
     """Read a project and the files it names. `observed` says whether the stations must have gravity."""
     path = existing(path)
     file = Section.read(path, ("format", "model", "grid", "gravity", "layer", "body", "crossing", "inversion"), changes)
@@ -95,7 +97,18 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> P
             raise inversion.error("the slab iteration has no prior, and so no realizations")
     if not 0 <= (perturb := gravity.get("perturb", *NUMBER) or 0) < 1e4:
         raise gravity.error(f"perturb must be a standard deviation in mGal, not {perturb}")
-    return Project(file, model, data, forward, fitting, realizations, seed, perturb, read_text(path))
+    return Contents(file, model, data, forward, fitting, realizations, seed, perturb, read_text(path))
+
+
+def asks_to_invert(path: Path, changes: dict[str, Any] | None = None) -> bool:
+    """Whether anything in a project is marked as unknown."""
+
+    def has_mark(values: Any) -> bool:
+        if isinstance(values, dict):
+            return "invert" in map(str.lower, values) or has_mark(list(values.values()))
+        return isinstance(values, list) and any(map(has_mark, values))
+
+    return has_mark(Section.read(path, None, changes).values)
 
 
 def _starts_at_sea_level(file: Section, stored: Model | None) -> bool:

@@ -25,7 +25,7 @@ _KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict:
 
 
 def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """With new values under dotted names, such as `gravity.noise` or `layer.salt.density`."""
+    """With new values under dotted names, such as `gravity.noise` or `layer.salt.density`. None removes one."""
     values = copy.deepcopy(values)
     for name, value in changes.items():
         *path, last = name.split(".")
@@ -34,11 +34,26 @@ def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
             if isinstance(table, list):
                 table = next((one for one in table if isinstance(one, dict) and one.get("name") == key), None)
             elif isinstance(table, dict):
-                table = table.setdefault(next((own for own in table if own.lower() == key.lower()), key), {})
+                spelt = _spelling(key, table)
+                if isinstance(table.get(spelt), str):  # a file that is to have options
+                    table[spelt] = {"file": table[spelt]}
+                table = table.setdefault(spelt, {})
         if not isinstance(table, dict):
             raise InputError(f"{name} names no setting: the project has no table {'.'.join(path)}")
-        table[next((own for own in table if own.lower() == last.lower()), last)] = value
+        if value is None:
+            table.pop(_spelling(last, table), None)
+        else:
+            table[_spelling(last, table)] = copy.deepcopy(value)
     return values
+
+
+def followed_by(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Two sets of changes as one, in the order in which they are to be made."""
+    return {name: value for name, value in earlier.items() if name not in later} | later
+
+
+def _spelling(key: str, table: dict[str, Any]) -> str:
+    return next((own for own in table if own.lower() == key.lower()), key)
 
 
 @dataclass(frozen=True)

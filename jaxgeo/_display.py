@@ -1,0 +1,74 @@
+"""How a result shows itself: as a few lines of text, or in a notebook as a small table and a map."""
+
+import base64
+import io
+import warnings
+from html import escape
+from typing import Any
+
+import numpy as np
+
+MOST_LINES = 20
+_LONGEST_LINE = 110
+_MAP_INCHES = 4.8, 3.4
+_MAP_DPI = 80
+
+
+class Displayed:
+    """A result that gives `_facts` about itself, and can `_draw` its main map."""
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def _draw(self, ax: Any) -> tuple[Any, str]:
+        """Draw on these axes, and return the image and the label for its colour bar."""
+        raise NotImplementedError
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [(" ".join(name.split()), " ".join(text.split())) for name, text in self._facts().items()]
+        if len(rows) < MOST_LINES:
+            return rows
+        shown = MOST_LINES - 2
+        return [*rows[:shown], ("", f"and {len(rows) - shown} more")]
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows)
+        lines = [f"  {name:{width}}  {text}"[:_LONGEST_LINE] for name, text in rows]
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left"'
+        rows = "".join(f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in self._rows())
+        picture = base64.b64encode(self._picture()).decode()
+        return (
+            '<div style="display: flex; flex-wrap: wrap; gap: 1em; align-items: flex-start">'
+            f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+            f'<img alt="Map" src="data:image/png;base64,{picture}"></div>'
+        )
+
+    def _picture(self) -> bytes:
+        from matplotlib.figure import Figure  # slow to import
+
+        figure = Figure(_MAP_INCHES, layout="compressed")
+        ax = figure.subplots()
+        image, label = self._draw(ax)
+        figure.colorbar(image).set_label(label, parse_math=False)
+        ax.set_aspect("equal")
+        ax.ticklabel_format(useOffset=False, style="plain")
+        ax.locator_params(nbins=3)
+        picture = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            figure.savefig(picture, format="png", dpi=_MAP_DPI)
+        return picture.getvalue()
+
+
+def span(values: Any, unit: str = "") -> str:
+    """'3.1 to 4.5 mGal', without the blanks."""
+    values = np.asarray(values, float)
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return "blank"
+    low, high = f"{known.min():.5g}", f"{known.max():.5g}"
+    return f"{low if low == high else f'{low} to {high}'} {unit}".strip()

@@ -1,0 +1,57 @@
+"""The commands that take a survey from the field to a project. They import nothing heavy until they run."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from jaxgeo.errors import LOG
+
+
+def add_reduce_arguments(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("readings", type=Path, metavar="READINGS", help="table of coordinates, heights and absolute gravity")
+    add("-o", "--output", type=Path, required=True, metavar="OUT.csv", help="table of anomalies to write")
+    add("--density", type=float, default=2670.0, metavar="D", help="of the rock, in kg/m3 (default: 2670)")
+    add("--water-density", type=float, default=1030.0, metavar="D", help="0 for land below sea level (default: 1030)")
+    add("--water-depth", metavar="NAME", help="column of the water's depth, which is 0 or blank on land")
+    add("--terrain", type=Path, action="append", default=[], metavar="DEM", help="repeat it to nest finer ones")
+    add("--curvature", action="store_true", help="allow for the earth's curvature, out to 166.7 km")
+    add("--airborne", action="store_true", help="the stations are above the ground of --terrain")
+    add("--ellipsoid", type=str.upper, choices=["GRS80", "WGS84"], default="GRS80", help="(default: GRS80)")
+    add("--plot", type=Path, metavar="FILE", help="draw the anomaly and the density estimates: .png, .pdf or .svg")
+    _add_reading_arguments(command, "observed gravity")
+
+
+def _add_reading_arguments(command: ArgumentParser, values: str) -> None:
+    add = command.add_argument_group("reading the stations, whose headings tell the columns by default").add_argument
+    add("--crs", metavar="CRS", help="projection to work in, such as EPSG:26911 (default: their own, or a local one)")
+    add("--from-crs", metavar="CRS", help="system that they are written in, if the file does not say")
+    add("--column", metavar="NAME", help=f"column of the {values}, by heading or number")
+    add("--xy", type=lambda text: text.split("/"), metavar="X/Y", help="columns of the coordinates")
+    add("--elevation", type=_elevation, metavar="NAME", help="column of the heights, or one for all as 0 or 120.0")
+    add("--sheet", metavar="NAME", help="sheet of a workbook, or layer of a GeoPackage")
+
+
+def _elevation(text: str) -> float | str:
+    """A whole number from 1 is that of a column, as it is for the other options."""
+    if text.isdecimal() and int(text) > 0:
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _reading(options: Namespace) -> dict[str, Any]:
+    chosen = {name: getattr(options, name) for name in ("column", "xy", "elevation", "sheet")}
+    return chosen | {"crs": options.from_crs, "to_crs": options.crs}
+
+
+def reduce(options: Namespace) -> None:
+    from jaxgeo.project import reducing
+
+    names = "density", "water_density", "water_depth", "terrain", "curvature", "airborne", "ellipsoid", "plot"
+    settings = {name: getattr(options, name) for name in names}
+    result = reducing.reduce(options.readings, options.output, **settings, **_reading(options))
+    LOG.info("%s", result)
+    LOG.info("Wrote %s", " and ".join(str(path) for path in (options.output, options.plot) if path))

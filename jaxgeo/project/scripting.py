@@ -1,0 +1,217 @@
+"""A project file as an object, for scripts and notebooks."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, count
+from jaxgeo.geometry.points import Stations
+from jaxgeo.inversion.invert import Inversion
+from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.io.files import PathLike, existing
+from jaxgeo.model.layers import Model
+from jaxgeo.project.batch import Study, combinations
+from jaxgeo.project.overview import describe_project
+from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
+from jaxgeo.project.schema import asks_to_invert, load
+from jaxgeo.project.section import followed_by
+
+
+def load_project(path: PathLike) -> "Project":
+    """Read a project file and all the files that it names.
+
+    Parameters
+    ----------
+    path : str or path
+        The TOML file, as `jaxgeo init` or `jaxgeo demo` writes it.
+
+    Returns
+    -------
+    Project
+        It can be changed by `replace`, and run by `forward`, `invert` or `study`.
+
+    Examples
+    --------
+    >>> result = load_project("project.toml").replace({"gravity.noise": 0.2}).invert()  # doctest: +SKIP
+    """
+    return Project(existing(path).absolute(), {})
+
+
+class Project:
+    """A project file with some of its settings changed. `load_project` makes one.
+
+    Each run reads the files again, and gives what the command of the same name gives.
+
+    Attributes
+    ----------
+    path : Path
+        The project file.
+    model : Model
+        With its unknowns, if it has any.
+    stations : Stations
+        On the model's map, in metres.
+    gravity : ndarray or None
+        The anomaly at the stations in mGal. It is None if nothing is unknown, or if the stations have none.
+    crs : str
+        The model's coordinate system, or an empty string if that is unknown.
+    """
+
+    def __init__(self, path: Path, changes: dict[str, Any]) -> None:
+        try:
+            contents = load(path, asks_to_invert(path, changes), changes)
+        except InputError:  # stations without gravity still serve a forward run; any other error comes again
+            contents = load(path, False, changes)
+        self.path = path
+        self.model: Model = contents.model
+        self.stations: Stations = contents.data.stations
+        self.gravity: Host | None = contents.data.gravity
+        self.crs: str = contents.data.crs
+        self._changes = changes
+
+    def replace(self, changes: Mapping[str, Any]) -> "Project":
+        """A copy with other settings. The file is left as it is.
+
+        Parameters
+        ----------
+        changes : dict
+            Values by their dotted names, with layers and bodies by name, such as ``{"gravity.noise": 0.2,
+            "layer.salt.density": 2150}``. Files are relative to the project. None removes a setting.
+
+        Returns
+        -------
+        Project
+        """
+        if not isinstance(changes, Mapping):
+            raise InputError(f'changes must be a dict such as {{"gravity.noise": 0.2}}, not {changes!r}')
+        return Project(self.path, followed_by(self._changes, _plain(changes, "changes")))
+
+    def describe(self) -> dict[str, Any]:
+        """Check the project without solving, and return what `jaxgeo info --json` prints."""
+        return describe_project(self.path, self._changes)
+
+    def forward(
+        self, output: PathLike | None = None, *, layers: bool = False, gradient: bool = False, precision: str = "double"
+    ) -> pd.DataFrame:
+        """Compute the model's gravity, with each unknown at its start.
+
+        Parameters
+        ----------
+        output : str or path, optional
+            A folder in which to write `stations.csv`.
+        layers : bool, default False
+            Whether to add the field of each layer and body, in mGal.
+        gradient : bool, default False
+            Whether to add the vertical gradient, in Eötvös.
+        precision : {"double", "single"}, default "double"
+
+        Returns
+        -------
+        DataFrame
+            A row for each station, with its place and the `predicted` anomaly in mGal.
+        """
+        return run_forward(self.path, _folder(output), layers, gradient, precision, self._changes)
+
+    def invert(
+        self,
+        output: PathLike | None = None,
+        *,
+        progress: Callable[[Any], None] | None = None,
+        restart: bool = False,
+        precision: str = "double",
+    ) -> Inversion:
+        """Find the project's unknowns.
+
+        Parameters
+        ----------
+        output : str or path, optional
+            A folder in which to write the model, the tables and the report, and to keep a checkpoint meanwhile.
+        progress : callable, optional
+            It is called after each iteration, as in `jaxgeo.invert`.
+        restart : bool, default False
+            Whether to discard a checkpoint in `output` instead of resuming from it.
+        precision : {"double", "single"}, default "double"
+
+        Returns
+        -------
+        Inversion
+        """
+        folder = _folder(output)
+        if folder and restart:
+            discard_checkpoint(folder)
+        return run_invert(self.path, folder, progress, changes=self._changes, precision=precision).result
+
+    def study(
+        self,
+        sweep: Mapping[str, Sequence[Any]] | None = None,
+        output: PathLike | None = None,
+        *,
+        runs: Sequence[Mapping[str, Any]] = (),
+        pictures: bool = False,
+        restart: bool = False,
+        precision: str = "double",
+    ) -> pd.DataFrame:
+        """Invert under every combination of some settings, as `jaxgeo batch` does.
+
+        Parameters
+        ----------
+        sweep : dict, optional
+            The values to try for each setting, named as in `replace`.
+        output : str or path, optional
+            A folder in which to keep each run's results and `table.csv`. A later call skips the runs that are done.
+        runs : sequence of dict, optional
+            Sets of changes. The sweep is made for each of them.
+        pictures : bool, default False
+            Whether to write each run's report too.
+        restart : bool, default False
+            Whether to do again the runs that are done.
+        precision : {"double", "single"}, default "double"
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, with its settings, its `status`, its fit and the range of each unknown. A run that
+            fails has its `error` there, and the others go on.
+        """
+        planned = combinations(_plain(sweep or {}, "sweep"), _plain(runs, "runs"))
+        with tempfile.TemporaryDirectory() as scratch:
+            study = Study(self.path, planned, Path(output or scratch), pictures, precision, self._changes)
+            return study.run(restart)
+
+    def __repr__(self) -> str:
+        sought = ", ".join(map(str, unknowns(self.model))) or "nothing"
+        lines = [
+            f"Project {self.path}",
+            f"  grid      {self.model.grid}",
+            f"  layers    {', '.join(self.model.names)}",
+            f"  data      {count(len(self.stations), 'station')}",
+            f"  unknown   {sought}",
+        ]
+        return "\n".join(lines + [f"  changed   {self._changes}"] * bool(self._changes))
+
+
+def _folder(output: PathLike | None) -> Path | None:
+    return None if output is None else Path(output)
+
+
+def _plain(value: Any, name: str) -> Any:
+    """The same as TOML would hold it, so that NumPy's numbers, ranges and paths serve as settings."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry, str(key)) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return _plain(value.tolist(), name)
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry, name) for entry in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise InputError(
+        f"{name} cannot be a {type(value).__name__}, since a project holds only numbers, text and names of files; "
+        "write it to a file, or change project.model and call jaxgeo.invert"
+    )

@@ -1,0 +1,1 @@
+"""From observed gravity to free-air and Bouguer anomalies."""
