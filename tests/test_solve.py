@@ -78,6 +78,31 @@ def test_a_users_term_adds_in(random):
     np.testing.assert_allclose(jg.solve(energy, tolerance=1e-8)[0], dense_minimum(energy), atol=1e-4)
 
 
+def test_a_term_that_is_not_quadratic_is_minimized_and_differentiated(random, check_gradient):
+    rough, misfit = terms(scattered(random), tension=0.01)
+    prepared = jg.preconditioner(rough + misfit)
+
+    def energy(level):
+        return rough + misfit + (lambda z: 1e-6 * jnp.sum((z - level) ** 4))
+
+    surface, report = jg.solve(energy(3020.0), prepared, tolerance=1e-8)
+    rows = misfit.rows(GRID.size)
+    weighted = rows.T * np.asarray(misfit.weights)
+    normal = rough.matrix() + weighted @ rows
+    exact = np.zeros(GRID.size)  # less the level
+    for _ in range(30):
+        slope = normal @ exact - weighted @ (np.asarray(misfit.values) - 3020) + 4e-6 * exact**3
+        exact -= spsolve((normal + sparse.diags_array(12e-6 * exact**2)).tocsc(), slope)
+    assert report.converged
+    np.testing.assert_allclose(surface.ravel(), 3020 + exact, atol=1e-4)
+    check_gradient(lambda level: jg.solve(energy(level), prepared, tolerance=1e-10)[0].mean(), 3020.0, step=0.01)
+
+
+def test_a_term_with_a_kink_is_not_called_converged(random):
+    energy = sum(terms(scattered(random))) + (lambda z: 10 * jnp.abs(z - 3020).sum())
+    assert jg.solve(energy)[1].status == Status.ITERATION_LIMIT
+
+
 @pytest.mark.parametrize("std", [0.0, 0.5])
 def test_implicit_gradient_in_values(random, check_gradient, std):
     rough, misfit = terms(scattered(random, std=std), tension=0.01)

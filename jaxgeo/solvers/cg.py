@@ -1,10 +1,9 @@
-"""Preconditioned conjugate gradients that report how they ended, and their implicit derivative."""
+"""Preconditioned conjugate gradients that report how they ended."""
 
 import enum
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -96,31 +95,6 @@ def conjugate_gradients(
         lambda state: (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations), iterate, start
     )
     return end["x"] * unit, Convergence(end["status"], end["k"], end["residuals"], end["errors"])
-
-
-def minimize_quadratic(
-    energy: Callable[[Array], Array], start: Array, precondition: Operator, tolerance: float, max_iterations: int
-) -> tuple[Array, Convergence]:
-    """The minimum of a quadratic energy, differentiable in whatever the energy closes over.
-
-    Derivatives cost one more solve, from zero. They are NaN if that solve does not converge.
-    """
-
-    def primal(gradient: Operator, x: Array) -> tuple[Array, Convergence]:
-        slope, hessian = jax.linearize(gradient, x)
-        change, report = conjugate_gradients(hessian, -slope, precondition, tolerance, max_iterations, jnp.ptp(x))
-        # The root finder differentiates whatever it returns, and integers have no derivative.
-        return x + change, jax.tree.map(lambda leaf: leaf.astype(x.dtype), report)
-
-    def or_nan(operator: Operator, rhs: Array) -> Array:
-        x, report = conjugate_gradients(operator, rhs, precondition, tolerance, max_iterations)
-        return jnp.where(report.converged, x, jnp.nan)
-
-    def tangent(hessian: Operator, rhs: Array) -> Array:
-        return lax.custom_linear_solve(hessian, rhs, or_nan, symmetric=True)
-
-    x, report = lax.custom_root(jax.grad(energy), start, primal, tangent, has_aux=True)
-    return x, Convergence(report.status.astype(int), report.iterations.astype(int), report.residuals, report.errors)
 
 
 def _largest(values: Array) -> Array:

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.errors import InputError, warn
-from jaxgeo.solvers.cg import Convergence, Status, minimize_quadratic
+from jaxgeo.solvers.cg import Convergence, Status
 from jaxgeo.solvers.multigrid import Hierarchy, hierarchy
+from jaxgeo.solvers.newton import minimize_convex
 from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.solvers.stiff import StiffMultigrid
 from jaxgeo.surfaces.misfit import PickMisfit
@@ -71,10 +72,29 @@ def solve(
     tolerance: float = 1e-4,
     max_iterations: int = 300,
 ) -> tuple[Array, Convergence]:
-    """The surface that minimizes a quadratic `energy`, and how the solve went.
+    """Find the surface of least energy.
 
-    Given `prepared`, this is a pure function for `jit`, `grad` and `vmap`. It stops when the largest error
-    is estimated to be `tolerance` times the surface's relief.
+    An energy that is not quadratic is minimized by Newton's method, so it must be smooth and convex.
+
+    Parameters
+    ----------
+    energy : callable
+        A sum of terms that includes a `roughness`, and of any JAX functions of the `[y, x]` surface.
+    prepared : Preconditioner, optional
+        From `preconditioner`. Given one, `solve` is a pure function for `jit`, `grad` and `vmap`.
+    start : array, optional
+        The first surface. By default it is level, at the picks' mean.
+    tolerance : float, default 1e-4
+        The largest error to leave, as a share of the surface's relief.
+    max_iterations : int, default 300
+        Of conjugate gradients, in each of Newton's steps. A quadratic energy takes one step.
+
+    Returns
+    -------
+    surface : array
+        Over `[y, x]`, in the units of the picks.
+    convergence : Convergence
+        The surface is the minimum only if this has `converged`.
     """
     return _solve(as_sum(energy), prepared or preconditioner(energy), start, tolerance, max_iterations)
 
@@ -91,7 +111,13 @@ def warn_unconverged(convergence: Convergence) -> None:
 def _solve(
     energy: Sum, prepared: Preconditioner, start: Array | None, tolerance: float, max_iterations: int
 ) -> tuple[Array, Convergence]:
+    def part(kinds: tuple[type, ...], wanted: bool) -> Sum | None:
+        chosen = [k for k, term in enumerate(energy.terms) if isinstance(term, kinds) == wanted]
+        return Sum(tuple(energy.terms[k] for k in chosen), tuple(energy.weights[k] for k in chosen)) if chosen else None
+
     if start is None:  # the best level surface, so that the tolerance does not depend on the datum
-        slope, curvature = jax.jvp(jax.grad(lambda level: energy(jnp.full(prepared.shape, level))), (0.0,), (1.0,))
+        data = part((PickMisfit,), True) or energy
+        slope, curvature = jax.jvp(jax.grad(lambda level: data(jnp.full(prepared.shape, level))), (0.0,), (1.0,))
         start = jnp.full(prepared.shape, jnp.where(curvature > 0, -slope / curvature, 0))
-    return minimize_quadratic(energy, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)
+    own_terms = part((Roughness, PickMisfit), False)
+    return minimize_convex(energy, own_terms, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)
