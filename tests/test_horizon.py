@@ -108,3 +108,12 @@ def test_the_mesh_solver_matches_a_dense_solve(random):
     x, report = solve_sparse(matrix, rhs)
     np.testing.assert_allclose(x, np.linalg.solve(matrix.toarray(), rhs), rtol=1e-7, atol=1e-8)
     assert report.iterations <= 3
+
+
+def test_more_picks_than_the_mesh_can_hold_are_all_fitted(random, monkeypatch):
+    monkeypatch.setattr("jaxgeo.mesh.horizon.MAX_VERTICES", 1500)
+    monkeypatch.setattr("jaxgeo.mesh.horizon.BATCH", 200)
+    x, y = random.uniform(0, 1000, (2, 5000))
+    found = jg.fit_horizon(jg.Picks(x, y, 20 * np.sin(x / 200) * np.cos(y / 250)), tolerance=1, spacing=50)
+    assert len(found.mesh.vertices) < 1500
+    assert np.abs(found.residuals).max() <= 1

@@ -62,3 +62,14 @@ def test_one_pick_collinear_picks_and_duplicates(method):
     with pytest.warns(jg.DataWarning, match="merged 2 picks"):
         found = jg.interpolate_by(method, jg.Picks([10, 30, 30, 70], [20, 20, 20, 20], [1, 2, 4, 5]), GRID)
     np.testing.assert_allclose(found.sel(x=[10, 30, 70], y=20), [1, 3, 5], atol=1e-6)
+
+
+def test_triangles_stop_splitting_at_their_limit_unless_a_length_is_asked_for(random, monkeypatch):
+    monkeypatch.setattr("jaxgeo.gridding.triangulated.MAX_VERTICES", 500)
+    x, y = random.uniform(0, 100, (2, 300))
+    picks = jg.Picks(x, y, x + y)
+    grid = jg.Grid((0, 100, 0, 100), 0.5)
+    inner = jg.interpolate_by("triangles", picks, grid).sel(x=slice(20, 80), y=slice(20, 80))
+    assert np.abs(inner - inner.x - inner.y).max() < 1
+    with pytest.raises(jg.InputError, match="allow longer ones"):
+        jg.interpolate_by("triangles", picks, grid, max_edge=2)

@@ -49,10 +49,12 @@ def interpolate_by(
     else:
         with jax.enable_x64():
             mesh = Triangulation(cuts, picks)
-        if isinstance(max_edge, str):
+        named = isinstance(max_edge, str)
+        if named:
             check_choice("max_edge", max_edge, ("mean", "min"))
             max_edge = getattr(mesh.lengths, max_edge)() if mesh.lengths.size else np.ptp(grid.x)
-        while method == "triangles" and mesh.split(max(check_positive("max_edge", max_edge), grid.dx, grid.dy)):
+        longest = max(check_positive("max_edge", max_edge), grid.dx, grid.dy)
+        while method == "triangles" and mesh.split(longest, insist=not named):
             pass
         values = mesh.taylor() if method == "taylor" else np.clip(mesh.linear(), picks.value.min(), picks.value.max())
     return grid.label(values)

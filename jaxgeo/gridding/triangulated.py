@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, remark
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.mesh.cutting import CutMesh, Outline
@@ -40,8 +40,11 @@ class Triangulation:
         self.values[free] += solve_sparse(matrix, pull[free])[0]
         self.values = np.clip(self.values, picks.value.min(), picks.value.max())
 
-    def split(self, longest: float) -> bool:
-        """Halve the edges that are longer than this and triangulate again, if there are any."""
+    def split(self, longest: float, insist: bool) -> bool:
+        """Halve the edges that are longer than this and triangulate again, if there are any.
+
+        If that would make too many vertices, stop, or with `insist` refuse.
+        """
         old, outline = self.mesh, self.outline
         triangle, corner = np.divmod(old.hinges, 3)
         four = np.c_[old.triangles[triangle, corner], old.triangles[triangle, (corner + 2) % 3]]
@@ -50,6 +53,9 @@ class Triangulation:
         if not (long.any() or halved.any()):
             return False
         if len(old.plan) + long.sum() > MAX_VERTICES:
+            if not insist:
+                remark(f"Edges longer than {longest:.4g} remain, since the mesh is at its limit")
+                return False
             raise InputError(f"edges of {longest:g} need more than {MAX_VERTICES:,} vertices; allow longer ones")
         middles = old.plan[four[long, :2]].mean(axis=1)
         weights = 1 / np.sum((old.plan[four[long]] - middles[:, None]) ** 2, axis=2)

@@ -18,6 +18,9 @@ from jaxgeo.mesh.result import Horizon
 from jaxgeo.mesh.sheet import HARD, Located, Sheet
 
 MAX_VERTICES = 60_000
+# Of more picks than the mesh can hold, so many are fitted first. As many of those still missed join them each round.
+BATCH, ROUNDS = 8000, 4
+NOISY = 0.1  # if the sample misses a greater share of the rest, the tolerance is below their scatter
 PATIENCE = 4  # iterations without a better one, after which it stops
 SOFT = 3.0  # the weight of every pick in Mallet's form, in the mesh's own stiffness
 
@@ -39,6 +42,8 @@ def fit_horizon(
     In each iteration the nearest share `omega` of the picks that are still missed become hard constraints. With
     `constraints="soft"` all pull weakly from the start, as in Mallet's form. `spacing` is the side of a triangle, and
     `region` defaults to the picks' extent. `progress` is given each iteration's number and share of missed picks.
+
+    Where the picks are more than the mesh has room for, a sample is fitted, and then the rest that it still misses.
     """
     tolerance, most = check_positive("tolerance", tolerance), check_whole("max_iterations", max_iterations, 1, 10_000)
     check_fraction("omega", check_positive("omega", omega))
@@ -51,48 +56,99 @@ def fit_horizon(
         if spacing is None
         else check_positive("spacing", spacing)
     )
-    if (vertices := 1.2 * size.prod() / step**2 + len(points)) > MAX_VERTICES or step > size.min():
+    room = int(MAX_VERTICES - 1.2 * size.prod() / step**2)
+    if room < min(len(points), BATCH) or step > size.min():
         raise InputError(
             f"{count(len(points), 'pick')} and a spacing of {step:g} on {size[0]:g} by {size[1]:g} make "
-            f"{vertices:,.0f} vertices; the limit is {MAX_VERTICES:,}, and the spacing must fit in the region"
+            f"{MAX_VERTICES - room + min(len(points), BATCH):,} vertices or more; the limit is {MAX_VERTICES:,}, and "
+            "the spacing must fit in the region"
         )
 
     faults = [faults] if isinstance(faults, Mesh) else faults
     layout = Layout.of(points, size, faults, origin, step)
-    sheet, hard = layout.sheet, np.zeros(len(points), bool)
-    weights, reach = np.full(len(points), SOFT), float(np.clip(10 * apart, 10 * step, 50 * step))
-    found = sheet.locate(points)
-    history, best = [float(np.mean(np.abs(found.residuals) > tolerance))], None
+    shuffled = np.random.default_rng(0).permutation(len(points))
+    working = np.arange(len(points)) if len(points) <= room else shuffled[:BATCH]
+    reach = float(np.clip(10 * apart, 10 * step, 50 * step))
+    iteration = _Iteration(layout, tolerance, omega if constraints == "hard" else None, reach, progress)
     with jax.enable_x64():
-        for number in range(1, most + 1):
-            if constraints == "hard":
-                hard = _promoted(sheet, found, hard, tolerance, omega)
-                on_sheet = hard & (found.triangle >= 0)
-                plan = sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
-                sheet = sheet.remeshed(layout.with_vertices(plan))
-                found = sheet.locate(points)
-                weights = np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
-            sheet = sheet.fitted(found, weights, layout.trend(sheet.mesh.plan), reach).opened()
+        for _ in range(ROUNDS):
+            sheet, number = iteration.run(points[working], most)
             found = sheet.locate(points)
-            history.append(float(np.mean(np.abs(found.residuals) > tolerance)))
-            if progress:
-                progress(number, history[-1])
-            adrift = np.count_nonzero(_lip_distances(sheet) > 0.05 * step)
-            rank = sheet.flipped() > 0, history[-1], adrift
-            if best is None or rank < best[0]:
-                best = rank, number, sheet, found
-            if not any(rank) or number >= best[1] + PATIENCE:
+            missed = np.abs(found.residuals) > tolerance
+            missed[working] = False
+            more = shuffled[missed[shuffled]][: min(BATCH, room - working.size)]
+            if not more.size or missed.mean() > NOISY or len(iteration.history) > most:
                 break
-    assert best is not None
-    _, number, sheet, found = best
+            working = np.r_[working, more]
     _report(sheet, found, tolerance, points + origin)
     residuals = np.full(len(picks), np.nan)
     residuals[inside] = np.where(found.triangle >= 0, found.residuals, np.nan)
     names = [mesh.name or str(k) for k, mesh in enumerate(faults)]
     lips = [(names[fault], chain) for fault, chain in _cuts(sheet)]
     return Horizon(
-        Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon"), residuals, history, number, sheet.flipped(), lips
+        Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon"),
+        residuals,
+        iteration.history,
+        number,
+        sheet.flipped(),
+        lips,
     )
+
+
+class _Iteration:
+    """Konovalov's iteration, which can be taken up again with more picks. Without an `omega`, all picks are soft."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        tolerance: float,
+        omega: float | None,
+        reach: float,
+        progress: Callable[[int, float], None] | None,
+    ) -> None:
+        self._layout = layout
+        self._tolerance = tolerance
+        self._omega = omega
+        self._reach = reach
+        self._progress = progress
+        self._sheet = layout.sheet
+        self._hard = np.zeros(0, bool)
+        self.history: list[float] = []  # the share of missed picks, at the start and after each iteration
+
+    def run(self, points: Host, last: int) -> tuple[Sheet, int]:
+        """The best sheet up to iteration `last`, and its number. The `points` begin with those of the run before."""
+        sheet = self._sheet
+        hard = np.pad(self._hard, (0, len(points) - self._hard.size))
+        weights = np.full(len(points), SOFT)
+        found = sheet.locate(points)
+        self.history = self.history or [self._missed(found)]
+        best = None
+        for number in range(len(self.history), last + 1):
+            if self._omega is not None:
+                hard = _promoted(sheet, found, hard, self._tolerance, self._omega)
+                on_sheet = hard & (found.triangle >= 0)
+                plan = sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
+                sheet = sheet.remeshed(self._layout.with_vertices(plan))
+                found = sheet.locate(points)
+                weights = np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
+            sheet = sheet.fitted(found, weights, self._layout.trend(sheet.mesh.plan), self._reach).opened()
+            found = sheet.locate(points)
+            self.history.append(self._missed(found))
+            if self._progress:
+                self._progress(number, self.history[-1])
+            adrift = np.count_nonzero(_lip_distances(sheet) > 0.05 * sheet.step)
+            rank = sheet.flipped() > 0, self.history[-1], adrift
+            if best is None or rank < best[0]:
+                best = rank, number
+                self._sheet = sheet
+                self._hard = hard
+            if not any(rank) or number >= best[1] + PATIENCE:
+                break
+        assert best is not None
+        return self._sheet, best[1]
+
+    def _missed(self, found: Located) -> float:
+        return float(np.mean(np.abs(found.residuals) > self._tolerance))
 
 
 def _frame(picks: Picks, region: Sequence[float] | None) -> tuple[Host, Host, Host]:
