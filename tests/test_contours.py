@@ -20,9 +20,23 @@ def test_contours_alone_give_the_dome_that_they_were_drawn_from():
 
 
 def test_break_lines_alone_keep_their_heights():
-    lines = [np.array([(x, 0, height), (x, 20, height)]) for x, height in ((2, 0), (10, 8), (18, 0))]
-    surface = jg.interpolate(None, jg.Grid((0, 20, 0, 20), 1), breaks=lines).surface
-    np.testing.assert_allclose(surface.sel(x=[2, 10, 18], y=10), [0, 8, 0], atol=0.4)
+    lines = [np.array([(x, 0, height), (x, 20, height)]) for x, height in ((1.5, 0), (10.5, 9), (19.5, 0))]
+    surface = jg.interpolate(None, jg.Grid((0, 21, 0, 20), 1), breaks=lines).surface.sel(x=slice(2, 19), y=10)
+    np.testing.assert_allclose(surface, 9 - np.abs(surface.x - 10.5), atol=0.1)
+
+
+def test_a_cone_has_no_terraces():
+    contours = [ring(radius, -radius) for radius in range(100, 501, 100)]
+    profile = jg.interpolate(None, jg.Grid((-500, 500, -500, 500), 10), contours=contours).surface.sel(y=0)
+    np.testing.assert_allclose(profile.diff("x").sel(x=slice(200, 500)), -10, rtol=0.1)
+
+
+def test_the_plain_at_the_foot_of_a_scarp_stays_between_its_contours():
+    places = {0: 0.5, 10: 40.3, 20: 43.1, 30: 45.2, 40: 47.3, 50: 50.1, 60: 89.5}
+    contours = [np.array([(x, 0, level), (x, 40, level)]) for level, x in places.items()]
+    profile = jg.interpolate(None, jg.Grid((0, 90, 0, 40), 1), contours=contours).surface.sel(y=20)
+    assert profile.sel(x=slice(1, 40)).min() > -0.5
+    assert profile.sel(x=slice(50, 89)).max() < 60.5
 
 
 @pytest.mark.parametrize(

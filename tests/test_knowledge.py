@@ -107,7 +107,8 @@ def test_a_few_changed_picks_are_solved_from_the_last_result():
     first, picks = jg.interpolate(scene.picks[:197], scene.grid, scene.faults), scene.picks
     picks = jg.Picks(picks.x, picks.y, picks.value + 0.05 * (np.arange(200) > 197))
     again = jg.interpolate(picks, faults=scene.faults, previous=first)
-    afresh = jg.interpolate(picks, scene.grid, scene.faults, tension=first.tension, coupling=first.coupling)
+    weights = {name: getattr(first, name) for name in ("tension", "coupling", "dip_coupling", "anisotropy")}
+    afresh = jg.interpolate(picks, scene.grid, scene.faults, **weights)
     np.testing.assert_allclose(again.surface, afresh.surface, atol=5e-4)
     with pytest.raises(jg.InputError, match="other faults"):
         jg.interpolate(picks, previous=first)

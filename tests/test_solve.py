@@ -194,4 +194,4 @@ def test_banded_leverages_give_the_errors_of_refitting(random):
     for k in range(3):
         kept = rows[np.arange(12) != k]
         blind = rows[[k]] @ spsolve((prior + kept.T @ kept).tocsc(), kept.T @ np.delete(values, k))
-        assert (values - rows @ fit.x)[k] / (1 - fit.leverages[k]) == pytest.approx(values[k] - blind[0])
+        assert (values - rows @ fit.x)[k] / (1 - weights[k] * fit.variances[k]) == pytest.approx(values[k] - blind[0])

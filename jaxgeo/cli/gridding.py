@@ -73,8 +73,7 @@ def grid(options: Namespace) -> None:
                     draft, spread[name].rename(f"{inputs.name}_{name}").assign_attrs(surface.attrs), formats["output"]
                 )
             elif name == "plot":
-                marked: Any = picks  # contours alone leave none to draw
-                sheets.save(sheets.gridded(surface, faults, marked, residuals if picks else None), draft)
+                sheets.save(sheets.gridded(surface, faults, picks, residuals if picks else None), draft)
             elif name == "throw_table":
                 write_table(draft, dict(result.throws))
             elif inputs.points:
@@ -174,12 +173,16 @@ def _describe(options: Namespace, result: Interpolation, faulted: bool) -> None:
         LOG.info(
             "%s %g (%s)", name.title(), getattr(result, name), source if getattr(options, name) is None else "given"
         )
+    if result.dip_coupling:
+        LOG.info("The dip carries across faults, with a weight of %g", result.dip_coupling)
+    if result.anisotropy:
+        LOG.info("Features are longest along an azimuth of %g degrees, by %g times", *result.anisotropy)
     if result.misties is not None:
         LOG.info("Misties:\n%s", result.misties.to_string(float_format="{:.4g}".format, max_rows=40))
     if result.guide_scale is not None:
         LOG.info("The guide is scaled by %.4g", result.guide_scale)
     if result.blind_error is not None:
-        LOG.info("A pick left out is missed by %.3g on average", result.blind_error)
+        LOG.info("Expect an error of %.3g on average over the map, by hiding blocks of picks", result.blind_error)
     sizes = ", ".join(f"{name} {size:.3g}" for name, size in result.statistics.items())
     LOG.info("Solved in %s; misses at the picks: %s", count(int(result.convergence.iterations), "iteration"), sizes)
 

@@ -17,6 +17,8 @@ from jaxgeo.geometry.grid import Grid
 _NUDGE = 1e-6 * np.array([1.0, np.exp(-6)])
 # Free ends grow by this much, so that a fault drawn up to the border or to another fault reaches it.
 _OVERSHOOT = 1e-3
+# The squared perimeter over the area of a rectangle four times as long as it is wide. Heave polygons are more slender.
+SLENDER = 25.0
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -24,7 +26,7 @@ class Faults:
     """Fault traces in map view, each an (n, 2) array of x and y.
 
     A trace that ends where it starts is a heave polygon, whose inside is the fault face. It encloses a
-    real block instead if it holds picks, or if its number is in `blocks`.
+    real block instead if its number is in `blocks`, or if it holds picks and is under four times as long as wide.
     """
 
     lines: tuple[Host, ...]
@@ -80,14 +82,25 @@ class Cuts:
         return components(~self.east, ~self.north)
 
     def face(self, u: Host | None = None, v: Host | None = None) -> Host:
-        """The nodes inside those heave polygons that hold none of the picks at (u, v)."""
+        """The nodes on fault faces. A ring that is not slender, and holds a pick at (u, v), is a block instead."""
         inside = np.zeros(self.grid.shape, bool)
         for ring in self.heaves:
-            if u is None or not shapely.contains_xy(ring, u, v).any():
+            if u is None or self._is_slender(ring) or not shapely.contains_xy(ring, u, v).any():
                 west, south, east, north = np.maximum(np.ceil(ring.bounds), 0).astype(int)
                 rows, columns = np.ogrid[south : min(north, self.grid.ny), west : min(east, self.grid.nx)]
                 inside[rows, columns] |= shapely.contains_xy(ring, columns, rows)
         return inside
+
+    def _is_slender(self, ring: shapely.Geometry) -> bool:
+        on_map = shapely.transform(ring, lambda points: points * [self.grid.dx, self.grid.dy])
+        return bool(on_map.length**2 >= SLENDER * on_map.area)
+
+    def distance(self, points: Host) -> Host:
+        """From each of the (n, 2) `points` to the nearest fault, in cells; infinite if there is none."""
+        if not len(self.segments):
+            return np.full(len(points), np.inf)
+        tree = shapely.STRtree(shapely.linestrings(self.segments))
+        return tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
 
     def separate(self, starts: Host, ends: Host) -> Host:
         """Whether a fault runs between each of the (n, 2) `starts` and its end."""

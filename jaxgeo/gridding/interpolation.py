@@ -1,6 +1,8 @@
 """Gridding a faulted horizon from its picks, and from whatever else is known of it."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,28 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host, working
-from jaxgeo.errors import InputError, check_fraction, check_positive, check_whole, count, warn
+from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined, numbered
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.gridding import knowledge
 from jaxgeo.gridding.cleaning import Cleaned, clean
+from jaxgeo.gridding.contours import contour_tension
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator
-from jaxgeo.surfaces.merging import cut_and_check, merge, place, seen, usable
+from jaxgeo.surfaces.choice import Choice, checked_weights
+from jaxgeo.surfaces.merging import cut_and_check, place, seen, usable
+from jaxgeo.surfaces.spread import spread_factors, stretched
 from jaxgeo.surfaces.support import Support, support
-from jaxgeo.surfaces.validation import blind_errors, choose
+from jaxgeo.surfaces.validation import blind_errors, choose, strays
 from jaxgeo.variational import Scalar, Surface, minimize
 from jaxgeo.variational.equations import flattened
+
+# Medians of crowds lie a cell apart, so hiding them cannot show how closely to follow them. This much noise lets a
+# median move about as freely as `misfit.CROWDED_WEIGHT` does.
+NOISE_OF_MEDIANS = 0.1
 
 
 def interpolate(
@@ -32,6 +41,8 @@ def interpolate(
     *,
     tension: float | None = None,
     coupling: float | None = None,
+    dip_coupling: float | None = None,
+    anisotropy: tuple[float, float] | None = None,
     tolerance: float = 1e-4,
     lower: Any = None,
     upper: Any = None,
@@ -52,32 +63,70 @@ def interpolate(
 ) -> Interpolation:
     """The smoothest surface through `picks` that is free to break at `faults`.
 
-    `tension` and `coupling` are as in `roughness`, and come from cross-validation unless given. The grid
-    defaults to one that holds the picks. Whatever makes the result less than it seems raises a `DataWarning`.
+    Weights that are not given are chosen by hiding blocks of picks as wide as the map's gaps. If `tension` or
+    `coupling` is given, only the other is chosen. Whatever makes the result less than it seems raises a `DataWarning`.
 
-    picks          None to grid `contours` or valued `breaks` alone; points along them then stand for the picks
-    lower, upper   bounds: a number, a map, `Picks`, or a list of these
-    guide          a map whose shape the surface follows, at a scale that the picks decide
-    contours       (n, 3) arrays of x, y and the value along each line
-    breaks         lines at which the surface may kink but not jump, with or without values
-    terms          a function from the unknown `variational.Surface` to further terms: dips, throws, anisotropy
-    misties        each pick's line or survey; each gets a shift, and with `mistie_scales` a scale too
-    robust         set aside picks that disagree with their neighbours
-    validate       find the leave-one-out error of every pick
-    within         polygons outside which the result is blank; likewise beyond `max_distance` from the picks
-    previous       a result on the same grid and faults to start from; its tension and coupling are kept
-    realizations   how many surfaces to draw from the posterior, from this `seed`
-    precision      "single" is for picks and faults alone
+    Parameters
+    ----------
+    picks : Picks or None
+        With None, `contours` or `breaks` with values are gridded alone, and points along them stand for the picks.
+    grid : Grid, optional
+        By default one that holds the picks.
+    faults : Faults, optional
+    tension, coupling : float, optional
+        From 0 to 1, as in `roughness`.
+    dip_coupling : float, optional
+        How firmly the dip carries across faults: from 0, not at all, to 1, as through unbroken rock.
+    anisotropy : (float, float), optional
+        An azimuth in degrees clockwise from north, and how many times longer features are along it, from 1 to 10.
+    tolerance : float, default 1e-4
+        The solver's largest error, as a share of the relief.
+    lower, upper : number, map, Picks, or a list of these, optional
+        Bounds, in the units of the values.
+    guide : map, optional
+        A shape that the surface follows, at a scale that the picks decide.
+    contours : sequence of (n, 3) arrays, optional
+        x, y and the value along each line.
+    breaks : sequence of (n, 2) or (n, 3) arrays, optional
+        Lines at which the surface may kink but not jump, with or without values.
+    terms : callable, optional
+        A function from the unknown `variational.Surface` to further terms, such as dips and throws.
+    misties : array_like, optional
+        Each pick's line or survey. Each of those gets a shift.
+    mistie_scales : bool, default False
+        Give each a scale too.
+    robust : bool, default False
+        Set aside picks that disagree with their neighbours, and tracks that disagree with all that cross them.
+    validate : bool, default False
+        Find the leave-one-out error of every pick.
+    within : polygons, optional
+        The result is blank outside them.
+    max_distance : float, optional
+        The result is blank this far from the picks, in map units.
+    previous : Interpolation, optional
+        A result on the same grid and faults to start from. Its weights are kept.
+    realizations : int, default 0
+        How many surfaces to draw from the posterior.
+    seed : int, default 0
+        Of the realizations.
+    precision : {"double", "single"}
+        Single is for picks and faults alone.
+
+    Returns
+    -------
+    Interpolation
+        Its `surface` is an xarray grid, and its `blind_error` the mean error to expect at a node among the picks.
     """
-    tension = None if tension is None else check_fraction("tension", tension)
-    coupling = None if coupling is None else check_fraction("coupling", coupling)
+    given = checked_weights(tension, coupling, dip_coupling, anisotropy)
     tolerance = check_positive("tolerance", tolerance)
     max_distance = None if max_distance is None else check_positive("max_distance", max_distance)
     contours, breaks = knowledge.lines_of(contours, "contours"), knowledge.lines_of(breaks, "break lines")
     if any(line.shape[1] < 3 for line in contours):
         raise InputError("a contour needs its value as a third column")
     grid = grid or (previous._cuts.grid if previous else knowledge.grid_around(picks, contours + breaks))
-    along_lines = knowledge.picks_along(grid, contours + breaks)
+    along_contours = knowledge.picks_along(grid, contours)
+    along_lines = along_contours + knowledge.picks_along(grid, breaks, both_sides=True)
+    mostly_contours = sum(map(len, along_contours)) > len(picks or ())
     if picks is None:
         if misties is not None:
             raise InputError("misties need picks; contours have none")
@@ -104,35 +153,65 @@ def interpolate(
         if misties is not None or robust:
             line, names = numbered(np.zeros(len(picks)) if misties is None else misties, len(picks), "misties", "pick")
             first = Surface(grid, severing, tension=tension or 0, coupling=coupling or 0)
-            cleaned = clean(
-                first, cleaned.picks, None if misties is None else names[line[inside]], mistie_scales, robust
-            )
-        kept = bounds.reachable(merge(cuts, joined(cleaned.picks[~cleaned.suspects], *drawn)))
-        same_weights = previous and tension in (None, previous.tension) and coupling in (None, previous.coupling)
+            lines = None if misties is None else names[line[inside]]
+            cleaned = clean(first, cleaned.picks, lines, mistie_scales, robust, 1 + np.flatnonzero(inside))
+        kept, group, medians = cleaned.merged(cuts, drawn)
+        kept = bounds.reachable(kept)
+        departures = _less_guide(cuts, kept, guide)
+        same_weights = previous and all(getattr(previous._choice, name) == value for name, value in given.items())
         if previous and same_weights and not realizations:
-            choice, last = previous._choice, previous._plain
+            choice = previous._choice
+            last = previous._plain
         else:
-            coupling, last = 0.0 if breaks and not faults else coupling, None
-            choice = choose(grid, severing, _less_guide(cuts, kept, guide), tension, coupling, bool(realizations))
-        if realizations and choice.calibrated is None:
+            if mostly_contours and tension is None and guide is None:
+                given["tension"] = contour_tension(cuts, kept, partial(_trial_surface, cuts, kept))
+            refine = not ("tension" in given or "coupling" in given or breaks)
+            defaults = {"coupling": 0.0} if breaks and not faults else {}
+            defaults |= {"elongation": 1.0} if terms else {}  # they may hold a grain of their own
+            defaults |= {"noise": NOISE_OF_MEDIANS} if medians else {}
+            score = bool(realizations or validate)
+            choice = choose(grid, severing, departures, defaults | given, refine=refine, noisy=robust, score=score)
+            last = None
+        if realizations and choice.error is None:
             raise InputError("realizations take their scale from the picks, and need four or more that differ")
-        scale, plain, variance = None, None, choice.calibrated or 0.0
+        astray = strays(grid, severing, departures, choice)
+        suspects = cleaned.suspects.copy()
+        suspects[~cleaned.suspects] = astray[group]
+        _report_doubts(grid, kept, astray, choice)
+        kept = choice.doubted(cuts, kept[~astray])
+
+        factors = spread_factors(cuts, severing, departures, choice) if realizations else np.ones(())
+        scale = plain = None
         if general:
-            unknown, factor = Surface(grid, severing, tension=choice.tension, coupling=choice.coupling), Scalar()
+            unknown = Surface(grid, severing, tension=choice.tension, coupling=choice.coupling)
+            factor = Scalar()
             more = [*flattened([knowledge.welds(unknown, len(breaks)), terms(unknown) if terms else []])]
-            _report_empty_blocks(support(cuts, anchored := joined(kept, *knowledge.anchors(unknown, more))), grid)
-            every = unknown.roughness(anchored, guide, factor), unknown.through(kept), bounds.terms(unknown), more
+            held = support(cuts, joined(kept, *knowledge.anchors(unknown, more)))
+            _report_empty_blocks(held, grid)
+            roughness = unknown._penalty(*choice.roughness(cuts, held).rows(), guide, factor)
+            every = roughness, unknown.through(kept), bounds.terms(unknown), more
             solution = minimize(every, variance=choice.variance, tolerance=tolerance)
-            surface, convergence = solution[unknown].values, solution.convergence
+            surface = solution[unknown].values
+            convergence = solution.convergence
             scale = None if guide is None else float(solution[factor][0])
+            usual = float(np.median(factors))
             others: Any = [
-                solution._realization(variance, generator(seed, k))[unknown].values for k in range(realizations)
+                solution._realization(usual**2 * choice.variance, generator(seed, k))[unknown].values
+                for k in range(realizations)
             ]
+            if realizations and not any(bounds.points) and not terms:  # stretching them would break other constraints
+                others = bounds.clipped(surface + stretched(cuts, kept, np.array(others) - surface, factors / usual))
         else:
-            _report_empty_blocks(held := support(cuts, kept), grid)
+            held = support(cuts, kept)
+            _report_empty_blocks(held, grid)
             plain = Plain.solved(cuts, held, kept, choice, tolerance, last)
-            surface, convergence = plain.surface, plain.convergence
-            others = plain.realizations(kept, variance, realizations, seed) if realizations else []
+            surface = plain.surface
+            convergence = plain.convergence
+            others = []
+            if realizations:
+                others = surface + stretched(
+                    cuts, kept, plain.departures(kept, choice.variance, realizations, seed), factors
+                )
     report_misses(cuts, kept, surface, guide is None)
 
     def by_pick(values: Host, blank: Any = np.nan) -> Host:
@@ -142,21 +221,20 @@ def interpolate(
 
     corrected = cleaned.picks
     errors = (
-        blind_errors(grid, severing, _less_guide(cuts, corrected, guide, scale), choice, cleaned.suspects)
-        if validate
-        else None
+        blind_errors(grid, severing, _less_guide(cuts, corrected, guide, scale), choice, suspects) if validate else None
     )
     members = [grid.label(np.where(shown, one, np.nan)) for one in others]
     return Interpolation(
         surface=grid.label(np.where(shown, surface, np.nan)),
         tension=choice.tension,
         coupling=choice.coupling,
-        blind_error=choice.error if errors is None else float(np.nanmean(np.abs(errors[~cleaned.suspects]))),
+        blind_error=choice.error,
         residuals=by_pick(corrected.value - sample(cuts, surface, corrected.x, corrected.y)),
         convergence=convergence,
         blind_errors=None if errors is None else by_pick(errors),
-        suspects=by_pick(cleaned.suspects, False),
+        suspects=by_pick(suspects, False),
         misties=cleaned.misties,
+        crossovers=cleaned.crossovers,
         guide_scale=scale,
         _cuts=cuts,
         _faults=faults,
@@ -164,6 +242,11 @@ def interpolate(
         _choice=choice,
         _plain=plain,
     )
+
+
+def _trial_surface(cuts: Cuts, picks: Picks, tension: float) -> Host:
+    exact = Picks(picks.x, picks.y, picks.value)
+    return Plain.solved(cuts, support(cuts, exact), exact, Choice(tension), 1e-3, None).surface
 
 
 def _less_guide(cuts: Cuts, picks: Picks, guide: Any, scale: float | None = None) -> Picks:
@@ -191,6 +274,21 @@ def report_misses(cuts: Cuts, picks: Picks, surface: Host, overshoot: bool) -> N
         warn(
             f"the surface runs from {surface.min():.5g} to {surface.max():.5g}, far beyond the picks' range of "
             f"{picks.value.min():.5g} to {picks.value.max():.5g}; look for bad picks, or use more tension"
+        )
+
+
+def _report_doubts(grid: Grid, picks: Picks, astray: Host, choice: Choice) -> None:
+    cell = math.sqrt(grid.dx * grid.dy)
+    if astray.any():
+        warn(
+            f"set aside {count(astray.sum(), 'pick')} within {choice.stray_zone * cell:.3g} of a fault that seem to "
+            f"lie on its face or its wrong side, the first at {place(picks, int(astray.argmax()))}; they are listed "
+            "as suspects. To keep every pick, give the tension or the coupling"
+        )
+    if choice.fault_zone:
+        warn(
+            f"picks within {choice.fault_zone * cell:.3g} of a fault disagree with those further off, so they are "
+            "fitted closely but not exactly. To honour them, give the tension or the coupling"
         )
 
 

@@ -47,6 +47,9 @@ class Bounds:
             warn(f"the bounds rule out {count(np.count_nonzero(moved), 'pick')}; the worst is missed by {worst}")
         return Picks(picks.x, picks.y, values, picks.std)
 
+    def clipped(self, surface: Host) -> Host:
+        return np.fmin(np.fmax(surface, self.maps[0]), self.maps[1])
+
     def terms(self, surface: Surface) -> list[Equations]:
         at_points = [
             (sign * surface.at(one.x, one.y)).at_least(sign * one.value)
@@ -75,16 +78,23 @@ def grid_around(picks: Picks | None, lines: list[Host]) -> Grid:
     return Grid.around(x, y)
 
 
-def picks_along(grid: Grid, lines: list[Host]) -> list[Picks]:
-    """Every 2.5 cells along the lines that have values, so that neighbouring picks seldom share a node."""
+def picks_along(grid: Grid, lines: list[Host], both_sides: bool = False) -> list[Picks]:
+    """Every 2.5 cells along the lines that have values, so that neighbouring picks seldom share a node.
+
+    A break line parts the nodes on its `both_sides`, so each side gets its own picks.
+    """
     found = []
     for line in (line for line in lines if line.shape[1] == 3):
         bends = np.r_[0, np.cumsum(np.hypot(*np.diff(line[:, :2], axis=0).T))]
-        x, y, value = (
-            np.interp(stations_along(line[:, :2], 2.5 * max(grid.dx, grid.dy)), bends, part) for part in line.T
-        )
-        if (inside := grid.contains(x, y)).any():
-            found.append(Picks(x[inside], y[inside], value[inside]))
+        stations = stations_along(line[:, :2], 2.5 * max(grid.dx, grid.dy))
+        x, y, value = (np.interp(stations, bends, part) for part in line.T)
+        sides = [np.c_[x, y]]
+        if both_sides:
+            sides = [*lips(grid, Faults([line[:, :2]], [0] if is_ring(line[:, :2]) else []), 0, stations)]
+        for side in sides:
+            inside = grid.contains(*side.T)
+            if inside.any():
+                found.append(Picks(side[inside, 0], side[inside, 1], value[inside]))
     return found
 
 

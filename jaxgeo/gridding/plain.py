@@ -13,11 +13,11 @@ from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.ensembles import generator, mapped
+from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness, shaking
 from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
 from jaxgeo.surfaces.support import Support
-from jaxgeo.surfaces.validation import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Plain:
     ) -> "Plain":
         """Given the `last` solution on the same faults, its V-cycle is kept and the solve starts from it."""
         misfit = PickMisfit.of(cuts, picks, variance=choice.variance).padded()
-        roughness = Roughness.of(cuts, held, choice.tension, choice.coupling)
+        roughness = choice.roughness(cuts, held)
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
         start = put(last.surface if last else np.full(cuts.grid.shape, level))
@@ -45,8 +45,8 @@ class Plain:
         warn_unconverged(convergence)
         return cls(roughness, misfit, prepared, surface, convergence)
 
-    def realizations(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
-        """Each is the solution for a roughness shaken by its `variance`, and picks shaken by their deviations."""
+    def departures(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
+        """Of realizations from the surface, for a roughness shaken by its `variance` and picks by their deviations."""
         shake, rows = shaking(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
         doubt = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
 
@@ -55,7 +55,7 @@ class Plain:
             total = np.sqrt(variance) * shake(random) + rows.T @ (doubt * random.normal(size=len(picks)))
             return total.reshape(self.surface.shape).astype(self.surface.dtype)
 
-        return self.surface + mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
+        return mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
 
 
 @kept

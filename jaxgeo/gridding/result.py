@@ -12,7 +12,7 @@ from jaxgeo.geometry.lips import lips, stations_along
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.solvers.cg import Convergence
-from jaxgeo.surfaces.validation import Choice
+from jaxgeo.surfaces.choice import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +22,29 @@ class Interpolation:
     surface: xr.DataArray
     tension: float
     coupling: float
-    blind_error: float | None  # mean absolute leave-one-out error, if cross-validation ran
+    blind_error: float | None  # the mean absolute error to expect at a node among the picks, if any were hidden
     residuals: Host  # each pick, corrected for its mistie, less the surface there; NaN if it was left out
     convergence: Convergence
     blind_errors: Host | None  # with `validate`: each pick less the surface through the others
-    suspects: Host  # true for the picks that a robust misfit set aside
+    suspects: Host  # true for the picks that were set aside: by `robust`, or as astray beside a fault
     misties: pd.DataFrame | None  # the `shift` added to each line, and the `scale` about the picks' mean
+    crossovers: pd.DataFrame | None  # with `robust` or `misties`: where tracks cross, and their `error` there
     guide_scale: float | None
     realizations: xr.DataArray | None  # over (realization, y, x)
     _cuts: Cuts = field(repr=False)
     _faults: Faults | None = field(repr=False)
     _choice: Choice = field(repr=False)
     _plain: Plain | None = field(repr=False)  # what a later solve can start from
+
+    @property
+    def dip_coupling(self) -> float:
+        """How firmly the dip carries across faults, from 0 (not at all) to 1 (as through unbroken rock)."""
+        return self._choice.dip_coupling
+
+    @property
+    def anisotropy(self) -> tuple[float, float] | None:
+        """The azimuth in degrees along which features are longest, and by what ratio; None if none was found."""
+        return (self._choice.azimuth, self._choice.elongation) if self._choice.elongation > 1 else None
 
     @property
     def statistics(self) -> dict[str, float]:

@@ -38,7 +38,7 @@ def interpolate_stack(
         own = faults.get(name) if isinstance(faults, Mapping) else faults
         cuts = cut_and_check(grid, own)
         kept[name] = merge(cuts, usable(cuts, given))
-        choice = choose(grid, own, kept[name], None, None)
+        choice = choose(grid, own, kept[name], {})
         surfaces[name] = Surface(grid, own, tension=choice.tension, coupling=choice.coupling)
         variances += [choice.variance] if kept[name].std.any() else []
     every: list[Any] = [

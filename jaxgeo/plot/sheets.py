@@ -42,7 +42,7 @@ def _height(grid: Grid, width: float) -> float:
     return float(np.clip(width * np.ptp(y) / np.ptp(x), 0.4 * width, 1.2 * width))
 
 
-def gridded(surface: xr.DataArray, faults: Faults | None, picks: Picks, residuals: Host | None) -> Figure:
+def gridded(surface: xr.DataArray, faults: Faults | None, picks: Picks | None, residuals: Host | None) -> Figure:
     figure = Figure((10, _height(Grid.like(surface), 7.5) + 1.2), layout="compressed")
     contour_map(surface, faults, picks, residuals, ax=figure.subplots())
     return figure

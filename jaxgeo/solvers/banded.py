@@ -1,9 +1,12 @@
-"""Least squares with a banded normal matrix, and the leverage of every equation.
+"""Least squares with a banded normal matrix, and the variance of every fitted value.
 
 The matrix is block tridiagonal. Takahashi's recurrence gives the band of its inverse for about the price
 of the factorization, and that band is all that exact leave-one-out errors need.
 """
 
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dlauum, dtrtri
+from threadpoolctl import ThreadpoolController
 
 from jaxgeo._arrays import Host
 from jaxgeo.solvers.sparse import Matrix
@@ -19,9 +23,22 @@ from jaxgeo.solvers.sparse import Matrix
 @dataclass(frozen=True, eq=False)
 class Fit:
     x: Host
-    leverages: Host  # the diagonal of the hat matrix
+    variances: Host  # of each row's fitted value; times the row's weight, this is its leverage
 
 
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The blocks are too small to share out. On a busy machine, BLAS threads that wait for each other cost tenfold."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@_one_thread()
 def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
     """Minimize `xᵀ prior x + Σ weights (rows @ x − values)²`. The unknowns must be in a banded order."""
     normal = (prior + rows.T @ sparse.diags_array(weights) @ rows).tocsr()
@@ -41,7 +58,7 @@ def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
             rhs[stop:end] -= np.einsum("ij,i->j", coupling, rhs[first:stop])
         factors.append((inverse, coupling))
 
-    x, leverages, later = np.zeros(rhs.size), np.zeros(len(values)), np.zeros((0, 0))
+    x, variances, later = np.zeros(rhs.size), np.zeros(len(values)), np.zeros((0, 0))
     leading = np.minimum.reduceat(rows.indices, rows.indptr[:-1])
     for (first, stop), (inverse, coupling) in reversed(list(zip(pairwise(edges), factors, strict=True))):
         own, end = dlauum(inverse)[0], stop + len(later)
@@ -51,9 +68,26 @@ def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
         own = dgemm(-1.0, cross, coupling, 1.0, own, trans_b=True) if end > stop else own
         here = np.flatnonzero((leading >= first) & (leading < stop))
         local = rows[here][:, first:end]
-        leverages[here] = ((local @ np.block([[own, cross], [cross.T, later]])) * local.toarray()).sum(axis=1)
+        variances[here] = ((local @ np.block([[own, cross], [cross.T, later]])) * local.toarray()).sum(axis=1)
         later = own
-    return Fit(x, weights * leverages)
+    return Fit(x, variances)
+
+
+def fit_each(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Iterator[Host]:
+    """The minimum alone, for each row of `weights` in turn."""
+    upper = sparse.triu(prior, format="coo")
+    spans = np.maximum.reduceat(rows.indices, rows.indptr[:-1]) - np.minimum.reduceat(rows.indices, rows.indptr[:-1])
+    width = max((upper.col - upper.row).max(), spans.max())
+    band = np.empty((width + 1, prior.shape[0]), order="F")
+    for own in weights:
+        weighted = rows.T @ sparse.diags_array(own)
+        data = sparse.triu(weighted @ rows, format="coo")
+        band[:] = 0
+        band[upper.col - upper.row, upper.row] = upper.data
+        band[data.col - data.row, data.row] += data.data
+        with _one_thread():
+            x = linalg.solveh_banded(band, weighted @ values, overwrite_ab=True, lower=True, check_finite=False)
+        yield x
 
 
 def _block_edges(matrix: Matrix) -> list[int]:

@@ -1,6 +1,7 @@
 """Sorting out picks that the grid cannot honour one by one."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -10,7 +11,7 @@ from jaxgeo.errors import InputError, count, warn
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
-from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.sampling import sample, sampling
 
 COINCIDENT = 0.02  # cells
 CLOSE = 0.5  # cells
@@ -58,20 +59,33 @@ def merge(cuts: Cuts, picks: Picks) -> Picks:
     Two picks conflict if they are exact, within half a cell, and imply a cliff. Nothing is merged across
     a fault.
     """
+    return merge_groups(cuts, picks)[0]
+
+
+def merge_groups(cuts: Cuts, picks: Picks, trend: Host | None = None) -> tuple[Picks, Host]:
+    """The same, and for each pick the number of the one that it went into.
+
+    Given a smooth `trend` at the nodes, a group of exact picks takes its value there, plus their median departure.
+    """
     group, merged = np.arange(len(picks)), picks
     for rule in (_crowds, _pairs):
         labels = rule(cuts, merged)
         group, merged = labels[group], _means(cuts, merged, labels)
+    if trend is not None:
+        departures = pd.Series(picks.value - sample(cuts, trend, picks.x, picks.y)).where(picks.std == 0)
+        medians = sample(cuts, trend, merged.x, merged.y) + departures.groupby(group).median().to_numpy()
+        merged = Picks(merged.x, merged.y, np.where(np.isnan(medians), merged.value, medians), merged.std)
     if len(merged) < len(picks):
         sizes, departure = np.bincount(group), np.abs(picks.value - merged.value[group])
         worst = int(departure.argmax())
-        detail = f"they differ from their means by up to {departure[worst]:.4g}, at {place(picks, worst)}"
+        centres = "means" if trend is None else "medians"
+        detail = f"they differ from their {centres} by up to {departure[worst]:.4g}, at {place(picks, worst)}"
         agree = departure[worst] <= 1e-12 * np.abs(picks.value).max()
         warn(
             f"merged {count(sizes[sizes > 1].sum(), 'pick')} that are duplicates or too close for this grid into "
             f"{np.count_nonzero(sizes > 1):,}; {'their values agree' if agree else detail}"
         )
-    return merged
+    return merged, group
 
 
 def place(picks: Picks, index: int) -> str:

@@ -29,7 +29,9 @@ def support(cuts: Cuts, picks: Picks | None) -> Support:
 
     block = cuts.blocks()
     void = (np.bincount(block.flat[nodes], minlength=block.max() + 1) == 0)[block]
-    bare = np.flatnonzero(void & ~cuts.face(u, v))
+    face = cuts.face(u, v)
+    bare = np.flatnonzero(void & ~face)
+    void |= face
     bare = bare[np.argsort(block.flat[bare], kind="stable")]
     _, first, sizes = np.unique(block.flat[bare], return_index=True, return_counts=True)
     rows, columns = np.divmod(bare[first + sizes // 2], grid.nx)

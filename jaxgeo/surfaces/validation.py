@@ -1,186 +1,233 @@
-"""Choosing tension and coupling by leave-one-out cross-validation.
+"""Choosing the weights of gridding by cross-validation over blocks of picks.
 
-Each trial is a direct solve, which gives every leave-one-out error at once. To keep it small it is made on
-a coarse multigrid level, which still holds the fine grid's faults and energy, and on a few tiles of the map
-when there are many picks.
+The blocks are as wide as the map's gaps (`geometry.folds`), so the error at hidden picks is the error to expect at a
+node. The search starts from the plainest surface, and walks along a ladder of values for one weight at a time. Tension
+and coupling take any gain. The other weights must gain more than chance would give them.
 """
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
-from jaxgeo.geometry.faults import Faults, cut
+from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
-from jaxgeo.geometry.sampling import sampling
-from jaxgeo.solvers import banded
-from jaxgeo.solvers.multigrid import galerkin, hierarchy
-from jaxgeo.solvers.sparse import Matrix, rows_matrix
-from jaxgeo.surfaces.roughness import FILL, Roughness
-from jaxgeo.surfaces.support import support
+from jaxgeo.surfaces.choice import Choice
+from jaxgeo.surfaces.tiles import Part, Tile, divided
 
-TILE_PICKS, TILES = 600, 4
+TILES = 4  # on which the weights are chosen
+FEWEST = 4  # picks from which anything is chosen
+FEWEST_TO_REFINE = 60  # and from which more than tension and coupling are
 COUPLINGS = (0.0, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
-TENSION_REACHES = (8, 4, 2, 1, 0.5, 0.25, 0.125)  # in pick spacings: the length beyond which tension rules
-
-
-@dataclass(frozen=True)
-class Choice:
-    tension: float
-    coupling: float
-    variance: float = 1.0  # of the surface's curvature, where picks have standard deviations
-    error: float | None = None  # mean absolute leave-one-out error
-    calibrated: float | None = None  # the variance at which four in five of those errors lie from P10 to P90
+DIP_COUPLINGS = (0.01, 0.1, 1.0)
+TENSION_REACHES = (16, 8, 4, 2, 1, 0.5, 0.25)  # in gaps: the length beyond which tension rules
+ELONGATIONS = (1.0, 1.4, 2.0, 2.8, 4.0)
+FAULT_ZONES = (1.5, 2, 3, 4.5, 7)  # in cells, or in quarters of a gap if those are longer
+FAULT_NOISES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+NOISES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+POWER = 1.5  # errors are raised to this: between the mean, which ignores a wild block, and the RMS, which one rules
+CHANCE = 1.0  # standard errors by which a further weight must gain
+HOPELESS = 2.5  # standard errors of loss at which a trial is given up before its last fold
+LEAST_GAIN = 0.003  # a smaller share of the loss is not worth another step
 
 
 def choose(
     grid: Grid,
     faults: Faults | None,
     picks: Picks,
-    tension: float | None,
-    coupling: float | None,
-    calibrate: bool = False,
+    given: Mapping[str, float],
+    *,
+    refine: bool = False,
+    noisy: bool = False,
+    score: bool = False,
 ) -> Choice:
-    """Fill in whichever of tension and coupling is None, by descent over a ladder of values."""
-    coupling = 0.0 if coupling is None and not faults else coupling
-    settled = tension is not None and coupling is not None and not picks.std.any() and not calibrate
-    if settled or len(picks) < 4 or np.ptp(picks.value) == 0:
-        return Choice(tension or 0.0, coupling or 0.0, float(np.var(picks.value) + picks.std.max() ** 2) or 1.0)
+    """Find the tension and the coupling, unless they are among the fields of a `Choice` that are `given`.
 
-    tiles = [_Tile(grid, faults, part) for part in _parts(picks, faults)]
-    spacing = float(np.median([tile.spacing for tile in tiles]))
-    ladder = [0.0, *(float(f"{1 / (1 + (spacing * reach) ** 2):.1g}") for reach in TENSION_REACHES)]
-    tensions = sorted({min(value, 0.9) for value in ladder}) if tension is None else [tension]
-    couplings = COUPLINGS if coupling is None else (coupling,)
-    tried: dict[tuple[int, int], Choice] = {}
+    To `refine` is to find as well how the dip carries across faults, how uncertain the picks beside them are, and the
+    grain. If the picks are `noisy`, their scatter is found too. With nothing to find, no pick is hidden unless a
+    `score` is asked for.
+    """
+    given = dict(given) if faults else {"coupling": 0.0, **given}
+    settled = {"tension", "coupling"} <= set(given) and not (picks.std.any() or refine or noisy or score)
+    if settled or len(picks) < FEWEST or np.ptp(picks.value) == 0:
+        return Choice(**given, variance=float(np.var(picks.value) + picks.std.max() ** 2) or 1.0)
 
-    def error(rungs: tuple[int, int]) -> float:
-        if not (0 <= rungs[0] < len(tensions) and 0 <= rungs[1] < len(couplings)):
-            return math.inf
-        if rungs not in tried:
-            guess = next(reversed(tried.values())).variance if tried else float(np.var(picks.value)) / spacing**2
-            tried[rungs] = _trial(tiles, tensions[rungs[0]], couplings[rungs[1]], guess)
-        return tried[rungs].error or 0.0
+    tiles = [Tile(grid, faults, picks, part) for part in _sampled(divided(grid, picks), picks, faults)]
+    gap = float(np.median([tile.gap for tile in tiles]))
+    tensions = [given["tension"]] if "tension" in given else tension_ladder(gap)
+    couplings = [given["coupling"]] if "coupling" in given else COUPLINGS
+    # Noisy picks start with more tension, which is the safer side when the errors barely tell.
+    rung = len(tensions) * (2 if noisy else 1) // 3
+    start = {"tension": tensions[rung], "coupling": couplings[len(couplings) // 3], **given}
+    first = Choice(**start, gap=gap, variance=float(np.var(picks.value)) / gap**2)
+    search = _Search(tiles, first, 1.0 if noisy else POWER, uncertain=bool(picks.std.any()))
 
-    def descend(best: tuple[int, int]) -> tuple[int, int]:
+    def settle() -> None:
         before = None
-        while best != before:
-            before = best
-            for up, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
-                while error(step := (best[0] + up, best[1] + right)) < error(best):
-                    best = step
-        return best
+        while search.best != before:
+            before = search.best
+            search.walk("coupling", couplings)
+            search.walk("tension", tensions)
+            if search.best.noise and "noise" not in given:
+                search.walk("noise", NOISES)
 
-    best = descend((len(tensions) // 2, len(couplings) // 3))
-    best = descend(min((0, 0), best, key=error))  # clean steps in a smooth surface are a valley of their own
-    return tried[best]
+    search.walk("coupling", couplings)
+    search.walk("tension", tensions)
+    refine = refine and len(picks) >= FEWEST_TO_REFINE
+    if refine and faults and "dip_coupling" not in given and search.attempt(CHANCE, dip_coupling=DIP_COUPLINGS[-1]):
+        search.walk("dip_coupling", DIP_COUPLINGS)
+    if noisy and "noise" not in given:
+        search.attempt(CHANCE, noise=NOISES[2])
+    settle()
+    if search.attempt(tension=tensions[0], coupling=couplings[0]):  # clean steps in a smooth surface
+        settle()
+    if refine and faults and _doubt_beside_faults(search):
+        settle()
+    if refine and "elongation" not in given and _find_grain(search):
+        settle()
+    return search.result()
+
+
+def tension_ladder(gap: float) -> list[float]:
+    """Round tensions that are worth trying when nodes lie about `gap` cells from the picks, from 0 upward."""
+    return sorted({0.0, *(min(float(f"{1 / (1 + (gap * reach) ** 2):.1g}"), 0.9) for reach in TENSION_REACHES)})
+
+
+def strays(grid: Grid, faults: Faults | None, picks: Picks, choice: Choice) -> Host:
+    """True for the picks beside faults that their own block contradicts: those on the face or the wrong side."""
+    found = np.zeros(len(picks), bool)
+    for part in divided(grid, picks) if choice.stray_zone else []:
+        if _is_faulted(part, picks, faults):
+            tile = Tile(grid, faults, picks, part)
+            found[tile.members] = tile.strays(choice)
+    return found
 
 
 def blind_errors(grid: Grid, faults: Faults | None, picks: Picks, choice: Choice, ignored: Host) -> Host:
     """Each pick less the surface through the others, tile by tile. The `ignored` picks hardly count for the rest."""
-    errors, points = np.full(len(picks), np.nan), np.c_[picks.x, picks.y]
-    doubted = Picks(
-        picks.x, picks.y, picks.value, np.where(ignored, 1e3 * math.sqrt(choice.variance) * max(grid.shape), picks.std)
-    )
-    tree = KDTree(points)
-    for own in _halved(picks):
-        around = np.union1d(own, tree.query(points[own], min(30, len(picks)))[1])
-        tile = _Tile(grid, faults, doubted[around])
-        found = np.full(around.size, np.nan)
-        found[tile.seen] = tile.leave_one_out(choice.tension, choice.coupling, choice.variance)[0]
-        errors[own] = found[np.searchsorted(around, own)]
+    errors = np.full(len(picks), np.nan)
+    huge = 1e3 * math.sqrt(choice.variance) * max(grid.shape)
+    doubted = Picks(picks.x, picks.y, picks.value, np.where(ignored, huge, picks.std))
+    for part in divided(grid, picks) if len(picks) > 1 else []:
+        tile = Tile(grid, faults, doubted, part)
+        errors[tile.members] = tile.left_out(dataclasses.replace(choice, stray_zone=0))
     return errors
 
 
-def _trial(tiles: list["_Tile"], tension: float, coupling: float, variance: float) -> Choice:
-    """With uncertain picks, the variance is first brought to its most likely value (MacKay 1992)."""
-    std = np.concatenate([tile.picks.std for tile in tiles])
-    for _ in range(12):
-        fits = [tile.leave_one_out(tension, coupling, variance) for tile in tiles]
-        errors, energy, freedom = np.sum([(np.abs(misses).sum(), *rest) for misses, _, *rest in fits], axis=0)
-        if not std.any():
-            break
-        previous, variance = variance, max(energy / max(freedom - len(tiles), 0.5), 1e-12 * std.max() ** 2)
-        if abs(math.log(variance / previous)) < 0.1:
-            break
-    scores = np.concatenate([np.abs(misses) / deviations for misses, deviations, *_ in fits])
-    calibrated = variance if std.any() else (np.quantile(scores, 0.8) / 1.2816) ** 2
-    return Choice(tension, coupling, float(variance), float(errors / std.size), float(calibrated))
+class _Search:
+    """The best weights so far, and their errors fold by fold."""
+
+    def __init__(self, tiles: list[Tile], start: Choice, power: float, uncertain: bool) -> None:
+        self._tiles = tiles
+        self._power = power
+        self._uncertain = uncertain
+        self._variance = start.variance
+        self._tried: set[Choice] = set()
+        self._errors: list[Host] = []
+        self.best = start
+        self.attempt()
+
+    def attempt(self, chance: float = 0.0, **changes: Any) -> bool:
+        """Take these changes if they gain more than `chance` standard errors."""
+        trial = dataclasses.replace(self.best, **changes)
+        if trial in self._tried:
+            return False
+        self._tried.add(trial)
+        weighed = self._weighed(trial)
+        errors: list[Host] = []
+        for fold in (fold for tile in self._tiles for fold in tile.hidden_errors(weighed)):
+            errors.append(fold)
+            if self._errors and 3 * len(errors) >= len(self._errors) and self._gain(errors, -HOPELESS) < 0:
+                return False
+        if self._errors and not self._gain(errors, chance) > 0:
+            return False
+        self.best = trial
+        self._errors = errors
+        self._variance = weighed.variance
+        return True
+
+    def loss(self, **changes: Any) -> float:
+        weighed = dataclasses.replace(self.best, variance=self._variance, **changes)
+        return float(sum(self._losses(list(tile.hidden_errors(weighed))).sum() for tile in self._tiles))
+
+    def walk(self, name: str, ladder: Sequence[float], chance: float = 0.0) -> None:
+        """Up the ladder while that gains, or else down it."""
+        rung = ladder.index(getattr(self.best, name))
+        for values in (ladder[rung + 1 :], ladder[:rung][::-1]):
+            for value in values:
+                if not self.attempt(chance, **{name: value}):
+                    break
+            if getattr(self.best, name) != ladder[rung]:
+                return
+
+    def result(self) -> Choice:
+        error = float(np.abs(np.concatenate(self._errors)).mean())
+        variance = self._variance
+        if not self._uncertain:
+            variance = self._likeliest(self.best)
+        return dataclasses.replace(self.best, variance=variance, error=error)
+
+    def _gain(self, errors: list[Host], chance: float) -> float:
+        """Over the folds so far, less `chance` standard errors. Neighbours err together, so runs of them count once."""
+        best = self._losses(self._errors[: len(errors)])
+        gains = best - self._losses(errors)
+        run = max(round(math.sqrt(gains.size) / 8), 1)
+        runs = np.add.reduceat(gains, np.arange(0, gains.size, run)) if gains.size else np.zeros(1)
+        least = LEAST_GAIN * best.sum() if chance >= 0 else 0
+        return float(gains.sum() - chance * runs.std() * math.sqrt(runs.size) - least)
+
+    def _losses(self, errors: list[Host]) -> Host:
+        return np.abs(np.concatenate(errors)) ** self._power
+
+    def _weighed(self, trial: Choice) -> Choice:
+        """The variance matters only beside standard deviations."""
+        return dataclasses.replace(trial, variance=self._likeliest(trial) if self._uncertain else self._variance)
+
+    def _likeliest(self, trial: Choice) -> float:
+        variance = self._variance
+        for _ in range(12):
+            weighed = dataclasses.replace(trial, variance=variance)
+            energy, freedom = np.sum([tile.evidence(weighed) for tile in self._tiles], axis=0)
+            variance = max(float(energy / max(freedom, 0.5)), 1e-12 * self.best.variance)
+            if not self._uncertain or abs(math.log(variance / weighed.variance)) < 0.1:
+                break
+        return variance
 
 
-def _halved(picks: Picks) -> list[Host]:
-    """Halve the picks across their longer side until few enough."""
-    parts = [np.arange(len(picks))]
-    while len(parts[0]) > TILE_PICKS:
-        orders = (part[np.argsort(max(picks.x[part], picks.y[part], key=np.ptp), kind="stable")] for part in parts)
-        parts = [half for order in orders for half in np.array_split(order, 2)]
-    return parts
+def _doubt_beside_faults(search: _Search) -> bool:
+    """Try setting aside the picks there that disagree, and then trusting them all less."""
+    before = search.best
+    zones = [max(before.gap / 4, 1) * zone for zone in FAULT_ZONES]
+    if search.attempt(CHANCE, stray_zone=zones[1]):
+        search.walk("stray_zone", zones)
+    if search.attempt(CHANCE, fault_zone=zones[2], fault_noise=FAULT_NOISES[2]):
+        search.walk("fault_noise", FAULT_NOISES)
+        search.walk("fault_zone", zones)
+    return search.best != before
 
 
-def _parts(picks: Picks, faults: Faults | None) -> list[Picks]:
-    """A few tiles, faulted ones first."""
-    parts = [picks[part] for part in _halved(picks)]
+def _find_grain(search: _Search) -> bool:
+    """The loss varies as the cosine of twice the azimuth, so three trials give the best one."""
+    azimuths = np.array([0.0, 60.0, 120.0])
+    losses = np.array([search.loss(azimuth=azimuth, elongation=ELONGATIONS[1]) for azimuth in azimuths])
+    azimuth = round(np.degrees(np.angle(-losses @ np.exp(2j * np.radians(azimuths)))) / 2) % 180
+    if found := search.attempt(CHANCE, azimuth=float(azimuth), elongation=ELONGATIONS[1]):
+        search.walk("elongation", ELONGATIONS[1:], CHANCE)
+    return found
+
+
+def _sampled(parts: list[Part], picks: Picks, faults: Faults | None) -> list[Part]:
+    """A few parts at random, of which half are faulted if so many are."""
+    parts = [parts[k] for k in np.random.default_rng(0).permutation(len(parts))]
+    faulted = [part for part in parts if _is_faulted(part, picks, faults)][: TILES // 2]
+    return [*faulted, *(part for part in parts if part not in faulted)][:TILES]
+
+
+def _is_faulted(part: Part, picks: Picks, faults: Faults | None) -> bool:
     traces = shapely.MultiLineString(list(faults.lines) if faults else None)
-    faulted = [traces.intersects(shapely.MultiPoint(np.c_[part.x, part.y]).envelope) for part in parts]
-    order = np.lexsort((np.random.default_rng(0).random(len(parts)), np.logical_not(faulted)))
-    return [parts[k] for k in order[:TILES]]
-
-
-class _Tile:
-    """The roughness and picks of part of the map, on a level with a few unknowns for each pick."""
-
-    def __init__(self, grid: Grid, faults: Faults | None, picks: Picks) -> None:
-        u, v = grid.locate(picks.x, picks.y)
-        self.spacing = math.sqrt((np.ptp(u) + 1) * (np.ptp(v) + 1) / len(picks))
-        margin = 3 + 2 * self.spacing
-        first = np.maximum([u.min() - margin, v.min() - margin], 0).astype(int)
-        last = np.minimum([u.max() + margin, v.max() + margin], [grid.nx - 1, grid.ny - 1]).astype(int)
-        cuts = cut(grid.window(first[0], last[0], first[1], last[1]), faults)
-        nodes, shares = sampling(cuts, picks.x, picks.y)
-        self.seen = seen = shares.any(axis=1)
-        self.picks, rows = picks[seen], rows_matrix(nodes[seen], shares[seen], cuts.grid.size)
-
-        # The Hessian is bilinear in tension and coupling, so its four corners give all the rest.
-        rough = Roughness.of(cuts, support(cuts, self.picks), 0, 0)
-        lattice = rough.lattice()
-        corners = [
-            dataclasses.replace(rough, tension=tension, coupling=coupling).matrix()
-            for tension in (0.0, 1.0)
-            for coupling in ((0.0, 1.0) if cuts.cells.any() else (0.0,))
-        ]
-        coarser = hierarchy(lattice, max(3000, 10 * len(picks)), math.inf)
-        for _, prolongation in coarser:
-            corners, rows = [galerkin(corner, prolongation) for corner in corners], rows @ prolongation
-        lattice, self.cell = coarser[-1][0] if coarser else lattice, 2 ** len(coarser)
-
-        row, column = np.divmod(lattice.sites, lattice.shape[1])
-        order = np.lexsort((column, row) if lattice.shape[0] > lattice.shape[1] else (row, column))
-        self.corners, self.rows = [corner[order][:, order] for corner in corners], rows[:, order].tocsr()
-        self.jitter = np.where(order < lattice.regular, 1e-11, 1e-8)  # small split pieces repeat one another
-
-    def leave_one_out(self, tension: float, coupling: float, variance: float) -> tuple[Host, Host, float, float]:
-        """The errors, their deviations at unit variance, the surface's roughness, and its degrees of freedom."""
-        coupling = max(coupling, FILL)  # a block whose only pick is left out is filled from its neighbours
-        shares = np.outer([1 - tension, tension], [1 - coupling, coupling] if len(self.corners) == 4 else [1])
-        prior: Matrix = sum(share * corner for share, corner in zip(shares.ravel(), self.corners, strict=True))
-        prior = prior + sparse.diags_array(self.jitter * prior.diagonal() + 1e-14)
-        detail = _unresolved(tension, self.cell)
-        weights = 1 / (self.picks.std**2 / variance + detail)
-        values = self.picks.value - self.picks.value.mean()
-        fit = banded.fit(prior, self.rows, weights, values)
-        residuals, spare = values - self.rows @ fit.x, np.maximum(1 - fit.leverages, 1e-12)
-        errors = np.clip(residuals / spare, -2 * np.ptp(values), 2 * np.ptp(values))
-        energy = fit.x @ (prior @ fit.x) + detail * np.sum((weights * residuals) ** 2)
-        return errors, (weights * spare) ** -0.5, energy, np.sum(fit.leverages + detail * weights * spare)
-
-
-def _unresolved(tension: float, cell: int) -> float:
-    """The variance of the detail that the grid holds and a level with cells this wide does not."""
-    k = np.geomspace(np.pi / cell, np.pi, 32)
-    return 1e-3 + float(np.trapezoid(1 / ((1 - tension) * k**3 + tension * k), k)) / (2 * np.pi)
+    return bool(traces.intersects(shapely.linestrings(picks.x[part.members], picks.y[part.members]).envelope))

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, check_fraction
 from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.lips import lips_near
 from jaxgeo.geometry.points import Picks, columns, numbered
+from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.surfaces.misfit import CROWDED_WEIGHT, pick_weights
 from jaxgeo.variational.bases import Basis, Splines
 from jaxgeo.variational.equations import Equations, Linear
@@ -162,7 +164,9 @@ class Surface(Differentiable):
         return [*terms, slope.equals(weight=self.tension * (ratio**2 - 1))] if self.tension else terms
 
     def _bending(self, tension: float, picks: Picks | None = None, guide: Any = None, scale: Any = 1.0) -> Equations:
-        rows, weights = self.basis.bending(tension, self.coupling, picks)
+        return self._penalty(*self.basis.bending(tension, self.coupling, picks), guide, scale)
+
+    def _penalty(self, rows: Matrix, weights: Host, guide: Any, scale: Any) -> Equations:
         residual = listed(Linear({self: rows}, np.zeros(weights.size)))
         if guide is not None:
             guide = guide if isinstance(guide, Surface) else self.known(guide)
