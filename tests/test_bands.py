@@ -16,7 +16,9 @@ def test_gridded_realizations_have_the_posterior_covariance_and_keep_their_picks
     hessian = jax.hessian(plain.roughness + plain.misfit)(jnp.zeros(grid.shape)).reshape(grid.size, -1)
     factors = spread_factors(found._cuts, scene.faults, scene.picks, found._choice)
     expected = factors * np.sqrt(found._choice.variance * np.linalg.inv(hessian).diagonal()).reshape(grid.shape)
-    np.testing.assert_allclose(found.realizations.std("realization"), expected, rtol=0.15)
+    free = ~np.isin(np.arange(grid.size), plain.misfit.nodes).reshape(grid.shape)  # the rest adjust to meet the picks
+    assert free.mean() > 0.4
+    np.testing.assert_allclose(found.realizations.std("realization").values[free], expected[free], rtol=0.15)
     np.testing.assert_allclose(plain.misfit.sample(found.realizations.values[7])[:30], scene.picks.value, atol=5e-3)
 
 

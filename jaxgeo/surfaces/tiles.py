@@ -174,7 +174,8 @@ class Tile:
         if choice.stray_zone not in self._strays:
             noise = self._picks.std**2 / choice.variance + self._unresolved(choice)
             weights = 1 / (noise + IGNORED * choice.detail_in_gaps * near)
-            fit = banded.fit(self._prior(choice), self._rows, weights, self._values)
+            own_block = self._prior(dataclasses.replace(choice, coupling=0.0))
+            fit = banded.fit(own_block, self._rows, weights, self._values)
             spare = np.maximum(1 - weights * fit.variances, 1e-12)
             deviations = np.sqrt(np.maximum(fit.variances, 0) / spare + noise)
             scores = np.abs(self._values - self._rows @ fit.x) / spare / deviations
