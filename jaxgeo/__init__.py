@@ -46,6 +46,7 @@ _MODULES = {
     "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
     "project.reducing": ("reduce",),
     "project.scripting": ("load_project",),
+    "project.starting": ("init_project",),
     "surfaces.gauss_seidel": ("gauss_seidel",),
     "surfaces.misfit": ("pick_misfit",),
     "surfaces.roughness": ("roughness",),
@@ -106,6 +107,7 @@ if TYPE_CHECKING:
     from jaxgeo.model.views import volume as volume
     from jaxgeo.project.reducing import reduce as reduce
     from jaxgeo.project.scripting import load_project as load_project
+    from jaxgeo.project.starting import init_project as init_project
     from jaxgeo.surfaces.gauss_seidel import gauss_seidel as gauss_seidel
     from jaxgeo.surfaces.misfit import pick_misfit as pick_misfit
     from jaxgeo.surfaces.roughness import roughness as roughness

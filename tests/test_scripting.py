@@ -37,6 +37,52 @@ def folder(tmp_path, monkeypatch):
     Path("project.toml").write_text(PROJECT)
 
 
+def wells(heading, values):
+    table = {"well": ["A", "B", "C"], "x": [2000, 4500, 7000], "y": [2000, 4500, 6000], heading: values}
+    pd.DataFrame(table).to_csv("wells.csv", index=False)
+    return "wells.csv"
+
+
+def test_init_writes_a_project_that_runs_from_any_folder(capsys):
+    words = ["init", "stations.csv", wells("Z", [-420, -720, -490]), "--densities", "2300/2700", "-o", "a b/p.toml"]
+    assert main(words) == 0
+    model = jg.load_project("a b/p.toml").replace({"grid.spacing": 1000}).invert().model
+    assert jg.probe(model, 4500, 4500, [650, 790])[1].tolist() == [2300, 2700]
+    assert main(words) == 1
+    assert "exists already" in capsys.readouterr().err
+
+
+def test_init_fits_a_free_air_survey_in_degrees_without_wells(random):
+    lon, lat = random.uniform(0, 1, (2, 50))
+    pd.DataFrame({"Lon": 179.5 + lon, "Lat": lat, "FAA": 20 * np.sin(6 * lon)}).to_csv("sea's.csv", index=False)
+    project = jg.init_project("sea's.csv", output="sea.toml", elevation=0, densities=(1030, 2700))
+    assert 'anomaly = "free-air"' in Path("sea.toml").read_text()
+    assert project.model.grid.contains(project.stations.x, project.stations.y).all()
+    assert project.describe()["unknowns"] == ["basement top"]
+
+
+def test_init_makes_a_ground_for_picks_above_the_lowest_station():
+    table = pd.read_csv("stations.csv")
+    table.assign(elevation=0.1 * table.x).to_csv("stations.csv", index=False)
+    with pytest.raises(jg.InputError, match="--positive"):
+        jg.init_project("stations.csv", wells("Z", [-100, 200, 650]), "hill.toml")
+    model = jg.init_project("stations.csv", "wells.csv", "hill.toml", positive="up").model
+    ground = model.grid.label(model["cover"].top)
+    assert ground.sel(x=4000, y=4000) == pytest.approx(-400, abs=0.01)
+    assert model["basement"].top.picks.value.tolist() == [100, -200, -650]
+
+
+@pytest.mark.filterwarnings("ignore:merged")  # its sidetracks
+def test_patua_goes_from_its_readings_to_a_project(cases):
+    published = cases / "patua/published"
+    words = "--density", "2400", "--crs", "EPSG:26911", "-o", "reduced.csv"
+    assert main(["reduce", str(published / "GravityData.csv"), *words]) == 0
+    assert main(["init", "reduced.csv", str(published / "GraniteTop.csv"), "--positive", "up", "-o", "p.toml"]) == 0
+    facts = jg.load_project("p.toml").describe()
+    assert (facts["crs"], facts["stations"]["count"]) == ("EPSG:26911", 622)
+    assert facts["picks"]["basement"]["max"] == pytest.approx(-pd.read_csv(published / "GraniteTop.csv").Z.min())
+
+
 def test_replace_changes_a_copy_and_forward_gives_the_slab():
     project = jg.load_project("project.toml")
     lighter = project.replace({"layer.cover.density": np.float64(2200)}).replace({"layer.rock.top.start": 1000})

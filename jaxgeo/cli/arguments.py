@@ -90,6 +90,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     _writing(convert)
 
     surveys.add_reduce_arguments(command("surveys", "reduce", "reduce observed gravity to anomalies"))
+    surveys.add_init_arguments(command("surveys", "init", "write a project that fits your stations and wells"))
 
     demo = command("projects", "demo", "write a small project and invert it")
     demo.add_argument("name", nargs="?", choices=["salt-dome"], default="salt-dome", help="which one")

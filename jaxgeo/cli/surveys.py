@@ -1,6 +1,6 @@
 """The commands that take a survey from the field to a project. They import nothing heavy until they run."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,28 @@ def add_reduce_arguments(command: ArgumentParser) -> None:
     add("--ellipsoid", type=str.upper, choices=["GRS80", "WGS84"], default="GRS80", help="(default: GRS80)")
     add("--plot", type=Path, metavar="FILE", help="draw the anomaly and the density estimates: .png, .pdf or .svg")
     _add_reading_arguments(command, "observed gravity")
+
+
+def add_init_arguments(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("stations", type=Path, metavar="STATIONS", help="table of coordinates, heights and a gravity anomaly")
+    add("wells", type=Path, nargs="?", metavar="WELLS", help="table of picks of the surface to find")
+    add("-o", "--output", type=Path, default=Path("project.toml"), metavar="FILE", help="(default: project.toml)")
+    purpose = "above and below the surface, in kg/m3 (default: 2400/2670)"
+    add("--densities", type=_densities, default=(2400.0, 2670.0), metavar="A/B", help=purpose)
+    _add_reading_arguments(command, "anomaly")
+    add = command.add_argument_group("reading the wells").add_argument
+    add("--horizon", metavar="NAME", help="which horizon of a table, sheet of a workbook or layer")
+    add("--positive", choices=["down", "up"], help="sign of the picks, if their heading does not tell")
+    add("--wells-crs", metavar="CRS", help="system that they are written in (default: their own, or the model's)")
+
+
+def _densities(text: str) -> tuple[float, float]:
+    try:
+        above, below = map(float, text.split("/"))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not 2 numbers with / between") from None
+    return above, below
 
 
 def _add_reading_arguments(command: ArgumentParser, values: str) -> None:
@@ -55,3 +77,12 @@ def reduce(options: Namespace) -> None:
     result = reducing.reduce(options.readings, options.output, **settings, **_reading(options))
     LOG.info("%s", result)
     LOG.info("Wrote %s", " and ".join(str(path) for path in (options.output, options.plot) if path))
+
+
+def init(options: Namespace) -> None:
+    from jaxgeo.project.starting import init_project
+
+    settings = {name: getattr(options, name) for name in ("densities", "horizon", "positive", "wells_crs")}
+    project = init_project(options.stations, options.wells, options.output, **settings, **_reading(options))
+    LOG.info("Wrote %s, on %s", options.output, project.model.grid)
+    LOG.info("Check its densities, then run: jaxgeo invert %s -o %s", options.output, options.output.parent / "results")

@@ -1,7 +1,7 @@
 """Gravity stations from tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Measurements:
     table: Table = field(repr=False)  # the rows that the stations came from
     frame: Frame = field(repr=False)
     as_given: dict[str, Host] = field(repr=False)  # the file's own coordinates, if they are not the map's
+    column: str = ""  # the heading of the gravity
 
     @property
     def crs(self) -> str:
@@ -141,7 +142,8 @@ def read_stations(
         noise, described_noise = noise_in(table, keep, unit)
         taken += described_noise
     remark(f"{table}: {count(keep.sum(), 'station')}; {'; '.join(taken)}")
-    return on_a_map(table, places, keep, heights, gravity, noise, to_crs)
+    data = on_a_map(table, places, keep, heights, gravity, noise, to_crs)
+    return data if gravity_column is None else replace(data, column=value_name(table, gravity_column))
 
 
 def on_a_map(

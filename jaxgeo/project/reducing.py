@@ -106,9 +106,9 @@ def reduce(
     Li and Götze (2001) for normal gravity, LaFehr (1991) for the cap, and Nettleton (1939) and Parasnis (1952) for
     the density.
     """
-    _check_density("density", density)
+    check_density("density", density)
     if water_density != 0:
-        _check_density("water_density", water_density)
+        check_density("water_density", water_density)
     ellipsoid = str(ellipsoid).upper()
     check_choice("ellipsoid", ellipsoid, ELLIPSOIDS)
     sources = [terrain] if isinstance(terrain, str | os.PathLike | xr.DataArray) else list(terrain or ())
@@ -149,7 +149,7 @@ def _checked_outputs(table: PathLike | None, plot: PathLike | None, inputs: list
     return outputs
 
 
-def _check_density(name: str, value: float) -> None:
+def check_density(name: str, value: float) -> None:
     low, high = _DENSITIES
     if not isinstance(value, Real) or not low <= value <= high:
         raise InputError(f"{name} must be in kg/m³, from {low:g} to {high:g}, not {value!r}")
