@@ -209,6 +209,53 @@ def test_zmap_values_may_fill_their_fields():
     np.testing.assert_array_equal(jg.read_grid("a"), [[2000.5, np.nan], [1000.5, 3000.5]])
 
 
+def test_zmap_values_without_points_have_the_decimals_of_the_header():
+    text = "@a, GRID, 2\n6, -99.0, , 2, 3\n2, 2, 0, 1, 0, 1\n0, 0, 0\n@\nA 100050200025\nB    350 -9900\n"
+    Path("a").write_text(text)
+    with pytest.warns(jg.DataWarning, match="2 decimals"):
+        np.testing.assert_array_equal(jg.read_grid("a"), [[2000.25, np.nan], [1000.5, 3.5]])
+    Path("a").write_text(text.replace(", 2, 3", ", 7, 3"))
+    with pytest.raises(jg.InputError, match="fourth field"):
+        jg.read_grid("a")
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_compressed_gxf_is_read_as_gdal_reads_it():
+    header = '#POINTS\n4\n#ROWS\n2\n#TRANSFORM\n0.5,-10\n#GTYPE\n2\n#MAP_PROJECTION\n"WGS 84 / UTM zone 31N"\n'
+    Path("a.gxf").write_text(header + '#GRID\n&%""%(\n%~\n""%\'!!%%~~\n')
+    found = jg.read_grid("a.gxf")
+    np.testing.assert_array_equal(found, [[35, 34.5, 34.5, 34.5], [np.nan, np.nan, -10, 4039.5]])
+    assert found.crs == "EPSG:32631"
+    with rasterio.open("a.gxf") as file:
+        np.testing.assert_allclose(found.fillna(-1e12), file.read(1)[::-1])  # its blank
+    Path("a.gxf").write_text(header + '#GRID\n&%""~~%~\n')
+    with pytest.raises(jg.InputError, match="8,100 values where 8"):
+        jg.read_grid("a.gxf")
+
+
+def test_the_dummy_of_gxf_may_be_a_word():
+    Path("a").write_text("#POINTS\n2\n#ROWS\n2\n#DUMMY\n*\n#GRID\n1 *\n* 4\n")
+    np.testing.assert_array_equal(jg.read_grid("a"), [[1, np.nan], [np.nan, 4]])
+
+
+def test_cps3_may_give_its_lattice_in_comments():
+    lattice = "!VOI Box XMIN: 10 ft\n! XMAX: 30 ft\n! YMIN: 0 ft\n! YMAX: 5 ft\n! NCOL: 3\n! NROW: 2\n"
+    text = f'FSASCI 0 1 "Computed" 0 1E30 0\nFSATTR 0 0\n{lattice}->MSMODL: top\n1 2 3 4 5 1E30\n'
+    Path("a").write_text(text)
+    found = jg.read_grid("a")
+    np.testing.assert_array_equal(found, [[2, 4, np.nan], [1, 3, 5]])
+    assert (found.x.values.tolist(), found.map_units) == ([10, 20, 30], "ft")
+    Path("a").write_text(text.replace("->", "! Rotation Angle: 30.0\n->"))
+    with pytest.raises(jg.InputError, match="rotated"):
+        jg.read_grid("a")
+
+
+def test_irap_is_blank_above_its_null_and_warns_of_a_foreign_pivot():
+    Path("a").write_text("-996 2 1 1\n5 6 5 6\n2 30 50 50\n0 0 0 0 0 0 0\n1 9999999 9999900 4\n")
+    with pytest.warns(jg.DataWarning, match="centre of rotation"):
+        np.testing.assert_array_equal(jg.read_grid("a"), [[1, np.nan], [np.nan, 4]])
+
+
 def test_tsurf_in_feet_is_read_in_metres_and_converted_as_it_is():
     vertices = "VRTX 1 0 0 100\nVRTX 2 10 0 100\nVRTX 3 0 10 200\nTRGL 1 2 3\nEND\n"
     Path("a.ts").write_text('GOCAD TSurf 1\nAXIS_UNIT "km" "km" "ft"\nZPOSITIVE Depth\n' + vertices)

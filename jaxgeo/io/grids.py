@@ -17,7 +17,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import units
 from jaxgeo.io.files import PathLike, existing, opening
 from jaxgeo.io.frames import unit_of_system
-from jaxgeo.io.rasters import columns, geotiff, irap, keyed, netcdf, surfer, xyz
+from jaxgeo.io.rasters import cps3, esri, geotiff, gxf, irap, netcdf, surfer, xyz, zmap
 from jaxgeo.io.rasters.common import Raster
 from jaxgeo.io.warping import in_system
 
@@ -41,10 +41,10 @@ FORMATS = {
     "irap-binary": Format(rb"\0\0\0 \xff\xff\xfc\x1c", (".gri",), irap.read_binary, irap.write_binary, ("rotation",)),
     "surfer6-text": Format(r"\A\s*DSAA\b", (), surfer.read_text_grid, surfer.write_text_grid, ("double",)),
     "irap": Format(r"\A\s*-996\s+\d+\s", (".irap",), irap.read_text_grid, irap.write_text_grid, ("rotation", "double")),
-    "zmap": Format(r"^[ \t]*@.*,\s*GRID\s*,", (".zmap",), columns.read_zmap, columns.write_zmap, ("crs", "double")),
-    "cps3": Format(r"^[ \t]*FSASCI\b", (".cps", ".cps3"), columns.read_cps3, columns.write_cps3, ("double",)),
-    "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), keyed.read_esri, keyed.write_esri, ("double",)),
-    "gxf": Format(r"^#(POINTS|ROWS)(\s*$|[ \t]+\d+[ \t]*\n#[A-Z]{4})", (), keyed.read_gxf, None),
+    "zmap": Format(r"^[ \t]*@.*,\s*GRID\s*,", (".zmap",), zmap.read, zmap.write, ("crs", "double")),
+    "cps3": Format(r"^[ \t]*FSASCI\b", (".cps", ".cps3"), cps3.read, cps3.write, ("double",)),
+    "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), esri.read, esri.write, ("double",)),
+    "gxf": Format(r"^#(POINTS|ROWS)(\s*$|[ \t]+\d+[ \t]*\n#[A-Z]{4})", (), gxf.read, None),
     "xyz": Format(r"\A(?!)", (".xyz", ".csv"), xyz.read, xyz.write, ("rotation", "double")),
 }
 WRITABLE = tuple(name for name in FORMATS if name != "gxf")

@@ -61,6 +61,11 @@ def blanked(values: Host, null: float = np.nan) -> Host:
     return np.where((np.abs(values) < HUGE) & ~np.isclose(values, null, rtol=1e-7, atol=0), values, np.nan)
 
 
+def by_columns(grid: Grid, values: Host, null: float) -> Host:
+    """A map from values that run column by column, each from the north."""
+    return blanked(values, null).reshape(grid.nx, grid.ny).T[::-1]
+
+
 def lines(rows: Iterable[Host], null: str, across: int = 0, width: int = 0) -> str:
     """Each row starts a line, and takes as many as it needs of `across` numbers."""
     found = []

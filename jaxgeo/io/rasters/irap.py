@@ -1,7 +1,9 @@
 """Irap classic, as text or as big-endian Fortran records. Rows run from the first node, and may be rotated about it."""
 
+import math
 import re
 import struct
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,9 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.io.files import read_bytes, read_text
-from jaxgeo.io.rasters.common import Raster, binary, blanked, lattice, lines, numbers
+from jaxgeo.io.rasters.common import Raster, binary, blanked, lattice, limits, lines, numbers
 
-NULL = 9999900.0
+NULL = 9999900.0  # in text, anything larger is blank too
 
 
 def _raster(nx: float, ny: float, x0: float, y0: float, dx: float, dy: float, rotation: float, values: Host) -> Raster:
@@ -23,19 +25,29 @@ def _raster(nx: float, ny: float, x0: float, y0: float, dx: float, dy: float, ro
 
 def read_text_grid(path: Path) -> Raster:
     *header, body = re.split(r"\s+", read_text(path).strip(), maxsplit=19)
-    _, ny, dx, dy, x0, _, y0, _, nx, rotation, *_ = numbers(" ".join(header), 19)
-    return _raster(nx, ny, x0, y0, dx, dy, rotation, numbers(body, lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size))
+    _, ny, dx, dy, x0, _, y0, _, nx, rotation, *pivot = numbers(" ".join(header), 19)[:12]
+    values = numbers(body, lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size)
+    _check_pivot(path, (x0, y0), pivot, rotation, dx)
+    return _raster(nx, ny, x0, y0, dx, dy, rotation, np.where(values < NULL, values, np.nan))
+
+
+def _check_pivot(path: Path, origin: Sequence[float], pivot: Sequence[float], rotation: float, dx: float) -> None:
+    """The header names a centre of rotation. Other readers pass over it, and some writers leave it 0."""
+    if rotation % 360 and any(pivot) and math.dist(origin, pivot) > dx / 2:
+        warn(f"{path} names a centre of rotation apart from its first node, about which it is turned here; check it")
 
 
 def write_text_grid(path: Path, raster: Raster) -> None:
     grid = raster.grid
+    if limits(raster.values)[1] >= NULL:
+        raise InputError(f"Irap text takes values from {NULL:.0f} up for blanks; choose another format")
     head = [-996, grid.ny, grid.dx, grid.dy], grid.region, [grid.nx, grid.rotation, grid.x0, grid.y0], [0] * 7
     path.write_text(lines(map(np.array, head), "") + lines([raster.values.ravel()], "9999900.0000", 6))
 
 
 def read_binary(path: Path) -> Raster:
     data = read_bytes(path)
-    ny, x0, _, y0, _, dx, dy, _, _, nx, rotation = struct.unpack_from(">i6f3if", data, 8)
+    ny, x0, _, y0, _, dx, dy, _, _, nx, rotation, *pivot = struct.unpack_from(">i6f3i3f", data, 8)
     size, offset, records = lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size, 100, []
     while offset + 4 <= len(data):
         (length,) = struct.unpack_from(">I", data, offset)
@@ -49,6 +61,7 @@ def read_binary(path: Path) -> Raster:
     body = b"".join(records)
     if len(body) > 4 * size:
         raise InputError(f"it has {len(body) // 4:,} values where {size:,} are due")
+    _check_pivot(path, (x0, y0), pivot, rotation, dx)
     return _raster(nx, ny, x0, y0, dx, dy, rotation, binary(body, ">f4", size, 0))
 
 

@@ -1,6 +1,6 @@
-"""ZMAP+ and CPS-3, whose values run column by column from the north.
+"""ZMAP+, whose values run column by column from the north.
 
-Their limits are nodes and not the edges of cells, except in the ZMAP that GDAL writes.
+Its limits are nodes and not the edges of cells, except in the ZMAP that GDAL writes.
 """
 
 import re
@@ -10,17 +10,12 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, remark, warn
-from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.files import read_text
 from jaxgeo.io.numerals import is_number
-from jaxgeo.io.rasters.common import Raster, between, blanked, lattice, limits, lines, null_for, numbers, one_line
+from jaxgeo.io.rasters.common import Raster, between, blanked, by_columns, lattice, lines, null_for, numbers, one_line
 
 
-def _by_columns(grid: Grid, values: Host, null: float) -> Host:
-    return blanked(values, null).reshape(grid.nx, grid.ny).T[::-1]
-
-
-def read_zmap(path: Path) -> Raster:
+def read(path: Path) -> Raster:
     text = read_text(path)
     opening = text[:20_000]
     crs = re.search(r"(?im)^!\s*COORDINATE REFERENCE SYSTEM:[ \t]*([^<\s].*)", opening)
@@ -36,22 +31,37 @@ def read_zmap(path: Path) -> Raster:
         grid = lattice(nx, ny, west + dx / 2, south + dy / 2, dx, dy)
     else:
         grid = between(nx, ny, west, east, south, north)
-    if "." not in body and int(decimals or 0):
-        raise InputError("its values have implied decimals, which are not supported; export them with decimal points")
+    first_column = int(layout[4] or 1) if len(layout) > 4 else 1
+    if first_column > 1:
+        body = "\n".join(line[first_column - 1 :] for line in body.split("\n"))
+    has_implied_decimals = int(decimals or 0) > 0 and not re.search(r"[.,]", body)
     if null_as_text and not is_number(null_as_text):
         body = body.replace(null_as_text, "nan".rjust(len(null_as_text)))
         null_as_text = ""
     try:
         values = numbers(body, grid.size)
     except InputError:
-        if not re.search(r"\.\d*\.", body):
+        if not re.search(rf"\.\d*\.|\d{{{int(width) + 1}}}", body):
             raise
         values = numbers(re.sub(f"(.{{{int(width)}}})", r"\1 ", body), grid.size)  # they fill their fields, and touch
-    values = _by_columns(grid, values, numbers(null or null_as_text or "nan", 1)[0])
+    null_value = numbers(null or null_as_text or "nan", 1)[0]
+    values = by_columns(grid, values, null_value)
+    if has_implied_decimals:
+        values = _with_decimals(path, values, int(decimals), null_value)
     return Raster(grid, values, crs=crs[1].strip() if crs else "", pixels=has_cells)
 
 
-def write_zmap(path: Path, raster: Raster) -> None:
+def _with_decimals(path: Path, values: Host, decimals: int, null: float) -> Host:
+    """As Fortran reads whole numbers in a field that has decimals. Some programs write them, and mean no such thing."""
+    scaled = blanked(values / 10.0**decimals, null)
+    advice = "if they are whole numbers, set that fourth field to 0"
+    if 0 < np.nanmax(np.abs(scaled), initial=0) < 1:
+        raise InputError(f"its values have no points, and its header's {decimals} decimals put all below 1; {advice}")
+    warn(f"{path}: its values have no points, and are taken to have its header's {decimals} decimals; {advice}")
+    return scaled
+
+
+def write(path: Path, raster: Raster) -> None:
     grid, crs = raster.grid, " ".join(raster.crs.split()) or "<null>"
     # Readers that work in float32, such as xtgeo, fail to recognize 1e30.
     null = null_for(raster.values, "-99999.0", "0.1000000E+31")
@@ -64,25 +74,3 @@ def write_zmap(path: Path, raster: Raster) -> None:
         "@\n",
     ]
     path.write_text("\n".join(head) + lines(raster.values[::-1].T, null, 4, 20), "utf-8")
-
-
-def read_cps3(path: Path) -> Raster:
-    text = read_text(path)
-    keys = {key.upper(): rest.split() for key, rest in re.findall(r"(?im)^\s*(FS[A-Z]{4})(.*)", text[:20_000])}
-    ny, nx, *region = numbers(" ".join(keys["FSNROW"][:2] + keys["FSLIMI"][:4]), 6)
-    grid = between(nx, ny, *region)
-    if len(keys.get("FSXINC", ())) >= 2:
-        steps = numbers(" ".join(keys["FSXINC"][:2]), 2)
-        if (np.abs(steps - [grid.dx, grid.dy]) * [nx - 1, ny - 1] > steps / 2).any():
-            warn(f"{path}: FSXINC disagrees with the limits, whose spacing of {grid.dx:g}/{grid.dy:g} is taken")
-    # The null is the fifth field. The third is a name that may be quoted, and more fields may follow.
-    null = re.findall(r'"[^"]*"|\S+', " ".join(keys["FSASCI"]))[:5][-1]
-    values = numbers(re.sub(r"(?im)^[ \t]*(FS|->|!).*", "", text), grid.size)
-    return Raster(grid, _by_columns(grid, values, numbers(null, 1)[0]))
-
-
-def write_cps3(path: Path, raster: Raster) -> None:
-    grid = raster.grid
-    head = "FSASCI 0 1 COMPUTED 0 0.1E+31\nFSATTR 0 0\nFSLIMI " + lines([np.r_[grid.region, limits(raster.values)]], "")
-    head += f"FSNROW {grid.ny} {grid.nx}\nFSXINC {grid.dx:.12g} {grid.dy:.12g}\n->MSMODL: {one_line(raster.name)}\n"
-    path.write_text(head + lines(raster.values[::-1].T, "0.1E+31", 5), "utf-8")
