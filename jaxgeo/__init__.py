@@ -24,6 +24,7 @@ _MODULES = {
     "gridding.scenes": ("scene",),
     "gridding.stack": ("interpolate_stack",),
     "gridding.strike": ("estimate_strike",),
+    "inversion.fit": ("fit",),
     "inversion.invert": ("invert",),
     "inversion.regional": (
         "AnchoredRegional",
@@ -51,6 +52,7 @@ _MODULES = {
     "surfaces.misfit": ("pick_misfit",),
     "surfaces.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
+    "terms.observed": ("Observed",),
 }
 _PACKAGES = ("fields", "plot", "seismic", "variational")
 
@@ -77,6 +79,7 @@ if TYPE_CHECKING:
     from jaxgeo.gridding.scenes import scene as scene
     from jaxgeo.gridding.stack import interpolate_stack as interpolate_stack
     from jaxgeo.gridding.strike import estimate_strike as estimate_strike
+    from jaxgeo.inversion.fit import fit as fit
     from jaxgeo.inversion.invert import invert as invert
     from jaxgeo.inversion.regional import AnchoredRegional as AnchoredRegional
     from jaxgeo.inversion.regional import PolynomialRegional as PolynomialRegional
@@ -113,6 +116,7 @@ if TYPE_CHECKING:
     from jaxgeo.surfaces.roughness import roughness as roughness
     from jaxgeo.surfaces.solver import preconditioner as preconditioner
     from jaxgeo.surfaces.solver import solve as solve
+    from jaxgeo.terms.observed import Observed as Observed
 else:
     __all__ = sorted(name for names in (*_MODULES.values(), _PACKAGES) for name in names)
 

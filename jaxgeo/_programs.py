@@ -5,7 +5,7 @@ import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
@@ -14,9 +14,16 @@ from jaxgeo.errors import InputError
 
 folder: Path | None = None  # only the command sets this, since a user's own function can change unseen
 
+T = TypeVar("T")
+
+
+def returnable(cls: type[T]) -> type[T]:
+    """Let a cached program return this kind of named tuple."""
+    return jax.export.register_namedtuple_serialization(cls, serialized_name=f"jaxgeo.{cls.__name__}")
+
 
 def kept(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit` for a function that only the host calls, and that returns arrays in plain containers."""
+    """`jax.jit` for a function that returns arrays in plain containers, or in `returnable` ones."""
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

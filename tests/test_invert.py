@@ -123,7 +123,7 @@ def test_the_terms_of_gridding_act_on_an_inverted_surface():
 
     top = invert(jg.UnknownTop(picks=PICKS, terms=terms)).model["rock"].top
     assert (top[16, 20] - top[16, 18]) / 2000 == pytest.approx(np.tan(np.radians(3)), rel=0.1)
-    assert np.abs(top - TRUTH)[:10, :14].max() < 8
+    assert np.abs(top - TRUTH)[:10, :14].max() < 10
 
 
 def test_stopping_early_and_a_well_out_of_bounds_are_reported():

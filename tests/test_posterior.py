@@ -9,7 +9,6 @@ import pytest
 from basin import GRID, PICKS, TRUTH, WELLS, at, invert, observe
 
 import jaxgeo as jg
-from jaxgeo.inversion import linearized
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +28,8 @@ def test_an_inversions_realizations_keep_wells_and_limits_and_bracket_the_truth(
 
 
 def test_realizations_have_the_covariance_that_the_log_density_implies():
-    picks = jg.Picks(*WELLS.T, PICKS.value, 5)
+    places = np.r_[WELLS, [[4200, 15_300], [13_600, 5200]]]
+    picks = jg.Picks(*places.T, at(TRUTH, places), 5)
     posterior = invert(jg.UnknownTop(picks=picks), observe(), regional=None).posterior
     start = jnp.asarray(posterior.position)
     units = jnp.eye(start.size).reshape(-1, *start.shape)
@@ -65,7 +65,6 @@ def test_implicit_derivatives_match_inversions_of_changed_data():
 
 def test_the_hot_loops_export_for_cuda_without_host_callbacks(basin):
     energy = jg.roughness(GRID) + jg.pick_misfit(GRID, PICKS)
-    objective, maps, prepared, projector = basin.posterior._near(False).frozen
     jobs = [
         (jg.solve, energy, jg.preconditioner(energy)),
         (
@@ -73,7 +72,7 @@ def test_the_hot_loops_export_for_cuda_without_host_callbacks(basin):
             jg.gravity_operator(basin.model, jg.Stations([500], [700])),
             basin.model,
         ),
-        (linearized.respond, objective, maps, prepared, maps, maps, projector, 0.0),
+        (jg.fit, basin.problem),
     ]
     for function, *arguments in jobs:
         leaves, structure = jax.tree.flatten(arguments)

@@ -4,7 +4,7 @@ from basin import GRID, PICKS, STATIONS, TRUTH, X, Y, bump, error, invert, model
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
-from jaxgeo.inversion import stiffness
+from jaxgeo.inversion import regional_wavelength
 from jaxgeo.inversion.constraints import constraints
 from jaxgeo.inversion.regional_bases import fit
 
@@ -68,7 +68,7 @@ def test_smooth_regional_takes_only_long_waves(wavelength, share):
 def test_cross_validation_stiffens_the_plate_as_far_as_the_field_allows(random):
     known = constraints(model(jg.UnknownTop(start=TRUTH, free=np.hypot(X - 8000, Y - 9000) < 3000)))
     wavy, plane = (
-        stiffness.over_fixed_ground(known, STATIONS, field + random.normal(0, 0.2, GRID.size), U**0)
+        regional_wavelength.over_fixed_ground(known, STATIONS, field + random.normal(0, 0.2, GRID.size), U**0)
         for field in (3 * np.sin(4 * U) * np.cos(4 * V), 3 * U - V)
     )
     assert wavy < 8000 < 20_000 < plane

@@ -7,7 +7,9 @@ from basin import GRID, NOISE, PICKS, STATIONS, TRUTH, WELLS, X, Y, at, bump, er
 from scipy import optimize
 
 import jaxgeo as jg
-from jaxgeo.inversion import problem, regional_bases
+from jaxgeo.inversion import regional_bases
+from jaxgeo.inversion.build import Data, build
+from jaxgeo.inversion.calibration import dot
 from jaxgeo.inversion.constraints import constraints
 from jaxgeo.inversion.limits import Limits, allowed
 
@@ -108,23 +110,24 @@ def test_gradient_and_sensitivity_of_every_kind_of_unknown(random, check_gradien
     known = constraints(
         jg.Model(GRID, model(jg.UnknownTop(picks=PICKS, deeper_than=PICKS[:2]), cover=law).layers, bodies=[body])
     )
-    data = problem.Data(stations, random.normal(size=60), np.full(60, 0.1), "bouguer", 1e-3)
-    built = problem.build(known, data, regional_bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise))
-    objective = built.objective.smoothed(np.full(4, 1e-6))
-    maps = built.start + random.uniform(-100, 100, built.start.shape)
-    check_gradient(objective, maps, step=1e-3, rtol=1e-4)
+    data = Data(stations, random.normal(size=60), np.full(60, 0.1), "bouguer", 1e-3)
+    regional = regional_bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise)
+    problem = build(known, known, data, regional).problem
+    objective = problem.objective.with_smoothings(np.full(4, 1e-6))
+    here = problem.start._replace(maps=problem.start.maps + random.uniform(-100, 100, problem.start.maps.shape))
+    check_gradient(objective, here, step=1e-3, rtol=1e-4)
 
-    gravity, move, force = objective.gravity, random.normal(size=maps.shape), random.normal(size=60)
+    survey, force = objective.survey, random.normal(size=60)
+    move = jax.tree.map(lambda part: random.normal(size=part.shape), here)
 
     @jax.jit
     def linear():
-        field, transposed = jax.vjp(gravity.sensitivity(maps), move)
-        return field, transposed(force)[0], gravity.pull(maps, force), -jax.jvp(gravity.difference, (maps,), (move,))[1]
+        field, transposed = jax.vjp(survey.jacobian(here), move)
+        return field, dot(transposed(force)[0], move), -jax.jvp(survey.difference, (here,), (move,))[1]
 
-    field, adjoint, pull, exact = map(np.asarray, linear())
+    field, adjoint, exact = map(np.asarray, linear())
     np.testing.assert_allclose(field, exact, atol=2e-3 * np.abs(exact).max())
-    assert np.sum(adjoint * move) == pytest.approx(field @ force, rel=1e-4)
-    assert np.sum(pull * move) == pytest.approx(exact @ force, rel=2e-3)
+    assert adjoint == pytest.approx(field @ force, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -7,7 +7,7 @@ import jax
 
 from jaxgeo._atomic import check_writable
 from jaxgeo.errors import LOG, InputError, count
-from jaxgeo.inversion.iteration import Iteration
+from jaxgeo.inversion.descent import Iteration
 from jaxgeo.project import demo as example
 from jaxgeo.project.batch import read_study
 from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
@@ -27,8 +27,11 @@ def invert(options: Namespace) -> None:
     }
     summary = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision).summary
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
+    LOG.info("%(method)s", summary)
     for found in summary["unknowns"]:
         LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
+        if "verdict" in found:
+            LOG.info("%(verdict)s", found)
     LOG.info("Residual %(residual_rms).3g mGal for noise of %(noise).3g; smoothing %(smoothing).3g", summary)
     if summary["regional_wavelength"]:
         LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)

@@ -1,162 +1,139 @@
-"""The few numbers that the wells decide: mean depths that gravity cannot tell, and corrections to densities.
+"""The few scalars that the data decide: mean depths that gravity cannot tell, and corrections to densities.
 
 A shallower contact, or a greater contrast, explains the same anomaly with less relief. Left to the objective,
-roughness would buy that at the price of a dimple at every well. So it has no say here: each number moves until
-the wells, and the part of its field that no surface can take over, pull it neither way.
+roughness would buy that at the price of a dimple at every well. So roughness has no say here. Let U be the change of
+all parameters that follows from adding one to a scalar when gravity and roughness alone shape the maps. The scalar
+is chosen so that
+
+    U · (∇data + κ ∇survey) = 0.
+
+For a mean depth κ is 0 and U is nearly uniform, so the weighted misses at the wells about sum to zero. For a
+density, κ is the share of its field that no surface can take over.
 """
 
-from dataclasses import dataclass
+import dataclasses
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy import optimize
 
-from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.checkpoints import State
-from jaxgeo.inversion.linearized import Linearized, Point, Step, station_forces
-from jaxgeo.inversion.objective import Objective, crop
+from jaxgeo._arrays import Array, einsum, put, pytree, static
+from jaxgeo._programs import kept, returnable
+from jaxgeo.inversion.linear import Point, Response, respond, unloaded
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.solvers.box import bounded_step
 
-TRUST = 0.3  # the most that a change of density may move a map in one iteration, in that map's range
-
-
-@dataclass(frozen=True, eq=False)
-class Levers:
-    """What follows from adding one to each number: the mean depths of the `levelled` maps, and then the densities."""
-
-    levelled: list[int]
-    parts: dict[str, Host]  # the "force" on the maps, their "move", its "field", and the number's "own" field
-    tests: Host  # [numbers, wells and then stations]: the pull on each number of a miss there
-    stiffness: Host
-
-    def total(self, part: str, shifts: Host) -> Host:
-        return np.tensordot(shifts, self.parts[part], 1)
-
-    def draw(self, random: np.random.Generator) -> Host:
-        """Shifts that the data leave open."""
-        known, shifts = self.stiffness.diagonal() > 1e-8, np.zeros(len(self.stiffness))
-        scale, roots, axes = _factored(self.stiffness[np.ix_(known, known)])
-        shifts[known] = axes @ (random.normal(size=scale.size) / roots) / scale
-        return shifts
+DENSITY_REACH = 0.3  # the most that a change of density may move a map in one iteration, in that map's range
+DEPTH_REACH = 0.05  # a mean depth may move by this share of the range, or else as far as the step moves any node
+LEAST_SHARE = 1e-3  # of κ, so that gravity still decides a density that nothing else does
 
 
+@pytree
 class Calibration:
-    def __init__(self, bounds: tuple[Host, Host]) -> None:
-        self._bounds = bounds
-        self.state: State = {"settled": True}  # and the last responses, from which the next solves start
+    """The bounds of all scalars, and the indices of those that are `chosen`. The others stay as they are."""
 
-    def adjust(self, here: Linearized, step: Step, levers: Levers) -> tuple[Objective, Step]:
-        objective, maps = here.objective, here.point.maps
-        if not len(levers.tests):
-            return objective, step
-        depths = np.concatenate([[], *(prior.wells.misfit.values for prior in objective.priors)])
-        pull = (
-            levers.tests @ np.r_[depths - _at_wells(objective, maps + step.move), step.origin.difference - step.field]
+    lower: Array
+    upper: Array
+    chosen: tuple[int, ...] = static()
+
+
+@returnable
+class Sensitivities(NamedTuple):
+    """What follows from adding one to each chosen scalar. Every array has those scalars as its first axis."""
+
+    held: Response  # while the data hold the maps
+    unheld: Parameters  # U
+    survey_share: Any  # κ
+    tests: Parameters  # the derivative of each condition with respect to the parameters
+    adjoints: Any  # and with respect to a force on the maps
+    stiffness: Any  # and with respect to the chosen scalars, as the maps follow them
+
+
+def sensitivities(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> Sensitivities:
+    """`guesses`, `[2, chosen, maps, y, x]`, are the held and the unheld moves from which the solves start."""
+    without_data = dataclasses.replace(objective, data_weight=put(0.0))
+    held, unheld = [], []
+    for place, index in enumerate(calibration.chosen):
+        load = unloaded(point)._replace(scalars=put(np.eye(point.parameters.scalars.size)[index]))
+        held.append(respond(objective, point.parameters, point.freedom, load._replace(start=guesses[0, place])))
+        unheld.append(respond(without_data, point.parameters, point.freedom, load._replace(start=guesses[1, place])))
+    return _combined(objective, calibration, held, unheld)
+
+
+@kept
+def _combined(
+    objective: Objective, calibration: Calibration, all_held: list[Response], all_unheld: list[Response]
+) -> Sensitivities:
+    shares = []
+    for index, response in zip(calibration.chosen, all_unheld, strict=True):
+        if index < len(objective.priors):
+            shares.append(jnp.zeros((), response.field.dtype))
+            continue
+        # Smoothing alone leaves a misfit about as large as the move's own bending, and that part does not count.
+        moves = zip(objective.priors, response.change.maps, strict=True)
+        bending = sum(2 * prior.smoothing * prior.roughness(move) for prior, move in moves)
+        left = jnp.maximum(dot(response.change, response.survey_force), jnp.finfo(response.field.dtype).tiny)
+        shares.append(jnp.maximum(1 - bending / left, LEAST_SHARE))
+    tests = [
+        jax.tree.map(
+            lambda data, survey, share=share: data + share * survey, response.data_force, response.survey_force
         )
-
-        numbers, levels, reach = np.asarray(objective.gravity.numbers), len(levers.levelled), np.full(pull.size, np.inf)
-        if len(maps):
-            spread = np.ptp(maps + step.move, axis=(1, 2), keepdims=True) + 1
-            reach[:] = [TRUST / max((np.abs(move) / spread).max(), 1e-12) for move in levers.parts["move"]]
-            reach[:levels] = [max(np.abs(step.move[k]).max(), 0.02 * np.ptp(maps[k]), 1e-3) for k in levers.levelled]
-        lower, upper = (
-            np.pad(bound - numbers, (levels, 0), constant_values=far)
-            for bound, far in zip(self._bounds, (-np.inf, np.inf), strict=True)
-        )
-        shifts = bounded_step(levers.stiffness, pull, np.maximum(lower, -reach), np.minimum(upper, reach))
-        small = np.abs(shifts[levels:]) < 0.002 * (self._bounds[1] - self._bounds[0])
-        self.state["settled"] = (small | (shifts**2 * levers.stiffness.diagonal() < 0.25)[levels:]).all()
-
-        means = objective.each("level")
-        means[levers.levelled] += shifts[:levels]
-        objective = objective.with_each(level=[*map(put, means)])
-        objective = objective.with_gravity(numbers=put(np.clip(numbers + shifts[levels:], *self._bounds)))
-        moved = (getattr(step, part) + levers.total(part, shifts) for part in ("move", "field", "force"))
-        return objective, Step(Point(maps, step.origin.difference - levers.total("own", shifts)), *moved)
-
-    def levers(self, here: Linearized) -> Levers:
-        objective, maps, nothing = here.objective, here.point.maps, np.zeros(here.point.difference.size)
-        levelled = [k for k, prior in enumerate(objective.priors) if prior.level_weight and prior.wells.any_met]
-        bare = _without_wells(here) if objective.gravity.numbers.size or (levelled and len(maps) > 1) else here
-        weights = np.concatenate(
-            [[], *(p.wells.pressing(one).weights for p, one in zip(objective.priors, maps, strict=True))]
-        )
-        # A well that fights a limit or another surface pulls with all its stiffness, and says nothing of these numbers.
-        weights *= _at_wells(objective, np.einsum("kkyx->kyx", here.freedom.projector)) > 0.75
-
-        owns = [*[nothing] * len(levelled), *number_fields(objective, here.point)]
-        forces = [*(_level_force(here, k) for k in levelled), *(-here.pull(own) for own in owns[len(levelled) :])]
-        held, tests = [here.solve_again(force, self.state, f"held {j}") for j, force in enumerate(forces)], []
-        for j, (force, own) in enumerate(zip(forces, owns, strict=True)):
-            if own is nothing and len(maps) == 1:
-                unheld, field = np.ones_like(force), nothing
-            else:
-                unheld, field = held[j] if bare is here else bare.solve_again(force, self.state, f"unheld {j}")
-            left = nothing if own is nothing else _untaken(here, unheld, own + field)
-            tests.append(np.r_[weights * _at_wells(objective, unheld), left])
-        here.iterations += [] if bare is here else bare.iterations
-
-        parts = {
-            "force": forces,
-            "move": [move for move, _ in held],
-            "field": [field for _, field in held],
-            "own": owns,
-        }
-        shapes = {"force": maps.shape, "move": maps.shape, "field": nothing.shape, "own": nothing.shape}
-        effects = [
-            np.r_[_at_wells(objective, move), own + field] for (move, field), own in zip(held, owns, strict=True)
-        ]
-        rows, effect = (np.reshape(part, (len(owns), weights.size + nothing.size)) for part in (tests, effects))
-        return Levers(
-            levelled, {key: np.reshape(parts[key], (len(owns), *shapes[key])) for key in parts}, rows, rows @ effect.T
-        )
+        for share, response in zip(shares, all_unheld, strict=True)
+    ]
+    iterations = sum(response.iterations for response in (*all_held, *all_unheld))
+    held = _stacked(all_held)._replace(iterations=iterations)
+    unheld = _stacked([response.change for response in all_unheld])
+    adjoints = objective.data_weight * (unheld.maps - held.change.maps)
+    found = Sensitivities(held, unheld, jnp.stack(shares), _stacked(tests), adjoints, None)
+    return found._replace(stiffness=jnp.stack([_effect(found, response) for response in all_held], axis=1))
 
 
-def _at_wells(objective: Objective, maps: Host) -> Host:
-    return np.concatenate([[], *(prior.wells.sample(one) for prior, one in zip(objective.priors, maps, strict=True))])
+def _effect(found: Sensitivities, response: Response) -> Array:
+    """How a response changes each condition.
+
+    A rough solve leaves large forces at exact wells. The second part is what balancing those would add.
+    """
+    direct = jax.vmap(dot, (0, None))(found.tests, response.change)
+    return direct + jnp.sum(found.adjoints * response.unbalanced, axis=(1, 2, 3))
 
 
-def _level_force(here: Linearized, k: int) -> Host:
-    prior, force = here.objective.priors[k], np.zeros_like(here.gradient)
-    inner = crop(force[k], prior.margin)
-    inner[:] = float(prior.smoothing) * float(prior.level_weight) / inner.size
-    return force
+def conditions(found: Sensitivities, survey_gradient: Parameters, data_gradient: Parameters) -> Array:
+    """The left side of each scalar's condition."""
+    along = jax.vmap(dot, (0, None))
+    return along(found.unheld, data_gradient) + found.survey_share * along(found.unheld, survey_gradient)
 
 
-def _untaken(here: Linearized, move: Host, left: Host) -> Host:
-    """The force of the field that a move leaves. Smoothing alone leaves about its bending, which does not count."""
-    force = station_forces(here.objective, left)
-    bending = np.sum(move * here.bending(move, np.ones(len(move)))) if len(move) else 0.0
-    return force * max(1 - bending / max(float(force @ left), 1e-300), 1e-3)
+@kept
+def calibrated(calibration: Calibration, point: Point, step: Response, found: Sensitivities) -> Response:
+    """The step, with the change of the scalars that meets their conditions at its end."""
+    chosen = np.array(calibration.chosen)
+    maps, scalars = point.parameters
+    imbalance = conditions(found, point.survey_gradient, point.data_gradient)
+    imbalance += _effect(found, step)
+
+    reach = jnp.full(chosen.size, jnp.inf, scalars.dtype)
+    if len(maps):
+        ranges = jnp.ptp(maps + step.change.maps, axis=(1, 2)) + 1
+        per_unit = jnp.abs(found.held.change.maps).max(axis=(2, 3))
+        for_depths = jnp.maximum(jnp.abs(step.change.maps).max(axis=(1, 2)), DEPTH_REACH * ranges)
+        own_map = np.minimum(chosen, len(maps) - 1)
+        reach = jnp.where(chosen < len(maps), for_depths[own_map], DENSITY_REACH / (per_unit / ranges).max(axis=1))
+    lower = jnp.maximum((calibration.lower - scalars)[chosen], -reach)
+    upper = jnp.minimum((calibration.upper - scalars)[chosen], reach)
+    shifts = bounded_step(found.stiffness, -imbalance, lower, upper)
+
+    def shifted(own: Array, per_scalar: Array) -> Array:
+        return own + einsum("j,j...->...", shifts, per_scalar)
+
+    arrays = jax.tree.map(shifted, step._replace(iterations=None), found.held._replace(iterations=None))
+    return arrays._replace(iterations=step.iterations + found.held.iterations)
 
 
-def _without_wells(here: Linearized) -> Linearized:
-    """They keep a trace of their weight, and so the arrays keep their shapes."""
-    wells = [prior.wells for prior in here.objective.priors]
-    if not any(own.depths.size for own in wells):
-        return here
-    slack = [own.changed(weights=1e-12 * np.asarray(own.misfit.weights)) for own in wells]
-    return Linearized(here.objective.with_each(wells=slack), here.point, here.survey, freedom=here.freedom)
+def dot(one: Parameters, other: Parameters) -> Array:
+    return jnp.sum(one.maps * other.maps) + jnp.sum(one.scalars * other.scalars)
 
 
-def number_fields(objective: Objective, point: Point) -> list[Host]:
-    """The field over the noise that adding one to each number adds. Gravity is linear in density, so this is exact."""
-    numbers = np.asarray(objective.gravity.numbers)
-    raised = (objective.with_gravity(numbers=put(numbers + 100 * unit)) for unit in np.eye(numbers.size))
-    return [(point.difference - Point.at(other, point.maps).difference) / 100 for other in raised]
-
-
-def bounded_step(stiffness: Host, pull: Host, lower: Host, upper: Host) -> Host:
-    """The x within bounds that minimizes ½ xᵀ stiffness x − pull·x. What has no stiffness stays at zero."""
-    step, moves = np.zeros(pull.size), (stiffness.diagonal() > 1e-8) & (lower < upper)
-    if moves.any():
-        scale, roots, axes = _factored(stiffness[np.ix_(moves, moves)])
-        bounds = lower[moves] * scale, upper[moves] * scale
-        found = optimize.lsq_linear((axes * roots).T, axes.T @ (pull[moves] / scale) / roots, bounds, "bvls", 1e-14)
-        step[moves] = found.x / scale
-    return step
-
-
-def _factored(stiffness: Host) -> tuple[Host, Host, Host]:
-    """Its scale, and the roots and axes of the nearest positive definite matrix of unit diagonal."""
-    scale = np.sqrt(stiffness.diagonal())
-    sizes, axes = np.linalg.eigh((stiffness + stiffness.T) / (2 * scale * scale[:, None]))
-    return scale, np.sqrt(np.maximum(np.abs(sizes), 1e-10)), axes
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)

@@ -17,47 +17,59 @@ import xarray as xr
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError
 
-CHECKPOINT_FORMAT = 1
-_FIRST_RELEASE = "0.1.0"  # of that format, whose digests begin with it
-State = dict[str, Any]  # of arrays and numbers
+CHECKPOINT_FORMAT = 2
+_FIRST_RELEASE = "0.1.0"  # every digest begins with it
+_DEEPEST_NESTING = 20
+Saved = dict[str, Any]  # arrays and numbers by name
 
 
 @dataclasses.dataclass(frozen=True)
 class Checkpoints:
+    """A folder with one file for each descent, and for each chunk of realizations."""
+
     folder: Path | None
-    inputs: str
+    inputs: str  # a digest of the arguments that format 1 knew
+    additions: str  # and of the rest, with users' functions as they behave now
 
     @classmethod
-    def of(cls, folder: Any, *inputs: Any) -> "Checkpoints":
+    def of(cls, folder: Any, inputs: tuple[Any, ...], additions: tuple[Any, ...]) -> "Checkpoints":
         """Refuses at once a folder that other inputs have used."""
         if folder is None:
-            return cls(None, "")
-        digest = hashlib.sha256()
-        _digest(digest, (_FIRST_RELEASE, inputs), 0)
-        opened = cls(Path(folder), digest.hexdigest())
+            return cls(None, "", "")
+        opened = cls(Path(folder), _digested(inputs), _digested(additions))
         for path in sorted(Path(folder).glob("state-*.npz"))[:1]:
             opened.load(path.stem.removeprefix("state-"))
         return opened
 
-    def load(self, name: str) -> State:
+    def load(self, name: str) -> Saved:
         """Empty if nothing was saved."""
         if self.folder is None or not (path := self.folder / f"state-{name}.npz").exists():
             return {}
         try:
             with np.load(path) as file:
-                state = dict(file)
-            version, inputs = state.pop("format"), state.pop("inputs")
-            if (version, inputs) == (CHECKPOINT_FORMAT, self.inputs):
-                return state
-            problem = "is from other inputs" if version == CHECKPOINT_FORMAT else "needs a newer jaxgeo"
+                saved = dict(file)
+            version = saved.pop("format")
+            if version > CHECKPOINT_FORMAT:
+                problem = "needs a newer jaxgeo"
+            elif saved.pop("inputs") != self.inputs or saved.pop("additions", self.additions) != self.additions:
+                problem = "is from other inputs"
+            else:
+                return saved if version == CHECKPOINT_FORMAT else _from_format_1(name, saved)
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             problem = "is damaged"
         raise InputError(f"the checkpoint in {self.folder} {problem}; delete it, or add --restart, to start afresh")
 
-    def save(self, name: str, state: State) -> None:
+    def save(self, name: str, saved: Saved) -> None:
         if self.folder is not None:
             with replacing(self.folder / f"state-{name}.npz") as (draft,):
-                np.savez(draft, format=CHECKPOINT_FORMAT, inputs=self.inputs, **state)
+                np.savez(draft, format=CHECKPOINT_FORMAT, inputs=self.inputs, additions=self.additions, **saved)
+
+
+def _from_format_1(name: str, saved: Saved) -> Saved:
+    """The first descent goes on from its maps and its last smoothing. All that came after it is worked out again."""
+    if name != "run-0":
+        return {}
+    return {"maps": saved["maps"], "history": saved["history"]}
 
 
 def remove(folder: Path) -> None:
@@ -70,17 +82,23 @@ def remove(folder: Path) -> None:
         folder.parent.rmdir()
 
 
-def prefixed(prefix: str, state: State) -> State:
-    return {f"{prefix} {key}": value for key, value in state.items()}
+def prefixed(prefix: str, saved: Saved) -> Saved:
+    return {f"{prefix} {key}": value for key, value in saved.items()}
 
 
-def part(prefix: str, state: State) -> State:
-    return {key.removeprefix(f"{prefix} "): value for key, value in state.items() if key.startswith(f"{prefix} ")}
+def part(prefix: str, saved: Saved) -> Saved:
+    return {key.removeprefix(f"{prefix} "): value for key, value in saved.items() if key.startswith(f"{prefix} ")}
+
+
+def _digested(values: tuple[Any, ...]) -> str:
+    digest = hashlib.sha256()
+    _digest(digest, (_FIRST_RELEASE, values), 0)
+    return digest.hexdigest()
 
 
 def _digest(digest: Any, value: Any, depth: int) -> None:
     """A function counts by its code and by what it closes over, but not by the globals that it reads."""
-    if depth > 20:
+    if depth > _DEEPEST_NESTING:
         return
     inner: Any = ()
     if isinstance(value, xr.DataArray):

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.grid import nearest_filled
 from jaxgeo.inversion.contact import Contact
 from jaxgeo.inversion.densities import Density
 from jaxgeo.inversion.limits import Limits
-from jaxgeo.inversion.unknown import UnknownTop, get, substituted, unknowns
-from jaxgeo.model.checks import check_names, checked, density_of, depths, where
+from jaxgeo.inversion.unknown import UnknownTop, unknowns
+from jaxgeo.model.checks import check_names, checked, density_of, depths, where, without_blanks
 from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.parameters import get, substituted
+
+MAX_MAPS = 20  # the time to compile grows faster than their number
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +49,17 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
     wanted = unknowns(model)
     if not wanted:
         raise InputError("nothing is unknown; mark a top, a body's base or a density as one to invert")
+    maps = sum(slot.part != "density" or unknown.smooth for slot, unknown in wanted.items())
+    if maps > MAX_MAPS:
+        raise InputError(f"{maps} maps are unknown at once, and the limit is {MAX_MAPS}; find some in a later stage")
     if (ground := Slot(model.names[0], "top")) in wanted:
         raise InputError(f"{ground} is the ground and cannot be unknown; put a layer above it")
     densities = [Density.of(grid, slot, unknown) for slot, unknown in wanted.items() if slot.part == "density"]
     if any(density.unknown.smooth and density.slot.name == model.layers[-1].name for density in densities):
         raise InputError(f"{model.layers[-1].name!r} is the background, so its density cannot be a smooth unknown")
-    model = _with_placeholders(substituted(model, {density.slot: density.start for density in densities}), wanted)
+    given = substituted(model, {density.slot: density.start for density in densities})
+    mended = tuple(without_blanks(grid, layer, absent=True) for layer in given.layers)
+    model = _with_placeholders(dataclasses.replace(given, layers=mended), wanted)
 
     chains = [[Slot(layer.name, "top") for layer in model.layers]]
     chains += [[Slot(body.name, "top"), Slot(body.name, "base")] for body in model.bodies]
@@ -74,7 +82,31 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
             raise InputError(f"{contact.slot} is not free to move at any node")
     limits = dataclasses.replace(limits, upper=np.maximum(limits.lower, limits.upper))
     contacts = [contact.within(*room) for contact, *room in zip(contacts, limits.lower, limits.upper, strict=True)]
+    _check_blank_densities(given, model, contacts)
     return Constraints(model, contacts, densities, limits)
+
+
+def _check_blank_densities(given: Model, model: Model, contacts: list[Contact]) -> None:
+    """A density may be blank only where the limits leave its layer no thickness."""
+    ranges = {contact.slot: (contact.lower, contact.upper) for contact in contacts}
+    tops = [ranges.get(Slot(layer.name, "top"), (layer.top, layer.top)) for layer in model.layers]
+    for layer, (shallowest, _), (_, deepest) in zip(given.layers, tops, [*tops[1:], (np.inf, np.inf)], strict=True):
+        density_of(model.grid, without_blanks(model.grid, layer, absent=deepest <= shallowest))
+
+
+def without_fixed_ground(whole: Model, held: dict[Slot, Any] | None = None) -> Constraints:
+    """The constraints of the same model, if its surfaces could leave their starts everywhere."""
+    wanted = unknowns(whole)
+    for layer in whole.layers:
+        if Slot(layer.name, "density") not in wanted:
+            whole = whole.replace(layer.name, density=without_blanks(whole.grid, layer, absent=True).density)
+    freed = {
+        slot: dataclasses.replace(unknown, free=None, within=None, picks=None, deeper_than=None)
+        for slot, unknown in wanted.items()
+        if isinstance(unknown, UnknownTop)
+    }
+    with recording(quiet=True):
+        return constraints(substituted(whole, freed), held)
 
 
 def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
@@ -14,10 +15,17 @@ from jaxgeo.geometry.grid import Grid, nearest_filled
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.polygons import area
 from jaxgeo.geometry.sampling import sampling
-from jaxgeo.inversion.unknown import UnknownTop, get
+from jaxgeo.inversion.unknown import UnknownTop
 from jaxgeo.model.checks import depths, where
 from jaxgeo.model.layers import Body, Model, Slot
+from jaxgeo.model.parameters import get
+from jaxgeo.solvers.sparse import rows_matrix
+from jaxgeo.solvers.stiff import independence
 from jaxgeo.surfaces.merging import cut_and_check, merge, place, usable
+
+INDEPENDENT = 0.25  # a pick nearer than this to the span of the others would magnify their differences fourfold
+DISAGREEMENT = 0.01  # in the deviation of all the picks
+COMMON = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,9 @@ class Contact:
     picks: Picks | None
     deeper_than: Picks | None
     start: Host | None
-    fixed: Host  # the nodes that may not move
+    crowded: Host  # true at the picks whose scatter is to be estimated, since the grid cannot hold them exactly
+    held: Host  # the nodes that `free` or `within` keep at the start
+    fixed: Host  # those, and the nodes at which a body is absent
     lower: Host  # the least depth at each node; where the surface is fixed it equals `upper`
     upper: Host
 
@@ -57,9 +67,11 @@ class Contact:
                 raise InputError(f"{slot} is free only in places, so it needs a start to hold in the others")
             lower, upper = (np.where(fixed, np.clip(start, top, bottom), limit) for limit in (lower, upper))
         cuts = cut_and_check(grid, unknown.faults)
-        picks = unknown.picks and merge(cuts, usable(cuts, unknown.picks))
+        given = unknown.picks and usable(cuts, unknown.picks)
+        picks = given and merge(cuts, given)
+        crowded = _crowded(cuts, given, picks) if given and picks else np.zeros(0, bool)
         deeper = unknown.deeper_than and usable(cuts, unknown.deeper_than, "deeper_than well")
-        return cls(slot, unknown, cuts, picks, deeper, start, fixed | absent, lower, upper)
+        return cls(slot, unknown, cuts, picks, deeper, start, crowded, fixed & ~absent, fixed | absent, lower, upper)
 
     def within(self, lower: Host, upper: Host) -> "Contact":
         """Picks that these limits rule out move to the nearest depth allowed. The misses are reported afterwards."""
@@ -79,6 +91,17 @@ class Contact:
                 f"{place(picks, 0)}, is {limit}; depths are positive down"
             )
         return Picks(picks.x, picks.y, np.clip(picks.value, least, most), picks.std)
+
+
+def _crowded(cuts: Cuts, given: Picks, merged: Picks) -> Host:
+    """The picks that their neighbours nearly determine, and the means of picks that disagree.
+
+    If those are common, their scatter is that of the whole survey, and it applies to every pick.
+    """
+    crowded = ~(independence(rows_matrix(*sampling(cuts, merged.x, merged.y), cuts.grid.size)) > INDEPENDENT)
+    nearest = KDTree(np.c_[merged.x, merged.y]).query(np.c_[given.x, given.y])[1]
+    crowded[nearest[np.abs(given.value - merged.value[nearest]) > DISAGREEMENT * given.value.std()]] = True
+    return crowded | (crowded[nearest].mean() > COMMON)
 
 
 def _check_room(grid: Grid, name: str, floors: dict[str, Any], ceilings: dict[str, Any]) -> None:

@@ -67,10 +67,3 @@ def _by_intervals(slot: Slot, start: Any, edges: Host) -> tuple[DepthLaw, Host]:
     knots = np.sort(np.r_[apart, edges - _STEP, edges + _STEP])
     pattern = (knots[:, None] > edges[:-1]) & (knots[:, None] < edges[1:])
     return DepthLaw(tuple(knots), tuple(density_at(start, knot) for knot in knots)), 1.0 * pattern
-
-
-def corrected(density: Any, amounts: Any) -> Any:
-    """With one amount, a number or a map, added at each knot."""
-    if isinstance(density, DepthLaw):
-        return DepthLaw(density.depth, tuple(value + more for value, more in zip(density.value, amounts, strict=True)))
-    return density + amounts[0]

@@ -2,53 +2,43 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host, rms, working
-from jaxgeo.errors import InputError, check_choice, check_positive, warn
+from jaxgeo._arrays import Host, put, rms, working
+from jaxgeo.errors import LOG, InputError, check_choice, check_positive, count, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import check_survey
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.inversion import diagnosis, slab
+from jaxgeo.inversion import cautions, diagnosis
+from jaxgeo.inversion.build import Data, Setup, build, users_functions
 from jaxgeo.inversion.checkpoints import Checkpoints
-from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.iteration import Iteration, Log, Loop, Outcome
-from jaxgeo.inversion.linearized import Point
-from jaxgeo.inversion.margin import Margin
-from jaxgeo.inversion.objective import crop
+from jaxgeo.inversion.constraints import Constraints, constraints, without_fixed_ground
+from jaxgeo.inversion.descent import Iteration, Settings, residual
+from jaxgeo.inversion.gauss_newton import Status
+from jaxgeo.inversion.linear import evaluate
+from jaxgeo.inversion.optimizers import slab
+from jaxgeo.inversion.optimizers.first_order import checked_optimizer
 from jaxgeo.inversion.posterior import Posterior
-from jaxgeo.inversion.problem import Data, Problem
 from jaxgeo.inversion.regional import Regional, parts
+from jaxgeo.inversion.result import Assessment, Inversion, assessed
 from jaxgeo.inversion.stage import solve_stage
-from jaxgeo.inversion.unknown import get, starts, unknowns
+from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
+from jaxgeo.inversion.unknown import starts, unknowns
 from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.parameters import get
+from jaxgeo.terms.observed import Observed
 
 MIN_STATIONS = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Inversion:
-    """What `invert` found. At each station, observed = predicted + regional + residual, in mGal."""
-
-    model: Model
-    predicted: Host  # the field of `model`, as `forward` gives it
-    regional: Host  # the fitted regional, and the field of relief found beyond the grid's border
-    residual: Host
-    smoothing: float  # of the first unknown map
-    noise: float  # RMS over the stations, as stated or as estimated
-    regional_wavelength: float | None  # of a smooth regional
-    converged: bool
-    reason: str  # why it stopped
-    history: list[Iteration]
-    smoothings: dict[tuple[str, str], float]  # of every unknown map, by its unit's name and "top", "base" or "density"
-    outliers: Host  # true at the stations that a robust misfit set aside
-    diagnosis: list[diagnosis.Patch]  # where the residual stays above the noise, the worst first
-    posterior: Posterior = dataclasses.field(repr=False)  # realizations, derivatives and the log-density
+LARGEST_ANOMALY = 5000.0  # mGal; observed gravity is near 980,000
+FIRST_NOISE = 0.02  # of the data's deviation: where the search for an unstated noise starts
+POOR_FIT = 1.5  # times the noise
+OUTLIER_INFLATION = 1.5
+MANY_MAPS = 4  # from which compiling takes minutes
 
 
 def invert(
@@ -58,6 +48,8 @@ def invert(
     *,
     noise: ArrayLike | None = None,
     regional: Regional = None,
+    trust: str = "auto",
+    data: Sequence[Observed] = (),
     robust: bool = False,
     anomaly: str = "bouguer",
     tolerance: float = 1e-3,
@@ -67,93 +59,186 @@ def invert(
     checkpoint: str | os.PathLike[str] | None = None,
     precision: str = "double",
 ) -> Inversion:
-    """Find each `UnknownTop` and `UnknownDensity` in `model` from the `gravity` at `stations`.
+    """Find each `UnknownTop` and `UnknownDensity` in a model from gravity and picks, and score the result.
 
-    `noise` is the data's standard deviation in mGal, one for all stations or one each. The smoothing follows
-    from it, or from cross-validation if it is not given. `regional` is one regional, or a list to add up. A `robust`
-    misfit sets outliers aside. `anomaly` and `tolerance` are as in `forward`. An optax `optimizer` replaces each
-    Gauss-Newton step by 100 of its own, and "slab" is the iteration of Matusevich (1988). `max_iterations` is for
-    each stage, and `progress` is called after every iteration. The state is saved as often in the
-    folder `checkpoint`, and a later call with the same inputs resumes from it. `precision` may be "single".
+    Parameters
+    ----------
+    model : Model
+        With unknowns in place of some of its tops, bases or densities.
+    stations : Stations
+        Where the gravity was measured.
+    gravity : array_like
+        The anomaly at each station, in mGal.
+    noise : float or array_like, optional
+        Its standard deviation in mGal, for all stations or for each. By default it is estimated.
+    regional : regional or list of regionals, optional
+        What the model is not asked to explain, such as a `PolynomialRegional`. A list is their sum.
+    trust : {"auto", "gravity", "picks"}, default "auto"
+        "gravity" fits gravity and picks jointly, which assumes that the model explains all of the anomaly. "picks"
+        lets the picks decide how much of each wavelength belongs to the surface. "auto" takes the joint fit unless
+        the picks contradict it.
+    data : sequence of Observed, optional
+        Further data of any kind.
+    robust : bool, default False
+        Whether to set outlying stations aside.
+    anomaly : {"bouguer", "free-air"}, default "bouguer"
+        As in `forward`.
+    tolerance : float, default 0.001
+        The accuracy of the model's field, in mGal.
+    optimizer : optax optimizer or "slab", optional
+        An optax optimizer replaces each Gauss-Newton step by 100 of its own. "slab" is the iteration of
+        Matusevich (1988).
+    max_iterations : int, default 60
+        The most iterations for choosing the weights of a fit, and again for converging it.
+    progress : callable, optional
+        It is called with an `Iteration` after each.
+    checkpoint : path, optional
+        A folder in which the state is saved after each iteration. A later call with the same inputs resumes from it.
+    precision : {"double", "single"}, default "double"
+
+    Returns
+    -------
+    Inversion
+        The `model`, its `blind_error`, the fit at each station, and the `posterior`.
+
+    Warns
+    -----
+    DataWarning
+        Whenever the result is less than it seems, with the likely cause.
     """
     check_choice("anomaly", anomaly, ANOMALIES)
+    check_choice("trust", trust, TRUSTS)
     check_survey(model.grid, stations)
-    data = _data(stations, gravity, noise, anomaly, check_positive("tolerance", tolerance))
-    most, wanted = int(np.ceil(check_positive("max_iterations", max_iterations))), unknowns(model)
+    survey = _survey(stations, gravity, noise, anomaly, check_positive("tolerance", tolerance))
+    most = int(np.ceil(check_positive("max_iterations", max_iterations)))
+    wanted = unknowns(model)
     if noise is None and any(unknown.smoothing is not None for unknown in wanted.values()):
         raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
-    known, log = constraints(model), Log([], progress)
-    slabs = isinstance(optimizer, str) and optimizer == "slab"
-    if slabs and (
-        robust or any(c.unknown.norm != "quadratic" or c.unknown.terms or c.unknown.prior for c in known.contacts)
-    ):
-        raise InputError("the slab iteration has no robust misfit and no prior; leave out robust, norm and terms")
-
-    checkpoints = Checkpoints.of(checkpoint, model, data, noise is None, regional, robust, optimizer, most, precision)
-
-    def run(problem: Problem) -> Outcome:
-        if slabs:
-            return slab.iterate(problem, 0.0 if noise is None else rms(data.noise), most, log)
-        return Loop(problem, noise is None, robust, optimizer, log).run(most, checkpoints, f"run-{len(log.history)}")
-
-    stages, failure = sorted({unknown.stage for unknown in wanted.values()}), None
+    if not isinstance(data, Sequence) or not all(isinstance(one, Observed) for one in data):
+        raise InputError(f"data must be a list of Observed, not {data!r}")
+    known = constraints(model)
+    by_slabs = isinstance(optimizer, str) and optimizer == "slab"
+    if by_slabs:
+        _check_slabs(known, robust, trust, data)
+    stepper = None if by_slabs or optimizer is None else checked_optimizer(optimizer)
+    stages = sorted({unknown.stage for unknown in wanted.values()})
     values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
-    smoothings: dict[Slot, float] = {}
-    beyond = np.zeros(len(stations))  # the field of the relief that earlier stages found outside the grid
+    cautions.warn_of_buried_stations(known.model, stations)
+
     with working(precision):
+        inputs = model, survey, noise is None, regional, robust, optimizer, most, precision
+        additions = (trust, users_functions(known, data)) if checkpoint is not None else ()
+        settings = Settings(
+            noise is None, robust, stepper, most, Checkpoints.of(checkpoint, inputs, additions), progress
+        )
+
+        def run(setup: Setup) -> Solution:
+            return as_joint(setup, slab.iterate(setup, settings)) if by_slabs else solve(setup, settings, trust)
+
+        smoothings: dict[Slot, float] = {}
+        assessments: dict[Slot, Assessment] = {}
+        beyond = np.zeros(len(stations))  # the field of the relief that earlier stages found outside the grid
+        status = Status.CONVERGED
         for stage in stages:
             held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
-            remaining = dataclasses.replace(data, observed=data.observed - beyond)
+            remaining = dataclasses.replace(survey, observed=survey.observed - beyond)
             now = constraints(model, held) if held else known
-            problem, outcome, wavelength = solve_stage(now, remaining, parts(regional), run)
-            objective, maps, sigma = outcome.objective, outcome.point.maps, outcome.noise
-            cropped = Point.at(objective, Margin(model.grid, objective.margin).widen(crop(maps, objective.margin)))
-            predicted = remaining.observed - cropped.difference * sigma
-            beyond += (cropped.difference - outcome.point.difference) * sigma
-            result = problem.model(maps, np.asarray(objective.gravity.numbers))
-            values |= {slot: get(result, slot) for slot in wanted if slot not in held}
-            smoothings |= dict(zip(problem.known.slots, objective.each("smoothing").tolist(), strict=True))
-            diagnosis.warn_of_limits(problem, maps, np.asarray(objective.gravity.numbers))
-            failure = failure or (None if outcome.converged else outcome.reason)
-        residual = outcome.point.residual(objective)
-    if slabs and noise is None:
-        sigma = np.full_like(sigma, max(rms(residual), tolerance))
-    if failure:
-        warn(f"the inversion did not converge: it {failure}")
-    if (chi := rms(residual / sigma)) > 1.5:
-        warn(f"the residual is {chi:.1f} times the noise: check the noise, the densities, the limits and the regional")
-    _check_bodies(result, wanted)
+            may_free = trust != "gravity" and not by_slabs and any(contact.held.any() for contact in now.contacts)
+            prepare = partial(
+                build, now, without_fixed_ground(model, held) if may_free else now, remaining, observed=data
+            )
+            patience = f"; with {count(len(now.slots), 'unknown map')} that may take minutes" * (
+                len(now.slots) >= MANY_MAPS
+            )
+            LOG.info("Preparing and compiling%s", patience)
+            solution, wavelength = solve_stage(now, remaining, parts(regional), prepare, run)
+            predicted, unexplained, outside = _fields(solution)
+            beyond += outside
+            found = solution.problem.template.model(solution.outcome.parameters._replace(maps=solution.maps))
+            values |= {slot: get(found, slot) for slot in wanted if slot not in held}
+            smoothings |= dict(zip(now.slots, solution.outcome.objective.smoothings.tolist(), strict=True))
+            assessments |= assessed(solution)
+            cautions.warn_of_solution(solution)
+            status = max(status, solution.status)
+        outcome = solution.outcome
+        left = residual(outcome.objective, outcome.point)
+
+    sigma = np.full(left.size, max(rms(left), tolerance)) if by_slabs and noise is None else outcome.noise
+    reason = _reason(status, most, by_slabs)
+    if status != Status.CONVERGED:
+        warn(f"the inversion did not converge: it {reason}")
+    elif not outcome.has_settled:
+        warn("the smoothing or the densities did not settle; the last values were used")
+    if rms(left / sigma) > POOR_FIT and not solution.problem.transfer:
+        advice = "check the noise, the densities, the limits and the regional"
+        warn(f"the residual is {rms(left / sigma):.1f} times the noise: {advice}")
+    _check_bodies(found, wanted)
     return Inversion(
-        model=result,
+        model=found,
         predicted=predicted,
-        regional=data.observed - predicted - residual,
-        residual=residual,
+        regional=survey.observed - predicted - left,
+        residual=left,
         smoothing=next((smoothings[slot] for slot in wanted if slot in smoothings), 0.0),
         noise=rms(sigma / outcome.inflation),
         regional_wavelength=wavelength,
-        converged=failure is None,
-        reason=failure or outcome.reason,
-        history=log.history,
+        converged=status == Status.CONVERGED,
+        reason=reason,
+        history=settings.history,
         smoothings={(slot.name, slot.part): value for slot, value in smoothings.items()},
-        outliers=outcome.inflation > 1.5,
-        diagnosis=diagnosis.patches(problem, maps, residual, sigma),
-        posterior=Posterior(problem, outcome, checkpoints, precision),
+        outliers=outcome.inflation > OUTLIER_INFLATION,
+        diagnosis=diagnosis.patches(solution, left, sigma),
+        posterior=Posterior(solution, settings.checkpoints, precision),
+        problem=solution.problem,
+        unexplained=unexplained,
+        assessments={(slot.name, slot.part): assessments[slot] for slot in wanted if slot in assessments},
+        trust="picks" if solution.problem.transfer else "gravity",
     )
 
 
-def _data(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, anomaly: str, tolerance: float) -> Data:
+def _survey(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, anomaly: str, tolerance: float) -> Data:
     if len(stations) < MIN_STATIONS:
         raise InputError(f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}")
-    _, observed, sigma = columns(
-        "stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise
-    ).values()
-    if np.abs(observed).max() > 5000:
+    given = columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise)
+    observed, sigma = given["gravity"], given["noise"]
+    if np.abs(observed).max() > LARGEST_ANOMALY:
         raise InputError(f"gravity reaches {np.abs(observed).max():.6g}; it must be an anomaly, in mGal")
     if noise is None:
-        sigma += max(0.02 * observed.std(), tolerance)
+        sigma += max(FIRST_NOISE * observed.std(), tolerance)
     elif sigma.min() <= 0:
         raise InputError(f"noise must be positive, not {sigma.min():g}")
     return Data(stations, observed, sigma, anomaly, tolerance)
+
+
+def _check_slabs(known: Constraints, robust: bool, trust: str, data: Sequence[Observed]) -> None:
+    tops = [contact.unknown for contact in known.contacts]
+    if robust or data or any(top.norm != "quadratic" or top.terms or top.prior for top in tops):
+        raise InputError("the slab iteration has no robust misfit and no prior; leave out robust, data, norm and terms")
+    if trust == "picks":
+        raise InputError("the slab iteration always trusts the gravity; leave out trust, or the optimizer")
+
+
+def _fields(solution: Solution) -> tuple[Host, Host, Host]:
+    """In mGal: the field of the result, the unexplained gravity, and the field of the relief beyond the grid."""
+    outcome = solution.outcome
+    margin, parameters = outcome.objective.margin, outcome.parameters
+
+    def field(maps: Host) -> Host:
+        point = evaluate(outcome.objective, parameters._replace(maps=put(maps)))
+        return solution.setup.data.observed - np.asarray(point.difference) * outcome.noise
+
+    predicted = field(margin.widen(solution.maps))
+    apparent = field(margin.widen(margin.crop(parameters.maps))) if solution.problem.transfer else predicted
+    return predicted, apparent - predicted, field(parameters.maps) - apparent
+
+
+def _reason(status: Status, most: int, by_slabs: bool) -> str:
+    if status == Status.ITERATION_LIMIT:
+        return f"reached the limit of {most} iterations"
+    if status == Status.STALLED:
+        return "stalled: no step lowers the objective any further"
+    return (
+        "converged: the residual stopped falling" if by_slabs else "converged: further steps would not move the model"
+    )
 
 
 def _check_bodies(model: Model, wanted: dict[Slot, Any]) -> None:

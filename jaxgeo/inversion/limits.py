@@ -1,18 +1,21 @@
 """Limits on a stack of maps: on each one, and on the gap from each to the next."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Host, pytree
+from jaxgeo._arrays import pytree
+from jaxgeo._programs import returnable
+from jaxgeo.model.layers import confine
 
 _TOUCH = 1e-7  # a gap is a difference of rounded depths, so it never meets its limit exactly
 
 
 @pytree
 class Limits:
+    """`lower` ≤ map ≤ `upper`, and `least` ≤ next map − map ≤ `most`. Methods work by NumPy or by JAX, as `xp`."""
+
     lower: Any  # [maps, y, x]
     upper: Any
     least: Any  # [maps - 1, y, x]; infinite between maps that are not neighbours
@@ -33,29 +36,33 @@ class Limits:
         """Maps that keep to every limit. Two that cross meet half-way."""
         lower, upper, least, most = map(xp.asarray, (self.lower, self.upper, self.least, self.most))
         if len(maps) < 2:
-            return xp.clip(maps, lower, upper)
+            return confine(maps, lower, upper, xp)
         rows = list(maps)
         for k in [*range(len(rows) - 1)] * (len(rows) - 1):
             gap = rows[k + 1] - rows[k]
-            excess = (gap - xp.clip(gap, least[k], most[k])) / 2
+            excess = (gap - confine(gap, least[k], most[k], xp)) / 2
             rows[k], rows[k + 1] = rows[k] + excess, rows[k + 1] - excess
         for k in range(len(rows)):
-            rows[k] = xp.clip(rows[k], lower[k], upper[k])
-            rows[k] = xp.clip(rows[k], rows[k - 1] + least[k - 1], rows[k - 1] + most[k - 1]) if k else rows[k]
+            rows[k] = confine(rows[k], lower[k], upper[k], xp)
+            if k:
+                rows[k] = confine(rows[k], rows[k - 1] + least[k - 1], rows[k - 1] + most[k - 1], xp)
         return xp.stack(rows)
 
-    def room(self, maps: Host, k: int) -> tuple[Host, Host]:
+    def room(self, maps: Any, k: int, xp: Any = np) -> tuple[Any, Any]:
         """The limits of one map while the others stay."""
-        lower, upper, least, most = map(np.asarray, (self.lower[k], self.upper[k], self.least, self.most))
+        lower, upper, least, most = map(xp.asarray, (self.lower[k], self.upper[k], self.least, self.most))
         if k:
-            lower, upper = np.maximum(lower, maps[k - 1] + least[k - 1]), np.minimum(upper, maps[k - 1] + most[k - 1])
+            lower = xp.maximum(lower, maps[k - 1] + least[k - 1])
+            upper = xp.minimum(upper, maps[k - 1] + most[k - 1])
         if k < len(maps) - 1:
-            lower, upper = np.maximum(lower, maps[k + 1] - most[k]), np.minimum(upper, maps[k + 1] - least[k])
-        return np.minimum(lower, maps[k]), np.maximum(upper, maps[k])
+            lower = xp.maximum(lower, maps[k + 1] - most[k])
+            upper = xp.minimum(upper, maps[k + 1] - least[k])
+        return xp.minimum(lower, maps[k]), xp.maximum(upper, maps[k])
 
-    def unfixed(self) -> "Freedom":
-        lower, upper = np.asarray(self.lower), np.asarray(self.upper)
-        return Freedom(np.eye(len(lower), dtype=bool)[..., None, None] | np.zeros(lower.shape, bool), lower < upper)
+    def unfixed(self, xp: Any = np) -> "Freedom":
+        """Every node whose limits leave it any room, each map by itself."""
+        free = xp.asarray(self.lower) < xp.asarray(self.upper)
+        return Freedom(xp.eye(len(free), dtype=bool)[..., None, None] | xp.zeros(free.shape, bool), free)
 
     def freedom(self, maps: Any, gradient: Any, xp: Any = np) -> "Freedom":
         """What may move downhill. Maps pressed against each other move as one, until one of them meets a limit."""
@@ -73,8 +80,10 @@ class Limits:
         return Freedom(together, ~held).without(held)
 
 
-@dataclass(frozen=True, eq=False)
-class Freedom:
+@returnable
+class Freedom(NamedTuple):
+    """Which nodes may move, and which maps must move as one there."""
+
     together: Any  # [maps, maps, y, x]
     free: Any  # [maps, y, x]
 

@@ -1,84 +1,97 @@
-"""The function that an inversion minimizes: gravity misfit plus, for each unknown map, the terms of gridding."""
+"""The function that an inversion minimizes: a sum of terms, within limits."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, Host, put, pytree, static
-from jaxgeo.inversion.extras import Extras
+from jaxgeo._arrays import Array, Host, pytree, static
+from jaxgeo._programs import kept
+from jaxgeo.geometry.margin import Margin
 from jaxgeo.inversion.limits import Limits
-from jaxgeo.inversion.misfit import GravityMisfit
-from jaxgeo.inversion.wells import Wells
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.terms import Damping, Term
-
-
-def crop(maps: Any, margin: int) -> Any:
-    return maps[..., margin : maps.shape[-2] - margin, margin : maps.shape[-1] - margin]
-
-
-@pytree
-class Prior(Term):
-    """All that is known of one map apart from gravity."""
-
-    roughness: Roughness
-    smoothing: Array
-    reference: Array  # roughness and damping act on the departure from this
-    damping: Damping  # slight: it settles only what nothing else does
-    level: Array  # where gravity does not tell the mean depth, it is held this far below the reference's
-    level_weight: Array  # relative to the smoothing
-    wells: Wells
-    extras: Extras | None
-    users: Callable[[Array], Array] | None = static()
-    margin: int = static()  # nodes added around the user's grid
-
-    def __call__(self, surface: Array) -> Array:
-        change = surface - self.reference
-        drift = jnp.mean(crop(change, self.margin)) - self.level
-        total = self.smoothing * (self.roughness(change) + 0.5 * self.level_weight * drift**2)
-        total += self.damping(change) + self.wells(surface) + (self.extras(surface) if self.extras else 0)
-        return total + self.users(crop(surface, self.margin)) if self.users else total
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.on_map import OnMap
+from jaxgeo.terms.picks import Wells
+from jaxgeo.terms.smoothness import Smoothness
 
 
 @pytree
 class Objective(Term):
-    gravity: GravityMisfit
-    priors: tuple[Prior, ...]
+    """The survey's misfit, plus each map's smoothness, plus `data_weight` times all other data.
+
+    The three groups differ only in their say over mean depths and densities; see `calibration`.
+    """
+
+    survey: Any  # a `GravityMisfit`, or None where only the data shape the maps
+    priors: tuple[Smoothness, ...]
+    data: tuple[Any, ...]  # picks, equations, and a user's data and priors
+    data_weight: Array  # 1, or 0 for the surface that gravity alone would give
     limits: Limits
-    margin: int = static()
+    preconditioner: Any
+    margin: Margin = static()
 
-    def geology(self, maps: Array) -> Array:
-        return sum((prior(one) for prior, one in zip(self.priors, maps, strict=True)), jnp.zeros((), maps.dtype))
+    def __call__(self, parameters: Parameters) -> Array:
+        misfit = self.survey(parameters) if self.survey else 0
+        return misfit + energy(self.priors, parameters) + self.data_weight * energy(self.data, parameters)
 
-    def __call__(self, maps: Array) -> Array:
-        return self.gravity(maps) + self.geology(maps)
+    @property
+    def smoothings(self) -> Host:
+        return np.array(jax.device_get([prior.smoothing for prior in self.priors]))
 
-    def each(self, name: str) -> Host:
-        """A field of every prior."""
-        return np.array([getattr(prior, name) for prior in self.priors])
+    @property
+    def wells(self) -> dict[int, Wells]:
+        """By the index of their map."""
+        return {one.index: one.term for one in self.data if isinstance(one, OnMap) and isinstance(one.term, Wells)}
 
-    def with_each(self, **values: Any) -> "Objective":
-        """With a new value of these fields in every prior."""
-        priors = (
-            dataclasses.replace(prior, **{name: every[k] for name, every in values.items()})
+    def with_survey(self, **changes: Any) -> "Objective":
+        return dataclasses.replace(self, survey=dataclasses.replace(self.survey, **changes))
+
+    def with_priors(self, **changes: Any) -> "Objective":
+        """With new values of these fields, each given as a sequence over the maps."""
+        priors = [
+            dataclasses.replace(prior, **{name: values[k] for name, values in changes.items()})
             for k, prior in enumerate(self.priors)
-        )
+        ]
         return dataclasses.replace(self, priors=tuple(priors))
 
-    def with_gravity(self, **values: Any) -> "Objective":
-        return dataclasses.replace(self, gravity=dataclasses.replace(self.gravity, **values))
+    def with_wells(self, wells: dict[int, Wells]) -> "Objective":
+        """With these wells in place of those that the same maps have now."""
 
-    def smoothed(self, smoothing: Host) -> "Objective":
-        wells = [prior.wells.beside(weight) for prior, weight in zip(self.priors, smoothing, strict=True)]
-        extras = [p.extras and p.extras.beside(weight) for p, weight in zip(self.priors, smoothing, strict=True)]
-        return self.with_each(smoothing=[*map(put, smoothing)], wells=wells, extras=extras)
+        def replaced(one: Any) -> Any:
+            is_given = isinstance(one, OnMap) and isinstance(one.term, Wells) and one.index in wells
+            return dataclasses.replace(one, term=wells[one.index]) if is_given else one
 
-    def feasible(self, maps: Host) -> Host:
-        """The nearest maps that keep to the limits and, as far as they allow, to the exact wells."""
-        maps = self.limits.project(maps)
-        for k, prior in enumerate(self.priors):
-            maps[k] = prior.wells.honour(maps[k], *self.limits.room(maps, k))
-        return maps
+        return dataclasses.replace(self, data=tuple(map(replaced, self.data)))
+
+    def with_smoothings(self, smoothings: Sequence[Any]) -> "Objective":
+        """The weights of exact picks and equations are relative to the smoothing, and follow it."""
+
+        def rescaled(one: Any) -> Any:
+            if not (isinstance(one, OnMap) and hasattr(one.term, "smoothing")):
+                return one
+            return dataclasses.replace(one, term=dataclasses.replace(one.term, smoothing=smoothings[one.index]))
+
+        return dataclasses.replace(self.with_priors(smoothing=smoothings), data=tuple(map(rescaled, self.data)))
+
+
+def energy(terms: Sequence[Term], parameters: Parameters) -> Array:
+    return sum((term(parameters) for term in terms), jnp.zeros((), parameters.maps.dtype))
+
+
+def curvature(terms: Sequence[Term], parameters: Parameters) -> Callable[[Parameters], Parameters]:
+    products = [term.curvature(parameters) for term in terms]
+    nothing = jax.tree.map(jnp.zeros_like, parameters)
+    return lambda change: jax.tree.map(lambda *parts: sum(parts), nothing, *(product(change) for product in products))
+
+
+@kept
+def tied(limits: Limits, wells: dict[int, Wells], maps: Array) -> Array:
+    """The nearest maps, without margin, that keep to the limits and, as far as those allow, meet the exact wells."""
+    maps = limits.project(maps, jnp)
+    for k, own in wells.items():
+        maps = maps.at[k].set(own.tie(maps[k], *limits.room(maps, k, jnp)))
+    return maps

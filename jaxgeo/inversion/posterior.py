@@ -1,8 +1,11 @@
-"""What lies around a converged inversion: its uncertainty, and how it would answer to other data."""
+"""What lies around a converged inversion: its uncertainty, and how it would answer to other data.
+
+A realization is the solution for data and priors that have each been perturbed by their own uncertainty. Where the
+picks chose the gains, those are drawn too.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -10,170 +13,261 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from jaxgeo._arrays import Array, Host, working
+from jaxgeo._arrays import Array, Host, put, working
+from jaxgeo._programs import kept
 from jaxgeo.errors import InputError, check_whole
-from jaxgeo.inversion import implicit
-from jaxgeo.inversion.calibration import Calibration, Levers
+from jaxgeo.inversion.calibration import sensitivities
 from jaxgeo.inversion.checkpoints import Checkpoints
-from jaxgeo.inversion.constraints import completed
-from jaxgeo.inversion.iteration import Outcome
-from jaxgeo.inversion.linearized import Linearized, respond
-from jaxgeo.inversion.misfit import assembled
-from jaxgeo.inversion.objective import crop
-from jaxgeo.inversion.problem import Problem
-from jaxgeo.inversion.survey import Survey
-from jaxgeo.inversion.unknown import get
+from jaxgeo.inversion.fit import fit
+from jaxgeo.inversion.limits import Freedom
+from jaxgeo.inversion.linear import Load, evaluate, solve_load, unloaded
+from jaxgeo.inversion.objective import Objective, curvature
+from jaxgeo.inversion.transfer.gridding import UNCHECKED_GAIN
+from jaxgeo.inversion.trust import Solution
 from jaxgeo.model.density import mean_density
 from jaxgeo.model.layers import Model
+from jaxgeo.model.parameters import Parameters, get
 from jaxgeo.model.views import areas, spans
+from jaxgeo.solvers.box import covariance_root
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
-from jaxgeo.surfaces.roughness import shaking
+from jaxgeo.surfaces.roughness import FILL, shaking
+
+ROUNDING = 1e-6  # metres by which a position may pass a limit and still count as within it
+
+
+def check_realizations(realizations: int, values: int) -> None:
+    """Refuse more realizations than memory holds, if each has this many values."""
+    check_whole("realizations", realizations, 2, min(MAX_MEMBERS, MAX_VALUES // max(values, 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Of the unknowns of an inversion's last stage. Use the JAX functions in the precision that it ran in."""
 
-    _problem: Problem
-    _outcome: Outcome
+    _solution: Solution
     _checkpoints: Checkpoints
     _precision: str
 
     @property
     def position(self) -> Host:
-        """The unknown maps at the solution, stacked as `[maps, y, x]` on the grid with its margin."""
-        return self._outcome.point.maps
+        """The unknown maps at the solution, stacked as `[maps, y, x]`. Those of a joint fit include the margin."""
+        problem = self._solution.problem
+        return np.asarray(problem.transfer.start if problem.transfer else problem.start.maps)
 
     def model(self, position: Any, numbers: Any = None) -> Model:
-        """The model that has these maps, by NumPy or by JAX."""
-        gravity, known = self._outcome.objective.gravity, self._problem.known
-        patterns, maps = jax.device_get(gravity.patterns), crop(position, self._outcome.objective.margin)
-        return assembled(
-            completed(known.model),
-            known.slots,
-            maps,
-            patterns,
-            np.asarray(gravity.numbers) if numbers is None else numbers,
-        )
+        """The model that has these maps, and these corrections to its densities. It works by NumPy or by JAX."""
+        problem, scalars = self._solution.problem, self._solution.outcome.parameters.scalars
+        if numbers is not None:
+            xp = jnp if isinstance(numbers, jax.Array) else np
+            scalars = xp.concatenate([scalars[: len(position)], xp.asarray(numbers)])
+        maps = position if problem.transfer else problem.objective.margin.crop(position)
+        return problem.template.model(Parameters(maps, scalars))
 
     def log_density(self, position: Array) -> Array:
-        """Up to a constant, for a sampler. Densities that are numbers stay as found; beyond the limits it is −∞."""
-        objective = self._outcome.objective
-        kept = objective.limits.project(position, jnp)
-        value = objective.with_each(level_weight=[0.0] * len(position))(kept)
-        return jnp.where(jnp.abs(kept - position).max() < 1e-6, -value, -jnp.inf)
+        """Up to a constant, for a sampler. Gains and densities that are numbers stay; beyond the limits it is −∞."""
+        objective = self._objective().with_priors(mean_weight=[0.0] * len(position))
+        within = objective.limits.project(position, jnp)
+        value = objective(self._solution.problem.start._replace(maps=within))
+        return jnp.where(jnp.abs(within - position).max() < ROUNDING, -value, -jnp.inf)
 
     def solution(
         self, *, gravity: Any = None, picks: dict[str, Any] | None = None, noise: Any = 1.0, smoothing: Any = 1.0
     ) -> Model:
-        """The model that other data would give, to first order; its derivatives are the inversion's.
+        """The model that changed data would give. This is `fit`, told the changes instead of the new values.
 
-        `gravity` and `picks` are changes: at each station, and by layer at each pick kept. `noise` and `smoothing` are
-        factors. The weights are not chosen anew, and what rests on a limit stays there.
+        Parameters
+        ----------
+        gravity : array_like, optional
+            The change at each station, or one for all, in mGal.
+        picks : dict, optional
+            By layer, the change at each pick that was kept, or one for all, in metres.
+        noise, smoothing : float, default 1
+            Factors on those weights.
+
+        Returns
+        -------
+        Model
         """
-        contacts, changes = self._problem.known.contacts, dict(picks or {})
-        moved = [changes.pop(c.slot.name if c.slot.part == "top" else f"{c.slot.name} base", 0.0) for c in contacts]
-        if changes:
-            raise InputError(f"no unknown surface is named {next(iter(changes))!r}; a body's base is 'NAME base'")
-        maps, numbers = self._implicit(0.0 if gravity is None else gravity, moved, noise, smoothing)
-        return self.model(maps, numbers)
+        self._objective()
+        problem = self._solution.problem
+        objective, survey = problem.objective, problem.objective.survey
+        if jnp.shape(gravity if gravity is not None else 0) not in ((), survey.observed.shape) or jnp.shape(noise):
+            raise InputError(
+                f"gravity needs a change for each of {survey.observed.size} stations, and noise one factor"
+            )
+        depths = {}
+        for name, change in (picks or {}).items():
+            k = problem.index(name)
+            if jnp.shape(change) not in ((), (problem.pick_counts[k],)):
+                raise InputError(
+                    f"the inversion kept {problem.pick_counts[k]} picks of {name!r}, not {jnp.size(change)}"
+                )
+            depths[name] = objective.wells[k].depths[: problem.pick_counts[k]] + jnp.asarray(change)
+        changed = problem.replace(
+            gravity=None if gravity is None else survey.observed + gravity,
+            picks=depths,
+            noise=noise * jnp.sqrt(jnp.mean(survey.noise**2)),
+            smoothing=jnp.asarray(smoothing) * jnp.array([prior.smoothing for prior in objective.priors]),
+        )
+        return fit(changed).model
 
     def sample(self, realizations: int, seed: int = 0, *, shared: bool = True) -> xr.Dataset:
-        """Each unknown, and the volume of each unit that it bounds, along a dimension `realization`.
+        """Draw models that agree with the data as well as the solution does.
 
-        They are drawn from the Gaussian about the solution, and then made to keep the limits and the exact wells.
-        If `shared`, every device and every process of `jax.distributed` takes part.
+        Parameters
+        ----------
+        realizations : int
+            How many to draw.
+        seed : int, default 0
+            The same seed gives the same realizations on any number of devices.
+        shared : bool, default True
+            Whether every device and every process of `jax.distributed` takes part.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each unknown, and the volume of each unit that it bounds, along a dimension `realization`. Every
+            realization keeps the limits and meets the exact wells.
         """
-        check_whole("realizations", realizations, 2, min(MAX_MEMBERS, MAX_VALUES // max(self.position.size, 1)))
+        solution = self._solution
+        check_realizations(realizations, solution.maps.size)
         check_whole("seed", seed, 0, 2**32)
         with working(self._precision):
-            here = self._near(everywhere=True)
-            levers, objective, moves = Calibration(self._problem.bounds).levers(here), here.objective, np.zeros(1)
-            if len(self.position):
-                moves = mapped(
-                    _respond, here.frozen, self._forces(here, seed), realizations, shared, self._remembered(seed)
-                )
-            shifts = np.array([levers.draw(generator(seed + 1, k)) for k in range(realizations)])
-            maps = self.position + moves + levers.total("move", shifts)
-            numbers = np.clip(
-                np.asarray(objective.gravity.numbers) + shifts[:, len(levers.levelled) :], *self._problem.bounds
-            )
+            objective = self._objective()
+            here = solution.problem.start._replace(maps=put(self.position))
+            moves = np.zeros((realizations, *self.position.shape))
+            if objective.priors:
+                # A limit that the solution rests on is no reason to be sure of it, so those nodes move too.
+                common = objective, here, objective.limits.unfixed(), unloaded(evaluate(objective, here))
+                forces = self._forces(objective, here, seed)
+                moves = mapped(_move, common, forces, realizations, shared, self._remembered(seed))
+            shifts = self._shifts(realizations, seed)
+            maps = self.position + solution.widening * (moves + shifts.maps)
+            bounds = jax.device_get(solution.problem.calibration)
+            scalars = np.clip(np.asarray(here.scalars) + solution.widening * shifts.scalars, bounds.lower, bounds.upper)
+            tied = (np.asarray(solution.problem.tied(put(objective.margin.crop(one)))) for one in maps)
             return self._dataset(
-                [self.model(objective.feasible(one), own) for one, own in zip(maps, numbers, strict=True)]
+                [solution.problem.template.model(Parameters(*pair)) for pair in zip(tied, scalars, strict=True)]
             )
 
-    def _near(self, everywhere: bool) -> Linearized:
-        """A limit that the solution rests on is no reason to be sure of it, so realizations move those nodes too."""
-        objective, point = self._outcome.objective, self._outcome.point
-        if not objective.each("smoothing").all():
+    def _objective(self) -> Objective:
+        """The energy of the final maps."""
+        problem = self._solution.problem
+        if not problem.objective.smoothings.all():
             raise InputError("the slab iteration has no prior, and so no posterior; use Gauss-Newton")
-        freedom = objective.limits.unfixed() if everywhere else None
-        return Linearized(objective, point, Survey(objective, self._problem.data.stations), freedom=freedom)
+        return problem.transfer.objective(self._apparent) if problem.transfer else problem.objective
 
-    @cached_property
-    def _implicit(self) -> Callable[..., tuple[Array, Array]]:
-        with jax.ensure_compile_time_eval():
-            here = self._near(everywhere=False)
-            levers: Levers = Calibration(self._problem.bounds).levers(here)
-            return implicit.response(here, levers, self._problem.bounds)
+    @property
+    def _apparent(self) -> Array:
+        problem = self._solution.problem
+        return problem.objective.margin.crop(problem.start.maps)
 
-    def _forces(self, here: Linearized, seed: int) -> Callable[[int], Host]:
-        """Those of shaking the data by their noise and each prior by its own scale."""
-        objective = here.objective
+    def _forces(self, objective: Objective, here: Parameters, seed: int) -> Callable[[int], Host]:
+        """For each member, the force on the maps of perturbing every term by its own uncertainty."""
+        solution, transfer = self._solution, self._solution.problem.transfer
         shakers = [shaking(*prior.roughness.rows()) for prior in objective.priors]
+        dampings = [np.asarray(prior.damping) for prior in objective.priors]
+        # Like the roughness, a damping that only fills a void is left still.
+        roots = np.sqrt([damping * (damping > 10 * FILL * damping.max()) for damping in dampings])
+        scales = np.sqrt(objective.smoothings)
+        columns = np.asarray(transfer.columns(self._apparent)) if transfer else np.zeros(0)
+        emphasis = np.asarray(solution.outcome.objective.survey.regional.emphasis)
+        contrast_error = self._contrast_error()
 
         def force(member: int) -> Host:
             random = generator(seed, member)
-            noise = random.normal(size=here.point.difference.size)
-            total = here.pull(noise / np.asarray(objective.gravity.regional.emphasis)).copy()
-            for one, prior, shake in zip(total, objective.priors, shakers, strict=True):
-                wells = jax.device_get(prior.wells)
-                doubt = wells.misfit.weights * np.sqrt(wells.variances) * ~wells.one_sided
-                own = np.sqrt(float(prior.smoothing)) * shake(random)
-                own = own + wells.misfit.rows(one.size).T @ (doubt * random.normal(size=doubt.size))
-                one += own.reshape(one.shape)
-            return total
+            total = np.array([scale * shake(random) for scale, shake in zip(scales, shakers, strict=True)])
+            total = total.reshape(roots.shape)
+            guided, observed = np.zeros_like(total), np.zeros(0)
+            if transfer:
+                total += roots * random.normal(size=roots.shape)
+                root = np.asarray(transfer.covariance_roots)
+                coefficients = np.einsum("mcd,md->mc", root, random.normal(size=root.shape[:2]))
+                guided = np.einsum("mc,mcyx->myx", coefficients, columns)
+            else:
+                observed = random.normal(size=emphasis.size) / emphasis + random.normal() * contrast_error
+            key = put(random.integers(2**31))
+            return total + np.asarray(_perturbations(objective, here, put(observed), put(guided), key))
 
         return force
+
+    def _contrast_error(self) -> Host:
+        """The change of the gravity, over the noise, that stands for one deviation of an unchecked contrast."""
+        outcome = self._solution.outcome
+        survey, difference = outcome.objective.survey, np.asarray(outcome.point.difference)
+        if self._solution.scores or outcome.point.parameters.corrections.size:
+            return np.zeros_like(difference)
+        field = np.asarray(survey.observed - survey.background) - difference * outcome.noise
+        return UNCHECKED_GAIN * (field - field.mean()) / outcome.noise
+
+    def _shifts(self, realizations: int, seed: int) -> Parameters:
+        """Draws of the scalars that the data leave open, and the moves of the maps that go with them."""
+        outcome = self._solution.outcome
+        count = len(outcome.calibration.chosen)
+        nothing = np.zeros((realizations, 1, 1, 1))
+        if not count:
+            return Parameters(nothing, np.zeros((realizations, 1)))
+        point = outcome.point._replace(freedom=outcome.objective.limits.unfixed())
+        found = jax.device_get(sensitivities(outcome.objective, outcome.calibration, point, outcome.state.guesses))
+        white = np.array([generator(seed + 1, k).normal(size=count) for k in range(realizations)])
+        draws = white @ np.asarray(_covariance_root(found.stiffness)).T
+        maps = nothing if self._solution.problem.transfer else np.tensordot(draws, found.held.change.maps, 1)
+        return Parameters(maps, draws @ found.held.change.scalars)
 
     def _remembered(self, seed: int) -> Callable[[Host, Callable[[], Host]], Host]:
         def chunk(members: Host, compute: Callable[[], Host]) -> Host:
             name = f"realizations-{seed}-{members[0]}-{members[-1]}-{members.size}"
-            if not (state := self._checkpoints.load(name)):
-                self._checkpoints.save(name, state := {"moves": compute()})
-            return np.asarray(state["moves"])
+            saved = self._checkpoints.load(name)
+            if not saved:
+                saved = {"moves": compute()}
+                self._checkpoints.save(name, saved)
+            return np.asarray(saved["moves"])
 
         return chunk
 
     def _dataset(self, models: list[Model]) -> xr.Dataset:
-        known, grid, found = self._problem.known, models[0].grid, {}
+        known, grid = self._solution.setup.known, models[0].grid
         extents = [spans(model, grid.shape) for model in models]
+        variables = {}
         for slot in (contact.slot for contact in known.contacts):
-            found[f"{slot.name}_{slot.part}"] = np.array([get(model, slot) for model in models]), "m"
+            depths = np.array([get(model, slot) for model in models])
+            variables[f"{slot.name}_{slot.part}"] = _variable(depths, units="m", positive="down")
         for density in known.densities:
-            k, name = models[0].index(density.slot.name), density.slot.name
+            name = density.slot.name
+            k = models[0].index(name)
             means = np.array([
                 mean_density(model[name].density, top[k], np.where(base[k] < np.inf, base[k], top[k])) + 0 * top[k]
                 for model, (top, base, _) in zip(models, extents, strict=True)
             ])  # fmt: skip
-            found[f"{name}_density"] = means if density.unknown.smooth else means.mean(axis=(1, 2)), "kg m-3"
-        volumes = np.array(
-            [np.sum(np.where(np.isfinite(t), t, 0) * areas(grid, None), axis=(1, 2)) for _, _, t in extents]
-        ).T
-        found |= {
-            f"{name}_volume": (own, "m3") for name, own in zip(models[0].names, volumes, strict=True) if np.ptp(own)
-        }
-        variables = {
-            name: (
-                ("realization", "y", "x")[: values.ndim],
-                values,
-                {"units": units} | ({"positive": "down"} if units == "m" else {}),
-            )
-            for name, (values, units) in found.items()
-        }
+            values = means if density.unknown.smooth else means.mean(axis=(1, 2))
+            variables[f"{name}_density"] = _variable(values, units="kg m-3")
+        thicknesses = (np.where(np.isfinite(thickness), thickness, 0) for _, _, thickness in extents)
+        volumes = np.transpose([np.sum(thickness * areas(grid, None), axis=(1, 2)) for thickness in thicknesses])
+        for name, own in zip(models[0].names, volumes, strict=True):
+            if np.ptp(own):
+                variables[f"{name}_volume"] = _variable(own, units="m3")
         return xr.Dataset(variables, {"y": grid.y, "x": grid.x})
 
 
-def _respond(frozen: tuple[Any, ...], force: Array) -> Array:
-    objective, maps, prepared, projector = frozen
-    return respond(objective, maps, prepared, force, jnp.zeros_like(force), projector, 0.0)[0]
+def _variable(values: Host, **attributes: str) -> xr.Variable:
+    return xr.Variable(("realization", "y", "x")[: values.ndim], values, attributes)
+
+
+_covariance_root = kept(covariance_root)
+
+
+@kept
+def _perturbations(objective: Objective, here: Parameters, observed: Array, guided: Array, seed: Array) -> Array:
+    """The force of changing the survey's data, of moving the priors' references, and of perturbing all other data."""
+    force = curvature(objective.priors, here)(Parameters(guided, jnp.zeros_like(here.scalars))).maps
+    if objective.survey:
+        transposed = jax.vjp(objective.survey.jacobian(here), here)[1]
+        force += transposed(objective.survey.regional.force(observed))[0].maps
+    for k, term in enumerate(objective.data):
+        force += term.perturbation(here, jax.random.fold_in(jax.random.key(seed), k)).maps
+    return force
+
+
+def _move(common: tuple[Objective, Parameters, Freedom, Load], force: Array) -> Array:
+    objective, here, freedom, load = common
+    return solve_load(objective, here, freedom, load._replace(force=force)).change.maps

@@ -13,8 +13,8 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations, columns, numbered
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion import regional as kinds
-from jaxgeo.inversion.regional_fit import RegionalFit, normal
 from jaxgeo.model.checks import filled
+from jaxgeo.terms.regional import RegionalFit, normal
 from jaxgeo.variational.bases import cubic
 
 KNOTS = 40  # the most spline intervals along a side of a square survey

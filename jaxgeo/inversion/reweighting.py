@@ -6,45 +6,42 @@ import jax
 import numpy as np
 
 from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.checkpoints import State
-from jaxgeo.inversion.linearized import Point, residual
-from jaxgeo.inversion.objective import Objective, crop
+from jaxgeo.inversion.linear import Point
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.tuning import residuals
 
 OUTLYING = 3.0  # a station that misses by more than this many deviations counts as if it missed by just this many
+MEDIAN_TO_DEVIATION = 1.4826  # for the sizes of Gaussian errors
 CORNERS = {"huber": 0.5, "tv": 0.1}  # the roughness at which a norm turns from squares to sizes, in its RMS
-SOFTEST = 0.01
+SOFTEST = 0.01  # the least weight of roughness at a node
 
 
-class Reweighting:
-    def __init__(self, objective: Objective, robust: bool, norms: list[str]) -> None:
-        self._robust, self._norms, self._regional = robust, norms, objective.gravity.regional
-        self.state: State = {"inflation": np.ones(objective.gravity.noise.shape)}  # of each station's noise
+def outlier_inflation(objective: Objective, point: Point, inflation: Host) -> Host:
+    """The factor by which to raise each station's noise. `inflation` is the factor that it has now."""
+    misses = np.abs(residuals(objective.survey.regional, point.difference)[0]) * inflation
+    deviation = max(MEDIAN_TO_DEVIATION * float(np.median(misses)), 1.0)
+    return np.maximum(misses / (OUTLYING * deviation), 1)
 
-    def __call__(self, objective: Objective, point: Point) -> tuple[Objective, Point]:
-        if self._robust:
-            misses = np.abs(residual(objective, point.difference)) * self.state["inflation"]
-            deviation = max(1.4826 * float(np.median(misses)), 1.0)
-            growth = np.maximum(misses / (OUTLYING * deviation), 1) / self.state["inflation"]
-            self.state["inflation"] = self.state["inflation"] * growth
-            noise = put(np.asarray(objective.gravity.noise) * growth)
-            objective = objective.with_gravity(noise=noise, regional=self._regional.discounted(self.state["inflation"]))
-            point = Point(point.maps, point.difference / growth)
 
-        roughness = [prior.roughness for prior in objective.priors]
-        for k, norm in enumerate(self._norms):
-            if norm != "quadratic":
-                change = point.maps[k] - np.asarray(objective.priors[k].reference)
-                energy = np.asarray(_local(roughness[k], change).stiffness)
-                roughness[k] = dataclasses.replace(
-                    roughness[k], stiffness=put(_huber(energy, CORNERS[norm], objective))
-                )
-        return objective.with_each(roughness=roughness), point
+def softened(objective: Objective, point: Point, norms: list[str]) -> Objective:
+    """With less weight on the roughness wherever a surface with a Huber or total-variation norm bends sharply."""
+    stiffness = {}
+    for k, norm in enumerate(norms):
+        if norm != "quadratic":
+            prior = objective.priors[k]
+            energy = np.asarray(_local(prior.roughness, point.parameters.maps[k] - prior.reference).stiffness)
+            threshold = CORNERS[norm] ** 2 * objective.margin.crop(energy).mean() + 1e-30
+            stiffness[k] = np.maximum(np.sqrt(threshold / np.maximum(energy, threshold)), SOFTEST)
+    return with_stiffness(objective, stiffness)
+
+
+def with_stiffness(objective: Objective, stiffness: dict[int, Host]) -> Objective:
+    """With these weights of roughness at the nodes of these maps."""
+    roughness = [prior.roughness for prior in objective.priors]
+    for k, weights in stiffness.items():
+        roughness[k] = dataclasses.replace(roughness[k], stiffness=put(weights))
+    return objective.with_priors(roughness=roughness)
 
 
 # The energy is linear in the stiffness, so that derivative is the energy at each node.
 _local = jax.jit(jax.grad(lambda roughness, change: roughness(change), allow_int=True))
-
-
-def _huber(energy: Host, corner: float, objective: Objective) -> Host:
-    threshold = corner**2 * crop(energy, objective.margin).mean() + 1e-30
-    return np.maximum(np.sqrt(threshold / np.maximum(energy, threshold)), SOFTEST)

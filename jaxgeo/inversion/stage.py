@@ -3,37 +3,47 @@
 import dataclasses
 from collections.abc import Callable
 
-from jaxgeo.inversion import regional_bases, stiffness
+import numpy as np
+
+from jaxgeo.inversion import regional_bases, regional_wavelength
+from jaxgeo.inversion.build import Data, Setup
 from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.iteration import Outcome
-from jaxgeo.inversion.linearized import Point
-from jaxgeo.inversion.problem import Data, Problem, build
+from jaxgeo.inversion.linear import evaluate
 from jaxgeo.inversion.regional import Part, PolynomialRegional, SmoothRegional
+from jaxgeo.inversion.trust import Solution
+from jaxgeo.terms.regional import RegionalFit
 
 
 def solve_stage(
-    known: Constraints, data: Data, regional: list[Part], run: Callable[[Problem], Outcome]
-) -> tuple[Problem, Outcome, float | None]:
-    """Also returns the wavelength of the smooth regional, if there is one."""
+    known: Constraints,
+    data: Data,
+    regional: list[Part],
+    prepare: Callable[[RegionalFit], Setup],
+    solve: Callable[[Setup], Solution],
+) -> tuple[Solution, float | None]:
+    """The solution, and the wavelength of the smooth regional if there is one."""
     grid, stations = known.model.grid, data.stations
     smooth = next((part for part in regional if isinstance(part, SmoothRegional)), None)
     if smooth is None:
-        problem = build(known, data, regional_bases.fit(regional, grid, stations, data.noise))
-        return problem, run(problem), None
+        return solve(prepare(regional_bases.fit(regional, grid, stations, data.noise))), None
     if smooth.wavelength is not None:
-        stiffness.check_wavelength(smooth.wavelength, stations)
-    levelled = build(known, data, regional_bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
+        regional_wavelength.check_wavelength(smooth.wavelength, stations)
+    levelled = prepare(regional_bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
+    problem = levelled.problem
 
-    def solved(wavelength: float) -> tuple[Problem, Outcome, float]:
+    def solved(wavelength: float) -> tuple[Solution, float]:
         parts = [SmoothRegional(wavelength) if part is smooth else part for part in regional]
         fit = regional_bases.fit(parts, grid, stations, data.noise, any(c.fixed.any() for c in known.contacts))
-        problem = dataclasses.replace(levelled, objective=levelled.objective.with_gravity(regional=fit))
-        return problem, run(problem), wavelength
+        changed = dataclasses.replace(problem, objective=problem.objective.with_survey(regional=fit))
+        return solve(dataclasses.replace(levelled, problem=changed)), wavelength
 
-    difference = Point.at(levelled.objective, levelled.start).difference * data.noise
-    if chosen := smooth.wavelength or stiffness.over_fixed_ground(known, stations, difference, data.noise):
+    difference = np.asarray(evaluate(problem.objective, problem.start).difference) * data.noise
+    chosen = smooth.wavelength or regional_wavelength.over_fixed_ground(known, stations, difference, data.noise)
+    if chosen:
         return solved(chosen)
-    _, outcome, shortest = first = solved(stiffness.resolved(known, stations))
-    difference = outcome.point.difference * outcome.noise
-    longer = stiffness.at_wells(known, stations, difference, data.noise)
-    return solved(longer) if longer and longer > 2 * shortest else first
+    first, shortest = solved(regional_wavelength.resolved(known, stations))
+    if first.problem.transfer:
+        return first, shortest  # the gains already weigh the long wavelengths
+    difference = np.asarray(first.outcome.point.difference) * first.outcome.noise
+    longer = regional_wavelength.at_wells(known, stations, difference, data.noise)
+    return solved(longer) if longer and longer > 2 * shortest else (first, shortest)

@@ -1,106 +1,176 @@
 """Choosing the smoothing and the noise from the data.
 
-Each is judged on the linearized problem and moved a little every iteration, so that the choice costs a few
-more linear solves and no further inversions.
+The smoothing minimizes the predicted error at a new station. With stated noise that is Mallows's Cp, χ² + 2 × degrees
+of freedom. Without it, or if the residuals show more noise than stated, the noise is estimated from them, which makes
+it generalized cross-validation. The degrees of freedom come from one random probe (Girard 1989).
+
+Each weight is judged on the linearized problem and moved a little every iteration, so that the choice costs a few
+more linear solves and no further inversions. Maps whose smoothing is chosen share one factor.
 """
 
 import math
 from functools import partial
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Host, put
+from jaxgeo._arrays import Array, Host, put, rms
+from jaxgeo._programs import kept
 from jaxgeo._threads import together
-from jaxgeo.inversion.checkpoints import State
-from jaxgeo.inversion.linearized import Linearized, Point, Step, residual, station_forces
+from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.linear import Point, Response, respond, unloaded
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.problem import Problem
-from jaxgeo.inversion.survey import Survey
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.terms.regional import RegionalFit
 
 CAUTION = 1.25  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
 SETTLED = 0.25  # a weight that would change by less than this, as a logarithm, is left alone
-PATIENCE = 25  # iterations after which the weights stay as they are
+PATIENCE = 25  # rounds after which the weights stay as they are
+RUNG = math.log(2) / 2  # the smoothing ends on a ladder with this step, so that rounding cannot move it
+FASTEST_FALL, FASTEST_RISE = 10.0, 3.0  # of the smoothing in one iteration; a faster fall would make steps nonlinear
+FIRST_WAVES = 12.0  # radians across the map that the first smoothing lets through
+PLANE_FREEDOM = 0.05  # where a stiffer surface would lose less freedom than this, it is already a plane
+MOST_FREEDOM = 0.8  # of the number of stations; beyond it the surface already passes through them all
+# An apparent surface amplifies the gravity's short waves by at most e to this power. Beyond that they are other
+# sources far more often than they are the surface, and they make the fit slow and unsteady.
+APPARENT_AMPLIFICATION = 2.5
 
 
 class Tuner:
-    """The smoothing minimizes the predicted error at a new station.
+    def __init__(self, setup: Setup, find_noise: bool, apparent: bool) -> None:
+        self._given = np.array([each.unknown.smoothing or 0.0 for each in setup.known.mapped])
+        self._chosen = self._given == 0
+        self._setup, self._find_noise, self._apparent = setup, find_noise, apparent
+        nothing = np.zeros(setup.problem.start.maps.shape)
+        self.state: dict[str, Any] = {
+            "settled": False,
+            "rounds": 0,
+            "stride": 1.0,  # the power of the balance by which the smoothing moves; each overshoot halves it
+            "balance": 1.0,
+            "probe": nothing,  # the last answers, from which the next solves start
+            "bending": nothing,
+        }
 
-    With stated noise that is Mallows's Cp, χ² + 2 × degrees of freedom. Without, or if the residuals show
-    more noise than stated, the noise is estimated from them, which makes it generalized cross-validation. The
-    degrees of freedom come from one random probe (Girard 1989). Maps whose smoothing is chosen share one factor.
-    """
-
-    def __init__(self, problem: Problem, noise: bool) -> None:
-        """`noise` says whether that is to be found."""
-        self._given = np.array([each.unknown.smoothing or 0.0 for each in problem.known.mapped])
-        self._problem, self._noise = problem, noise
-        self.state: State = {"settled": False, "rounds": 0, "gain": 1.0, "balance": 1.0}  # and the last solves
-
-    def first(self, survey: Survey) -> Objective:
+    def first(self, objective: Objective, start: Parameters) -> Objective:
         """Smoothed so heavily that only the broadest features move, which keeps the first steps nearly linear."""
-        objective, start, balance = self._problem.objective, self._problem.start, self._problem.balance
-        if not len(start):
+        if not objective.priors:
             return objective
-        strength, depths = survey.response(objective, start)
-        depth = np.median(depths, axis=(1, 2))
-        wavenumber = np.minimum(np.maximum(12 / max(start.shape), np.minimum(0.5 / depth, 0.3)), 1 / depth)
-        power = np.array([2 if prior.roughness.tension > 0.5 else 4 for prior in objective.priors])
-        heavy = np.maximum(strength.mean(axis=(1, 2)), 1e-12) * np.exp(-2 * wavenumber * depth) / wavenumber**power
-        return objective.smoothed(
-            np.where(self._given, np.maximum(heavy, self._given), balance * (heavy / balance).max())
-        )
+        strength, depth = _flat_layer(objective, start)
+        wavenumber = np.maximum(FIRST_WAVES / max(start.maps.shape), np.minimum(0.5 / depth, 0.3))
+        heavy = _balancing(objective, strength, depth, np.minimum(wavenumber, 1 / depth))
+        shared = self._setup.balance * (heavy / self._setup.balance).max()
+        return _smoothed(objective, np.where(self._chosen, shared, np.maximum(heavy, self._given)))
 
-    def retune(self, here: Linearized, step: Step, objective: Objective, point: Point) -> tuple[Objective, Point]:
-        """The objective for the next iteration, and the point as it sees it. `step` is the Newton step from `here`."""
-        smoothing, chosen = objective.each("smoothing"), self._given == 0
+    def retune(self, objective: Objective, point: Point, step: Response) -> Objective:
+        """The objective for the next iteration. `step` is the Gauss-Newton step from `point`."""
+        smoothing, chosen, survey = objective.smoothings, self._chosen, objective.survey
         if (smoothing > 1.001 * self._given)[~chosen].any():
-            return objective.smoothed(np.where(chosen, smoothing, np.maximum(smoothing / 10, self._given))), point
-
-        difference, gravity = step.origin.difference - step.field, objective.gravity
-        misfit = residual(objective, difference)
-        before = residual(objective, here.point.difference)
-        if chosen.any() and not self._noise and before @ before > 4 * (misfit @ misfit) > 8 * misfit.size:
+            lowered = np.maximum(smoothing / FASTEST_FALL, self._given)
+            return _smoothed(objective, np.where(chosen, smoothing, lowered))
+        before, _ = residuals(survey.regional, point.difference)
+        after, forces = residuals(survey.regional, point.difference - step.field)
+        least = self._least_factor(objective, point)
+        if chosen.any() and not self._find_noise and rms(before) > 2 * rms(after) > 2 * math.sqrt(2) and least < 1:
             # The fit is still far from the noise and improving fast, so there is nothing to weigh yet.
-            return objective.smoothed(np.where(chosen, smoothing / 10, smoothing)), point
-        pull = here.pull(
-            np.random.default_rng(0).choice([-1.0, 1.0], misfit.size) / np.asarray(gravity.regional.emphasis)
-        )
-        shape = step.origin.maps + step.move - objective.each("reference").reshape(step.move.shape)
-        (response, _), (move, field) = together(
-            partial(here.solve_again, pull, self.state, "probe"),
-            partial(here.solve_again, here.bending(shape, chosen), self.state, "bending"),
-        )
-        freedom = float(np.sum(pull * response))
-        spare = misfit.size - freedom - float(gravity.regional.freedom) - gravity.numbers.size
-        variance = float(misfit @ misfit) / max(spare, 0.1 * misfit.size)
-        least = (self._problem.data.tolerance / np.asarray(gravity.noise).min()) ** 2
-        variance = max(variance, least if self._noise else 1.0)
+            return _smoothed(objective, np.where(chosen, smoothing * max(1 / FASTEST_FALL, least), smoothing))
 
+        freedom, less_freedom, worse_fit = self._slopes(objective, point, step, forces)
+        spare = after.size - freedom - float(survey.regional.freedom) - point.parameters.corrections.size
+        variance = float(after @ after) / max(spare, 0.1 * after.size)
+        noise = np.asarray(survey.noise)
+        variance = max(variance, (self._setup.data.tolerance / noise.min()) ** 2 if self._find_noise else 1.0)
         smoother = 1.0
         if chosen.any():
-            # ½ dχ² / d log λ. The second form also counts the wells' misfit, but a rough solve cannot inflate it.
-            worse_fit = min(
-                float(station_forces(objective, difference) @ field),
-                float(np.sum(here.bending(shape, np.ones_like(chosen)) * move)),
-            )
-            less_freedom = float(np.sum(response * here.bending(response, chosen)))  # −d freedom / d log λ
             smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
-            if (smoother > 1 and less_freedom < 0.05) or (smoother < 1 and freedom > 0.8 * misfit.size):
-                smoother = 1.0  # already a plane, or already through every station
+            is_plane = smoother > 1 and less_freedom < PLANE_FREEDOM
+            is_exhausted = smoother < 1 and freedom > MOST_FREEDOM * after.size
+            smoother = max(1.0 if is_plane or is_exhausted else smoother, min(least, FASTEST_RISE))
 
-        noisier = math.sqrt(variance) if self._noise else 1.0
+        noisier = math.sqrt(variance) if self._find_noise else 1.0
+        smoothing = smoothing * np.where(chosen, smoother / noisier**2, 1)
         self.state["rounds"] += 1
-        self.state["settled"] = (
-            bool(np.abs(np.log([smoother, noisier**2])).max() < SETTLED) or self.state["rounds"] >= PATIENCE
+        is_steady = np.abs(np.log([smoother, noisier**2])).max() < SETTLED
+        self.state["settled"] = bool(is_steady or self.state["rounds"] >= PATIENCE)
+        if self.state["settled"] and chosen.any():
+            height = math.log(smoothing[chosen][0] * (noisier * np.median(noise)) ** 2)
+            smoothing *= np.where(chosen, math.exp(RUNG * round(height / RUNG) - height), 1)
+        return _smoothed(objective.with_survey(noise=put(noise * noisier)), smoothing)
+
+    def _least_factor(self, objective: Objective, point: Point) -> float:
+        """The least by which the smoothing may be multiplied."""
+        if not (self._apparent and self._chosen.any()):
+            return 0.0
+        strength, depth = _flat_layer(objective, point.parameters)
+        floors = _balancing(objective, strength, depth, APPARENT_AMPLIFICATION / depth)
+        return float((floors / objective.smoothings)[self._chosen].min())
+
+    def _slopes(self, objective: Objective, point: Point, step: Response, forces: Host) -> tuple[float, float, float]:
+        """The degrees of freedom; how fast they fall with log λ; and how fast ½χ² rises with it."""
+        if not objective.priors:
+            return 0.0, 0.0, 0.0
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], forces.size)
+        signs /= np.asarray(objective.survey.regional.emphasis)
+        references = np.array([prior.reference for prior in objective.priors])
+        bending = np.asarray(_bending(objective.priors, point.parameters.maps + step.change.maps - references))
+        chosen = self._chosen[:, None, None]
+        loads = (
+            unloaded(point)._replace(observed=put(signs), start=put(self.state["probe"])),
+            unloaded(point)._replace(force=put(chosen * bending), start=put(self.state["bending"])),
         )
-        objective = objective.with_gravity(noise=put(np.asarray(gravity.noise) * noisier))
-        factor: Host = np.where(chosen, smoother / noisier**2, 1)
-        return objective.smoothed(smoothing * factor), Point(point.maps, point.difference / noisier)
+        solves = (partial(respond, objective, point.parameters, point.freedom, load) for load in loads)
+        probe, relaxed = jax.device_get(together(*solves))
+        self.state |= {"probe": probe.change.maps, "bending": relaxed.change.maps}
+
+        freedom = residuals(objective.survey.regional, put(signs))[1] @ probe.field
+        less_freedom = np.sum(chosen * probe.change.maps * np.asarray(_bending(objective.priors, probe.change.maps)))
+        # The second form also counts the wells' misfit, but a rough solve cannot inflate it.
+        worse_fit = min(forces @ relaxed.field, np.sum(bending * relaxed.change.maps))
+        return float(freedom), float(less_freedom), float(worse_fit)
 
     def _factor(self, benefit: float, cost: float) -> float:
-        """How to scale the smoothing so that the two come to balance. Each overshoot halves the stride."""
+        """How to scale the smoothing so that the two come to balance."""
         balance = benefit / max(cost, 1e-3 * benefit, 1e-30)
         if (balance - 1) * (self.state["balance"] - 1) < 0:
-            self.state["gain"] /= 2
+            self.state["stride"] /= 2
         self.state["balance"] = balance
-        return float(np.clip(balance ** self.state["gain"], 0.1, 3))
+        return float(np.clip(balance ** self.state["stride"], 1 / FASTEST_FALL, FASTEST_RISE))
+
+
+def residuals(regional: RegionalFit, difference: Array) -> tuple[Host, Host]:
+    """What the regional leaves of a whitened difference, and the misfit's gradient with respect to it."""
+    forces = np.asarray(_force(regional, difference))
+    return forces / np.asarray(regional.emphasis) ** 2, forces
+
+
+def _smoothed(objective: Objective, smoothings: Host) -> Objective:
+    return objective.with_smoothings([put(value) for value in smoothings])
+
+
+def _flat_layer(objective: Objective, parameters: Parameters) -> tuple[Host, Host]:
+    """The typical s² and h of each map, as in `preconditioner`."""
+    strength, depth = jax.device_get(_response(objective.preconditioner, objective.survey, parameters))
+    return np.maximum(strength.mean(axis=(1, 2)), 1e-12), np.median(depth, axis=(1, 2))
+
+
+def _balancing(objective: Objective, strength: Host, depth: Host, wavenumber: Host) -> Host:
+    """The smoothings at which roughness and gravity balance at these wavenumbers."""
+    power = np.array([2 if prior.roughness.tension > 0.5 else 4 for prior in objective.priors])
+    return strength * np.exp(-2 * wavenumber * depth) / wavenumber**power
+
+
+_force = kept(RegionalFit.force)
+
+
+@kept
+def _response(preconditioner: Any, survey: Any, parameters: Parameters) -> tuple[Array, Array]:
+    return preconditioner.response(survey, parameters)
+
+
+@kept
+def _bending(priors: Any, change: Array) -> Array:
+    """The force that each map's roughness exerts against a change of shape."""
+    return jnp.stack(
+        [prior.smoothing * jax.grad(prior.roughness)(one) for prior, one in zip(priors, change, strict=True)]
+    )

@@ -10,6 +10,7 @@ from jaxgeo.errors import InputError, check_choice, check_fraction, check_positi
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.points import Picks
 from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.parameters import get
 
 NORMS = ("quadratic", "huber", "tv")
 
@@ -114,16 +115,6 @@ def unknowns(model: Model) -> dict[Slot, Any]:
         elif isinstance(value, _Unknown):
             raise InputError(f"{slot} cannot be an {type(value).__name__}; use an {kind.__name__}")
     return found
-
-
-def get(model: Model, slot: Slot) -> Any:
-    return getattr(model[slot.name], slot.part)
-
-
-def substituted(model: Model, values: dict[Slot, Any]) -> Model:
-    for slot, value in values.items():
-        model = model.replace(slot.name, **{slot.part: value})
-    return model
 
 
 def starts(wanted: dict[Slot, Any], why: str) -> dict[Slot, Any]:

@@ -62,14 +62,15 @@ def checked(model: Model) -> Model:
     check_names(model)
     grid = model.grid
     layers = [
-        Layer(layer.name, depths(grid, layer.top, f"the top of {layer.name!r}"), density_of(grid, layer), layer.trust)
-        for layer in model.layers
+        dataclasses.replace(layer, top=depths(grid, layer.top, f"the top of {layer.name!r}")) for layer in model.layers
     ]
     if model.crossing is None:
         for upper, lower in itertools.pairwise(layers):
             _report_crossing(grid, upper, lower)
     tops = dataclasses.replace(model, layers=layers, crossing=model.crossing or "erosion").tops(np)
-    layers = [dataclasses.replace(layer, top=top) for layer, top in zip(layers, tops, strict=True)]
+    for k, (layer, top, base) in enumerate(zip(model.layers, tops, [*tops[1:], np.inf], strict=True)):
+        density = density_of(grid, without_blanks(grid, layer, absent=base <= top))
+        layers[k] = dataclasses.replace(layer, top=top, density=density)
     bodies = tuple(_body(grid, body, tops[0]) for body in model.bodies)
     for one, other in itertools.combinations(bodies, 2):
         overlap = np.minimum(one.base, other.base) > np.maximum(one.top, other.top) + 1e-3
@@ -103,11 +104,23 @@ def _body(grid: Grid, body: Body, ground: Host) -> Body:
         raise InputError(f"the body {body.name!r} has no thickness anywhere; its base must lie below its top")
     blank, middle = np.isnan(top + base), nearest_filled((top + base) / 2)
     tapered = Body(body.name, np.where(blank, middle, top), np.where(blank, middle, base), None)
-    density = body.density
-    if not isinstance(density, DepthLaw):  # its map may be blank where it is absent
-        density = grid.take(density, f"the density of {body.name!r}")
-        density = np.where(np.isnan(density) & ~(base > top), 0, density) if density.ndim else density
-    return Body(body.name, *tapered.extent(ground, np), density_of(grid, dataclasses.replace(body, density=density)))
+    density = density_of(grid, without_blanks(grid, body, absent=~(base > top)))
+    return Body(body.name, *tapered.extent(ground, np), density)
+
+
+def without_blanks(grid: Grid, unit: Any, absent: Host | bool) -> Any:
+    """A density map may be blank where its layer or body is absent. There it takes the nearest value."""
+
+    def mended(density: Any) -> Host:
+        values = grid.take(density, f"the density of {unit.name!r}")
+        blank = np.isnan(values)
+        return np.where(absent, nearest_filled(values), values) if blank.any() and not blank.all() else values
+
+    if not isinstance(unit.density, DepthLaw):
+        return dataclasses.replace(unit, density=mended(unit.density))
+    if not np.iterable(unit.density.value):
+        return unit
+    return dataclasses.replace(unit, density=DepthLaw(unit.density.depth, tuple(map(mended, unit.density.value))))
 
 
 def density_of(grid: Grid, unit: Layer | Body) -> Any:

@@ -18,13 +18,23 @@ img { max-width: 100% }
 
 def page(project: str, text: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
     title = escape(f"Inversion of {project}")
+    verdicts = [
+        f"<p><b>{escape(found['part'].title())} of {escape(found['name'])}.</b> {escape(found['verdict'])}</p>"
+        for found in summary["unknowns"]
+        if "verdict" in found
+    ]
     facts = [
+        ("Method", summary["method"]),
         ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
         *((f"{found['part'].title()} of {found['name']}", found["text"]) for found in summary["unknowns"]),
         ("Residual", f"{summary['residual_rms']:.3g} mGal RMS at {summary['stations']:,} stations"),
         ("Noise", f"{summary['noise']:.3g} mGal"),
         ("Smoothing", f"{summary['smoothing']:.3g} per m²"),
     ]
+    if summary["unexplained_rms"]:
+        facts.append(
+            ("Unexplained", f"{summary['unexplained_rms']:.3g} mGal RMS that the picks assign to other sources")
+        )
     if summary["regional_wavelength"]:
         facts.append(("Regional", f"wavelengths above {summary['regional_wavelength']:.0f} m"))
     if summary["outliers"]:
@@ -38,6 +48,7 @@ def page(project: str, text: str, summary: dict[str, Any], pictures: dict[str, b
     parts = [
         f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n<style>{_STYLE}</style>',
         f"<h1>{title}</h1>",
+        *verdicts,
         *(f'<p class="warning">{escape(note)}</p>' for note in summary["warnings"]),
         f"<table>{_rows(facts)}</table>",
         *(

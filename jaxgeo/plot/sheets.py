@@ -18,13 +18,14 @@ from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.inversion.invert import Inversion
+from jaxgeo.inversion.result import Inversion
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.model.density import mean_density
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.views import maps, spans
 from jaxgeo.plot.curves import convergence, section
 from jaxgeo.plot.maps import contour_map, literal, map_frame, view_3d
+from jaxgeo.plot.validation import blind_tests, fade
 
 
 def check_picture(path: Path) -> None:
@@ -84,8 +85,10 @@ def inversion(
     ax = section(model, [(grid.x[0], y), (grid.x[-1], y)], wells=wells, **gravity, ax=cut.subplots())
     ax.set_xlabel(f"metres east of ({grid.x[0]:.10g}, {y:.10g}); the regional is taken out of the gravity")
     convergence(result, ax=steps.subplots())
+    checked = {_title(Slot(*slot)): one for slot, one in result.assessments.items() if one.blind}
     figures = {
-        "Map": _maps(model, shown, y),
+        "Map": _maps(result, shown, y),
+        **({"Blind test": blind_tests(checked)} if checked else {}),
         "Section": cut,
         "Gravity": _fit(result, stations, observed),
         "Convergence": steps,
@@ -110,7 +113,13 @@ def _values(model: Model, slot: Slot) -> xr.DataArray:
     return model.grid.label(np.where(thickness > 0, mean, np.nan), "density", units="kg/m³")
 
 
-def _maps(model: Model, shown: dict[Slot, Any], y: float) -> Figure:
+def _title(slot: Slot) -> str:
+    return f"{slot.part.title()} of {slot.name}"
+
+
+def _maps(result: Inversion, shown: dict[Slot, Any], y: float) -> Figure:
+    model = result.model
+    keys: dict[Any, Any] = {}
     columns = min(len(shown), 2)
     rows, width = -(-len(shown) // columns), 7 if columns == 1 else 4.5
     figure = Figure(((width + 2.2) * columns, (_height(model.grid, width) + 0.9) * rows + 0.4), layout="compressed")
@@ -120,8 +129,10 @@ def _maps(model: Model, shown: dict[Slot, Any], y: float) -> Figure:
         if short:
             ax.scatter(short.x, short.y, 36, "white", marker="v", edgecolors="black", label="not reached", zorder=3)
         ax.axhline(y, color="darkorange", linestyle="--", label="section")
-        ax.set_title(f"{slot.part.title()} of {literal(slot.name)}")
-    keys = {label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+        ax.set_title(literal(_title(slot)))
+        keys |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+        if slot in result.assessments and (pale := fade(ax, model.grid, result.assessments[slot].constrained)):
+            keys[pale.get_label()] = pale
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
@@ -148,12 +159,20 @@ def _uncertainty(ensemble: xr.Dataset, grid: Grid) -> Figure:
 
 
 def _fit(result: Inversion, stations: Stations, observed: Host) -> Figure:
-    figure = Figure((11, 2 * _height(result.model.grid, 4) + 1.4), layout="compressed")
-    limit = float(np.quantile(np.abs(result.residual), 0.99)) or 1.0
-    panels = {"Observed": observed, "Model": result.predicted, "Regional": result.regional, "Residual": result.residual}
+    panels = {"Observed": observed, "Model": result.predicted, "Regional": result.regional - result.unexplained}
+    if result.unexplained.any():
+        panels["Unexplained: other sources"] = result.unexplained - result.unexplained.mean()
+        panels["Regional"] += result.unexplained.mean()
+        panels["Observed less all other sources"] = observed - result.regional
+    panels["Residual"] = result.residual
+    rows = len(panels) // 2
+    figure = Figure((11, rows * (_height(result.model.grid, 4) + 0.7)), layout="compressed")
     size, marker = np.clip(1e5 / len(stations), 1, 40), "o" if len(stations) < 2000 else "s"  # squares draw faster
-    for ax, (title, values) in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, panels.items(), strict=True):
-        colours, norm = ("RdBu_r", Normalize(-limit, limit)) if title == "Residual" else ("viridis", None)
+    axes = figure.subplots(rows, 2, sharex=True, sharey=True)
+    for ax, (title, values) in zip(axes.flat, panels.items(), strict=True):
+        limit = float(np.quantile(np.abs(values), 0.99)) or 1.0
+        is_miss = title.startswith(("Residual", "Unexplained"))
+        colours, norm = ("RdBu_r", Normalize(-limit, limit)) if is_miss else ("viridis", None)
         dots = ax.scatter(stations.x, stations.y, size, values, marker, cmap=colours, norm=norm, linewidths=0)
         figure.colorbar(dots, label="mGal")
         map_frame(ax)

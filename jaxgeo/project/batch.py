@@ -185,6 +185,8 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
     row |= {key: summary[key] for key in ("iterations", "residual_rms", "noise", "smoothing")}
     for found in summary["unknowns"]:
         row |= {f"{found['name']}_{found['part']}_{key}": found[key] for key in ("min", "mean", "max")}
+        if found.get("blind_error") is not None:
+            row[f"{found['name']}_{found['part']}_blind_error"] = found["blind_error"]
     for name, spread in summary["distributions"].items():
         row |= {f"{name}_{key}": spread[key] for key in ("p10", "p50", "p90")}
     return row | {"warnings": " | ".join(summary["warnings"])}

@@ -15,14 +15,17 @@ from jaxgeo._atomic import replacing
 from jaxgeo.errors import count, recording, remark
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
-from jaxgeo.inversion.invert import Inversion, invert
-from jaxgeo.inversion.iteration import Iteration
-from jaxgeo.inversion.unknown import starts, substituted, unknowns
+from jaxgeo.inversion.descent import Iteration
+from jaxgeo.inversion.invert import invert
+from jaxgeo.inversion.posterior import check_realizations
+from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.unknown import starts, unknowns
 from jaxgeo.io.files import check_outputs, check_replaceable
 from jaxgeo.io.models import as_dataset
 from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked
+from jaxgeo.model.parameters import substituted
 from jaxgeo.project.area import check_flat_map
 from jaxgeo.project.schema import Contents, load
 from jaxgeo.project.summary import summarize
@@ -94,6 +97,9 @@ def run_invert(
         assert observed is not None
         observed = observed + np.random.default_rng(project.seed).normal(0, project.perturb, observed.size)
         with project.file.blamed():
+            if project.realizations:
+                maps = sum(slot.part != "density" or unknown.smooth for slot, unknown in wanted.items())
+                check_realizations(project.realizations, maps * project.model.grid.size)
             result = invert(
                 project.model,
                 stations,
@@ -122,7 +128,9 @@ def run_invert(
 
     mapped = [] if ensemble is None else [values for values in ensemble.values() if values.ndim == 3]
     spread = {f"{values.name}_{key}": band for values in mapped for key, band in bands(values).items()}
-    fields = {name: getattr(result, name) for name in ("predicted", "regional", "residual")}
+    for (name, part), assessment in result.assessments.items():
+        spread[f"{name}_{part}_constrained"] = result.model.grid.label(assessment.constrained, units="1")
+    fields = {name: getattr(result, name) for name in ("predicted", "regional", "residual", "unexplained")}
     fields |= {"outlier": result.outliers.astype(int)} if project.inverse["robust"] else {}
     with _FILES, replacing(*outputs) as (model, table, numbers, *drawn):
         settings = {"project": project.text, "smoothing": result.smoothing}

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count
 from jaxgeo.geometry.points import Stations
-from jaxgeo.inversion.invert import Inversion
+from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknown import unknowns
 from jaxgeo.io.files import PathLike, existing
 from jaxgeo.model.layers import Model

@@ -9,14 +9,18 @@ import xarray as xr
 
 from jaxgeo._arrays import rms
 from jaxgeo._version import __version__
-from jaxgeo.inversion.invert import Inversion
-from jaxgeo.inversion.unknown import get
+from jaxgeo.inversion.result import Assessment, Inversion
 from jaxgeo.model.checks import density_of
 from jaxgeo.model.density import as_law, density_at
 from jaxgeo.model.layers import Layer, Slot
+from jaxgeo.model.parameters import get
 from jaxgeo.solvers.ensembles import bands
 
 SUMMARY_FORMAT = 1
+METHODS = {
+    "gravity": "The gravity and all other data were fitted together",
+    "picks": "The picks decided how much of each wavelength of the gravity belongs to the surface",
+}
 
 
 def summarize(result: Inversion, wanted: dict[Slot, Any], ensemble: xr.Dataset | None) -> dict[str, Any]:
@@ -28,9 +32,12 @@ def summarize(result: Inversion, wanted: dict[Slot, Any], ensemble: xr.Dataset |
         "layer": name,
         "converged": result.converged,
         "reason": result.reason,
+        "trust": result.trust,
+        "method": METHODS[result.trust],
         "iterations": len(result.history),
         "stations": result.residual.size,
         "residual_rms": rms(result.residual),
+        "unexplained_rms": float(result.unexplained.std()),
         "noise": result.noise,
         "smoothing": result.smoothing,
         "regional_wavelength": result.regional_wavelength,
@@ -67,4 +74,20 @@ def _found(result: Inversion, slot: Slot, unknown: Any) -> dict[str, Any]:
             change = float(np.mean(density_at(found, (top + base) / 2) - density_at(start, (top + base) / 2)))
             entry["corrections"].append(change)
             entry["text"] += f"; {change:+.0f} from {top:g} to {base:g} m"
-    return entry | {"smoothing": result.smoothings.get(slot)}
+    entry["smoothing"] = result.smoothings.get(slot)
+    entry["blind_error"] = None
+    if slot.part != "density":
+        entry |= _assessment(result.assessments[slot])
+    return entry
+
+
+def _assessment(found: Assessment) -> dict[str, Any]:
+    blind, gains = found.blind, found.gains
+    return {
+        "blind_error": blind.error if blind else None,
+        "baselines": blind.baselines if blind else None,
+        "gravity_helps": blind.gravity_helps if blind else None,
+        "verdict": found.verdict,
+        "pick_scatter": found.scatter,
+        "gains": {name: values.tolist() for name, values in vars(gains).items()} if gains else None,
+    }

@@ -10,17 +10,43 @@ from jax.tree_util import Partial
 from scipy import sparse
 
 from jaxgeo._arrays import Array, pytree
+from jaxgeo.solvers.lanczos import correlated_noise
 from jaxgeo.solvers.sparse import Matrix
 
 
 class Term:
-    """A scalar function of a `[y, x]` surface that JAX can look inside.
+    """A scalar function of the unknowns, its energy, that JAX can look inside.
 
-    Terms add to each other and to any JAX function of the surface, and multiply by a weight.
+    The unknowns are a `[y, x]` surface in gridding, and `Parameters` in an inversion. A term defines either
+    `residuals` or `__call__`, and knows no solver. Terms add to each other and to any JAX function of the same
+    unknowns, and multiply by a weight.
     """
 
-    def __call__(self, surface: Array) -> Array:
-        raise NotImplementedError
+    def residuals(self, unknowns: Any) -> Array | None:
+        """The misses, each divided by its standard deviation; None for a term that has only an energy."""
+        return None
+
+    def __call__(self, unknowns: Any) -> Array:
+        """The energy, which is half the sum of the squared residuals."""
+        residuals = self.residuals(unknowns)
+        if residuals is None:
+            raise NotImplementedError("a term defines either residuals or __call__")
+        return 0.5 * jnp.sum(residuals**2)
+
+    def curvature(self, unknowns: Any) -> Callable[[Any], Any]:
+        """The product with the Gauss-Newton Hessian JᵀJ, or with the full Hessian if there are no residuals."""
+        residuals, jacobian = jax.linearize(self.residuals, unknowns)
+        if residuals is None:
+            return jax.linearize(jax.grad(self), unknowns)[1]
+        transposed = jax.linear_transpose(jacobian, unknowns)
+        return lambda change: transposed(jacobian(change))[0]
+
+    def perturbation(self, unknowns: Any, key: Array) -> Any:
+        """A random force whose covariance is the curvature. It is this term's share of a realization."""
+        residuals, transposed = jax.vjp(self.residuals, unknowns)
+        if residuals is None:
+            return correlated_noise(self.curvature(unknowns), unknowns, key)
+        return transposed(jax.random.normal(key, residuals.shape, residuals.dtype))[0]
 
     def __add__(self, other: Callable[[Array], Array]) -> "Sum":
         left, right = as_sum(self), as_sum(other)

@@ -16,12 +16,14 @@ CELLS_DEEP = 3  # the surface lies at least this many coarse cells below the sta
 
 
 @pytree
-class Sketch:
+class CoarseSensitivity:
+    """An approximate Jacobian, from a gravity operator whose cells are `factor` times as wide."""
+
     operator: GravityOperator
     factor: int = static()
 
     @classmethod
-    def of(cls, fine: GravityOperator, stations: Stations, depth: float) -> "Sketch | None":
+    def of(cls, fine: GravityOperator, stations: Stations, depth: float) -> "CoarseSensitivity | None":
         """`depth` is the mean depth of the shallowest surface."""
         grid = fine.grid
         widest = (depth + stations.elevation.mean()) / CELLS_DEEP / max(grid.dx, grid.dy)

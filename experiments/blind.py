@@ -1,0 +1,90 @@
+"""Inversion at depths that it never saw, beside the best of five simple baselines.
+
+Each case is inverted with its project's own settings. `moho` and `bonin` hide the squares of a chessboard, and `patua`
+hides each quarter of its wells. `valley` and `basin` are synthetic, and are scored at every node. Each real case names
+its source in its SOURCE.txt.
+
+usage: JAXGEO_DATA=FOLDER python experiments/blind.py [CASES [REALIZATIONS]]
+"""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from _common import arguments, case, rms
+from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator, RBFInterpolator
+
+import jaxgeo as jg
+
+
+def chessboard(folder, width):
+    depths = pd.read_csv(folder / "depths.csv")
+    is_black = (depths.x // width + depths.y // width) % 2 == 0
+    return [(folder, depths[is_black], depths[~is_black]), (folder, depths[~is_black], depths[is_black])]
+
+
+def quarters(folder):
+    """The wells are halved from west to east, and each half from south to north."""
+    depths = pd.read_csv(folder / "depths.csv")
+    is_east = depths.x > depths.x.median()
+    quarter = 2 * is_east + (depths.y > depths.y.groupby(is_east).transform("median"))
+    return [(folder, depths[quarter != k], depths[quarter == k]) for k in range(4)]
+
+
+def whole_map(folder):
+    nodes = xr.load_dataarray(folder / "truth.nc").to_dataframe("depth").reset_index()
+    return [(folder, pd.read_csv(folder / "wells.csv"), nodes)]
+
+
+TRIALS = {
+    "moho": lambda folder: chessboard(folder, 500_000),
+    "bonin": lambda folder: chessboard(folder, 55_000),
+    "patua": quarters,
+    "valley": lambda folder: [trial for name in "abc" for trial in whole_map(folder / name)],
+    "basin": whole_map,
+}
+
+
+def baselines(stations, given, hidden, cell):
+    """The picks' mean, a spline, a line on the gravity, and the spline of what either of two such lines leaves."""
+    cells = given.groupby([(given.x // cell).values, (given.y // cell).values])[["x", "y", "depth"]].mean()
+    known, wanted, depth = cells[["x", "y"]].values, hidden[["x", "y"]].values, cells.depth.values
+    places = stations[["x", "y"]].values
+    within = LinearNDInterpolator(places, stations.gravity)(np.r_[known, wanted])
+    beyond = NearestNDInterpolator(places, stations.gravity)(np.r_[known, wanted])
+    at_known, at_wanted = np.split(np.where(np.isnan(within), beyond, within), [len(known)])
+    slope, level = np.polyfit(at_known, depth, 1)
+    beside_plane = np.linalg.lstsq(np.c_[at_known, known - known.mean(axis=0), np.ones(len(known))], depth)[0][0]
+    splines = [k * at_wanted + RBFInterpolator(known, depth - k * at_known)(wanted) for k in (0, slope, beside_plane)]
+    return np.array([np.full(len(wanted), depth.mean()), level + slope * at_wanted, *splines])
+
+
+def scored(folder, given, hidden, realizations):
+    """The misses of jaxgeo and of the baselines, whether the band holds each depth, and the error that was stated."""
+    project = jg.load_project(folder / "project.toml")
+    name = "basement" if folder.name == "basin" else "rock"
+    with tempfile.TemporaryDirectory() as scratch:
+        given.to_csv(picks := Path(scratch) / "picks.csv", index=False)
+        result = project.replace({f"layer.{name}.top.picks": str(picks)}).invert()
+    grid = result.model.grid
+    places = {"x": xr.DataArray(hidden.x.values), "y": xr.DataArray(hidden.y.values)}
+    found = grid.label(result.model[name].top).interp(places).values
+    drawn = result.posterior.sample(realizations)[f"{name}_top"]
+    low, high = drawn.quantile([0.1, 0.9], "realization").interp(places).values
+    truth = hidden.depth.values
+    rivals = baselines(pd.read_csv(folder / "stations.csv"), given, hidden, grid.dx)
+    return found - truth, rivals - truth, (low <= truth) & (truth <= high), [result.blind_error]
+
+
+names, realizations = arguments(",".join(TRIALS), 30)
+warnings.simplefilter("ignore", jg.DataWarning)
+print("case    best baseline, m  jaxgeo, m  stated, m  truth in P10 to P90")
+for name in names.split(","):
+    runs = [scored(*trial, realizations) for trial in TRIALS[name](case(name))]
+    misses, rivals, held, stated = (np.concatenate(parts, axis=-1) for parts in zip(*runs, strict=True))
+    best = min(map(rms, rivals))
+    print(f"{name:6}  {best:16.0f}  {rms(misses):9.0f}  {rms(stated):9.0f}  {held.mean():19.2f}", flush=True)
+print("Errors are RMS at the hidden depths. The stated error is the run's own blind_error.")

@@ -1,0 +1,139 @@
+"""Warnings about an inversion's input and result, each with its likely cause."""
+
+import jax
+import numpy as np
+from scipy import ndimage
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import count, warn
+from jaxgeo.geometry.points import Stations
+from jaxgeo.geometry.sampling import sample, sampling
+from jaxgeo.inversion.contact import Contact
+from jaxgeo.inversion.transfer.likelihood import Regression
+from jaxgeo.inversion.trust import Solution
+from jaxgeo.model.checks import where
+from jaxgeo.model.layers import Model
+from jaxgeo.surfaces.merging import place
+
+SURE = 3.0  # standard deviations beyond which a gain's departure is not chance
+WRONG_SIGN = -0.25  # a gain below this is no trace of correlation, but the anomaly turned over
+FAR_GAIN = 1.5  # a contrast is far from the stated one if they differ by this factor
+LEAST_MISS = 1.0  # metres, of a well or of a station's height, that are worth a warning
+LARGE_MISS = 4.0  # standard deviations of a pick
+ON_LIMIT = 1e-6
+
+
+def warn_of_buried_stations(model: Model, stations: Stations) -> None:
+    """The ground is flat across each cell, so a station counts only if it is below all the nodes around it."""
+    ground = ndimage.maximum_filter(np.broadcast_to(model.layers[0].top, model.grid.shape), 3)
+    burial = -stations.elevation - ground.ravel()[model.grid.nearest(stations.x, stations.y)]
+    buried = burial > LEAST_MISS
+    if buried.any():
+        worst = int(burial.argmax())
+        warn(
+            f"{count(buried.sum(), 'station')} of {len(stations):,} below the ground, by up to {burial[worst]:.4g} m "
+            f"at ({stations.x[worst]:.10g}, {stations.y[worst]:.10g}). Elevations are positive up and tops are depths, "
+            f"positive down: check their signs and datums, and the top of {model.layers[0].name!r}"
+        )
+
+
+def warn_of_solution(solution: Solution) -> None:
+    known, objective = solution.setup.known, solution.problem.objective
+    final = solution.problem.transfer.gridding if solution.problem.transfer else objective
+    limits = jax.tree.map(final.margin.crop, jax.device_get(final.limits))
+    for k, contact in enumerate(known.contacts):
+        surface = solution.maps[k]
+        bottomed = (surface >= limits.upper[k]) & (surface < contact.upper)
+        if bottomed.any():
+            warn(
+                f"{contact.slot} ran down to {surface.max():.0f} m, the deepest that was prepared for,"
+                f"{where(known.model.grid, bottomed)}; check the densities and the regional, or set a max_depth"
+            )
+        lower, upper = limits.room(solution.maps, k)
+        _warn_of_wells(contact, surface, (surface <= lower + ON_LIMIT) | (surface >= upper - ON_LIMIT))
+        found = solution.regressions[k][1] if k in solution.regressions else None
+        if contact.crowded.any():
+            _report_scatter(contact, surface, found)
+        if found and (solution.problem.transfer or solution.widening > 1):
+            _warn_of_gain(solution, k, found)
+    _warn_of_scalars(solution)
+
+
+def _warn_of_scalars(solution: Solution) -> None:
+    known, bounds = solution.setup.known, jax.device_get(solution.outcome.calibration)
+    parameters = solution.outcome.parameters
+    stopped = (parameters.scalars <= bounds.lower + ON_LIMIT) | (parameters.scalars >= bounds.upper - ON_LIMIT)
+    for k, contact in enumerate(known.contacts):
+        if stopped[k] and k in bounds.chosen and not solution.problem.transfer:
+            warn(
+                f"the mean depth of {contact.slot} stopped at the furthest that is plausible; the gravity holds more "
+                "than this surface, or the contrast is wrong"
+            )
+    for name, pattern in solution.problem.template.patterns.items():
+        if (pattern.any(axis=0) & stopped[len(parameters.maps) :]).any():
+            warn(f"the density of {name!r} stopped at its min or max; the data ask for more, or do not decide it")
+    has_data = bool(solution.problem.objective.data)
+    is_loose = [
+        not (one.picks or one.fixed.any() or (has_data and k in bounds.chosen)) for k, one in enumerate(known.contacts)
+    ]
+    if parameters.corrections.size and any(is_loose):
+        warn("density trades against relief, and an unknown surface has no picks or fixed nodes to tell them apart")
+
+
+def _warn_of_gain(solution: Solution, k: int, found: Regression) -> None:
+    slot = solution.setup.known.contacts[k].slot
+    gain, deviation = found.overall_gain
+    if gain < min(WRONG_SIGN, -SURE * deviation):
+        warn(
+            f"the gravity has the wrong sign for the picks of {slot}: it is high where they call for a low. Check the "
+            "sign of the anomaly, the order of the densities, and that depths are positive down"
+        )
+    is_far = abs(gain - 1) > SURE * deviation and not 1 / FAR_GAIN < gain < FAR_GAIN
+    if solution.problem.transfer and gain > SURE * deviation and is_far:
+        other = ", or that the gravity has other sources of the same size" if gain < 1 else ""
+        warn(
+            f"the picks of {slot} have {gain:.2g} times the relief that the gravity implies. That suggests a density "
+            f"contrast of {1 / gain:.2g} times the stated one{other}; check the densities and the gravity's units"
+        )
+
+
+def _report_scatter(contact: Contact, surface: Host, found: Regression | None) -> None:
+    assert contact.picks
+    misses = (contact.picks.value - sample(contact.cuts, surface, contact.picks.x, contact.picks.y))[contact.crowded]
+    if np.abs(misses).max() <= LEAST_MISS:
+        return
+    fitted = (
+        f"they scatter by about {found.scatter:.3g} m, and are fitted to that" if found else "they are fitted closely"
+    )
+    warn(
+        f"picks of {contact.slot} that lie close together disagree by more than this grid can follow; {fitted}. "
+        f"That concerns {count(misses.size, 'pick')} of {len(contact.picks):,}, "
+        f"missed by up to {np.abs(misses).max():.4g} m"
+    )
+
+
+def _warn_of_wells(contact: Contact, surface: Host, at_limit: Host) -> None:
+    """Picks are judged as they were given, before any were merged or moved within the limits."""
+    for wells, is_short in ((contact.unknown.picks, False), (contact.unknown.deeper_than, True)):
+        if wells is None:
+            continue
+        miss = np.nan_to_num(wells.value - sample(contact.cuts, surface, wells.x, wells.y))
+        miss = np.maximum(miss if is_short else np.abs(miss), 0) * (np.abs(miss) > LARGE_MISS * wells.std)
+        nodes, shares = sampling(contact.cuts, wells.x, wells.y)
+        is_fixed, is_limited = (
+            (marked.ravel()[nodes] & (shares != 0)).any(axis=1) for marked in (contact.fixed, at_limit)
+        )
+        # Picks that crowd each other are reported with their scatter.
+        missed = (miss > LEAST_MISS) & (is_short | is_limited)
+        if missed.any():
+            worst = int(np.argmax(miss * missed))
+            causes = (
+                ("the surface is fixed there", is_fixed),
+                ("a limit or a neighbouring surface stops it there", is_limited),
+                ("picks nearby are shallower", missed),
+            )
+            cause = next(text for text, holds in causes if holds[worst])
+            warn(
+                f"could not honour {count(missed.sum(), 'deeper_than well' if is_short else 'pick')} of "
+                f"{contact.slot}; the worst is missed by {miss[worst]:.4g} m, at {place(wells, worst)}, because {cause}"
+            )

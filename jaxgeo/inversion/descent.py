@@ -1,0 +1,227 @@
+"""The host's loop around Gauss-Newton iterations: it chooses weights, shows progress and saves checkpoints."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxgeo._arrays import Host, put, rms
+from jaxgeo.errors import LOG
+from jaxgeo.inversion import reweighting
+from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.calibration import Calibration
+from jaxgeo.inversion.checkpoints import Checkpoints, Saved, part, prefixed
+from jaxgeo.inversion.gauss_newton import UNMEASURABLE, State, Status, first_state, newton_step, take_step
+from jaxgeo.inversion.linear import Point, Response, evaluate
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.first_order import FirstOrder
+from jaxgeo.inversion.tuning import PATIENCE, Tuner, residuals
+from jaxgeo.model.parameters import Parameters
+
+NEGLIGIBLE = 1e-3  # of the objective: a robust misfit or prior has its final weights once a step gains less
+QUIET = 10.0  # the smoothing and the noise are final once a step gains less than this many times as much
+SETTLED_DENSITY = 0.002  # of its range
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One line of an inversion's progress."""
+
+    number: int
+    misfit: float  # RMS residual, mGal
+    smoothing: float  # of the first unknown map
+    change: float  # RMS move of the unknown maps, m
+    cg_iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `invert` that say how to descend, and the history that all its descents add to."""
+
+    find_noise: bool
+    robust: bool
+    optimizer: Any
+    most: int  # iterations of each descent
+    checkpoints: Checkpoints
+    progress: Callable[[Iteration], None] | None
+    history: list[Iteration] = dataclasses.field(default_factory=list)
+
+    def record(self, objective: Objective, before: Point, after: Point, cg_iterations: int = 0) -> None:
+        moved = objective.margin.crop(np.asarray(after.parameters.maps) - np.asarray(before.parameters.maps))
+        smoothing = float([*objective.smoothings, 0][0])
+        misfit = rms(residual(objective, after))
+        self.history.append(Iteration(len(self.history) + 1, misfit, smoothing, rms(moved), cg_iterations))
+
+    def show(self) -> None:
+        if self.progress:
+            self.progress(self.history[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Where a descent stands. `status` is ITERATION_LIMIT until it has ended otherwise."""
+
+    objective: Objective
+    calibration: Calibration
+    point: Point
+    state: State
+    inflation: Host  # by which a robust misfit raised each station's noise
+    status: Status = Status.ITERATION_LIMIT
+    has_settled: bool = True  # false if the weights were still moving when patience ran out
+
+    @classmethod
+    def at(cls, objective: Objective, calibration: Calibration, start: Parameters, inflation: Host) -> "Outcome":
+        return cls(objective, calibration, evaluate(objective, start), first_state(calibration, start), inflation)
+
+    @property
+    def noise(self) -> Host:
+        return np.asarray(self.objective.survey.noise)
+
+    @property
+    def parameters(self) -> Parameters:
+        return jax.device_get(self.point.parameters)
+
+
+def residual(objective: Objective, point: Point) -> Host:
+    """What model and regional leave of the survey's data, in mGal."""
+    return residuals(objective.survey.regional, point.difference)[0] * np.asarray(objective.survey.noise)
+
+
+class Descent:
+    """With a `tuner`, it iterates until the weights have settled. Without one, it iterates to convergence."""
+
+    def __init__(self, setup: Setup, settings: Settings, first: Outcome, tuner: Tuner | None = None) -> None:
+        self._setup, self._settings, self._tuner = setup, settings, tuner
+        self._now = dataclasses.replace(first, status=Status.ITERATION_LIMIT)
+        self._first_order = None if settings.optimizer is None else FirstOrder(settings.optimizer)
+        self._earlier = len(settings.history)
+
+    def run(self, give_up: Callable[[Outcome, int], bool] | None = None) -> Outcome:
+        """After each iteration `give_up` is shown the outcome and their number, and may end the descent as stalled."""
+        settings, name = self._settings, f"run-{self._earlier}"
+        if saved := settings.checkpoints.load(name):
+            self._restore(saved)
+            if self._now.status == Status.ITERATION_LIMIT:
+                LOG.info("Resuming after iteration %d", len(settings.history))
+        while self._now.status == Status.ITERATION_LIMIT and self._count < settings.most:
+            self._advance()
+            if give_up and give_up(self._now, self._count):
+                self._now = dataclasses.replace(self._now, status=Status.STALLED)
+            settings.checkpoints.save(name, self._saved())
+            settings.show()
+        return self._now
+
+    @property
+    def _count(self) -> int:
+        return len(self._settings.history) - self._earlier
+
+    def _advance(self) -> None:
+        now, objective = self._now, self._now.objective
+        step, state = newton_step(objective, now.calibration, now.point, now.state, exact=self._tuner is None)
+        if self._first_order and objective.priors:
+            point, state = self._first_order.take_step(objective, now.calibration, now.point, step, state)
+        else:
+            point, state = take_step(objective, now.calibration, now.point, step, state)
+        self._now = dataclasses.replace(now, point=point, state=state)
+        if self._tuner:
+            self._reweigh(self._tuner, now.point, step)
+        else:
+            self._now = dataclasses.replace(self._now, status=Status(int(state.status)))
+        self._settings.record(self._now.objective, now.point, self._now.point, int(step.iterations))
+
+    def _reweigh(self, tuner: Tuner, before: Point, step: Response) -> None:
+        now, objective, inflation = self._now, self._now.objective, self._now.inflation
+        norms = [contact.unknown.norm for contact in self._setup.known.contacts]
+        follows_solution = self._settings.robust or any(norm != "quadratic" for norm in norms)
+        is_impatient = self._count >= 2 * PATIENCE
+        if not tuner.state["settled"]:
+            objective = tuner.retune(objective, before, step)
+        elif self._is_quiet(step, 1 if follows_solution else QUIET) or is_impatient:
+            self._now = dataclasses.replace(now, status=Status.CONVERGED, has_settled=not is_impatient)
+            return
+        if self._settings.robust:
+            wanted = reweighting.outlier_inflation(now.objective, now.point, inflation)
+            objective = self._with_noise(objective, np.asarray(objective.survey.noise) * wanted / inflation, wanted)
+            inflation = wanted
+        objective = reweighting.softened(objective, now.point, norms)
+        point = evaluate(objective, now.point.parameters)
+        self._now = dataclasses.replace(now, objective=objective, point=point, inflation=inflation)
+        if tuner.state["settled"] and not follows_solution and self._is_quiet(step, QUIET):
+            has_settled = bool(tuner.state["rounds"] < PATIENCE)
+            self._now = dataclasses.replace(self._now, status=Status.CONVERGED, has_settled=has_settled)
+
+    def _is_quiet(self, step: Response, factor: float) -> bool:
+        """Whether the last step changed the fit too little to matter to the weights: by `factor` negligible gains."""
+        now = self._now
+        gain, promise, value, change, bounds = jax.device_get(
+            (now.state.gain, now.state.promise, now.point.value, step.change, now.calibration)
+        )
+        allowed = factor * (UNMEASURABLE + NEGLIGIBLE * max(value, 0))
+        ranges = (bounds.upper - bounds.lower)[len(change.maps) :]
+        densities_rest = (np.abs(change.corrections) <= SETTLED_DENSITY * ranges).all()
+        return bool(gain < allowed and promise < 10 * allowed and densities_rest)
+
+    def _with_noise(self, objective: Objective, noise: Host, inflation: Host) -> Objective:
+        regional = self._setup.problem.objective.survey.regional
+        regional = regional.discounted(inflation) if self._settings.robust else regional
+        return objective.with_survey(noise=put(noise), regional=regional)
+
+    def _saved(self) -> Saved:
+        now = self._now
+        stiffness = {str(k): prior.roughness.stiffness for k, prior in enumerate(now.objective.priors)}
+        return {
+            **now.point.parameters._asdict(),
+            "smoothings": now.objective.smoothings,
+            "noise": now.objective.survey.noise,
+            "inflation": now.inflation,
+            "status": int(now.status),
+            "has_settled": now.has_settled,
+            "history": [astuple(iteration) for iteration in self._settings.history],
+            **prefixed("stiffness", {k: weights for k, weights in stiffness.items() if weights is not None}),
+            **prefixed("state", now.state._asdict()),
+            **prefixed("tuner", self._tuner.state if self._tuner else {}),
+            **prefixed("optimizer", self._first_order.state if self._first_order else {}),
+        }
+
+    def _restore(self, saved: Saved) -> None:
+        """Whatever the checkpoint lacks stays as it is at the start of a descent."""
+        now = self._now
+        inflation = saved.get("inflation", now.inflation)
+        objective = self._with_noise(now.objective, saved.get("noise", now.noise), inflation)
+        stiffness = {int(k): weights for k, weights in part("stiffness", saved).items()}
+        objective = reweighting.with_stiffness(objective, stiffness)
+        if "smoothings" in saved:
+            smoothings = saved["smoothings"]
+        else:
+            smoothings = now.objective.smoothings
+            smoothings = smoothings * saved["history"][-1, 2] / smoothings[:1] if smoothings.size else smoothings
+        objective = objective.with_smoothings([put(value) for value in smoothings])
+        maps = _on_margin(objective, saved["maps"])
+        parameters = Parameters(put(maps), put(saved.get("scalars", now.point.parameters.scalars)))
+        self._now = Outcome(
+            objective=objective,
+            calibration=now.calibration,
+            point=evaluate(objective, parameters),
+            state=now.state._replace(**{name: put(value) for name, value in part("state", saved).items()}),
+            inflation=inflation,
+            status=Status(int(saved.get("status", Status.ITERATION_LIMIT))),
+            has_settled=bool(saved.get("has_settled", True)),
+        )
+        rows = saved["history"].tolist()
+        self._settings.history[:] = [Iteration(int(row[0]), row[1], row[2], row[3], int(row[4])) for row in rows]
+        if self._tuner:
+            self._tuner.state |= part("tuner", saved)
+        if self._first_order:
+            self._first_order.state |= part("optimizer", saved)
+
+
+def _on_margin(objective: Objective, maps: Host) -> Host:
+    """Maps of format 1 may have another margin."""
+    margin = objective.margin
+    if maps.shape[1:] == margin.grid.shape:
+        return maps
+    rows, columns = (np.array(maps.shape[1:]) - margin.inner.shape) // 2
+    return margin.widen(dataclasses.replace(margin, rows=rows, columns=columns).crop(maps))

@@ -1,0 +1,181 @@
+"""The objective near one set of parameters: its value and gradient, and solves with its Hessian.
+
+These are the two large programs of an inversion. Everything else is built from calls to them.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxgeo._arrays import Array, put
+from jaxgeo._programs import kept, returnable
+from jaxgeo.inversion.limits import Freedom, allowed
+from jaxgeo.inversion.objective import Objective, curvature, energy
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.solvers.cg import conjugate_gradients
+
+TOLERANCE = 0.02  # of each CG solve; the outer iteration corrects the rest
+SMALL_SYSTEM = 5000  # unknowns; with fewer, CG pauses and may seem done, so the tolerance is up to ten times tighter
+MAX_CG_ITERATIONS = 150
+CREASE = 0.05  # a step is solved again if the limits cut more than this share off its largest entry
+MAX_TRIALS = 9
+SHORTENING = 0.4  # of the step, from one trial to the next
+SUFFICIENT = 0.1  # the share of its promised gain at which a trial is accepted
+
+
+@returnable
+class Point(NamedTuple):
+    """Parameters, with the objective and its gradients there."""
+
+    parameters: Parameters
+    value: Any
+    gradient: Any  # of the whole objective, with respect to the maps
+    survey_gradient: Parameters
+    data_gradient: Parameters  # whatever the data's weight
+    difference: Any  # the survey's data less the model's field, over the noise
+    freedom: Freedom  # what the limits let move downhill
+
+
+class Load(NamedTuple):
+    """What a linear solve answers to. Build one with `unloaded`, and replace what differs."""
+
+    force: Any  # on the maps
+    scalars: Any  # a change of the scalars
+    observed: Any  # a change of the survey's data, over the noise
+    start: Any  # a guess of the answer
+    diagonal: Any  # added to the Hessian
+    rounds: Any  # 1 solves once; more also stop the nodes that overshoot a limit and solve again; 0 keeps the guess
+
+
+@returnable
+class Response(NamedTuple):
+    """The answer to a `Load`."""
+
+    change: Parameters
+    unbalanced: Any  # the force on the free nodes that the solve left
+    field: Any  # that the change adds, over the noise
+    survey_force: Parameters  # the survey's Hessian times the change
+    data_force: Parameters  # likewise for the data, whatever their weight
+    iterations: Any
+
+
+def unloaded(point: Point) -> Load:
+    nothing = jnp.zeros_like(point.gradient)
+    scalars = jnp.zeros_like(point.parameters.scalars)
+    return Load(nothing, scalars, jnp.zeros_like(point.difference), nothing, nothing, put(1))
+
+
+def evaluate(objective: Objective, parameters: Parameters) -> Point:
+    """The point at the nearest parameters that keep to the limits."""
+    return search(objective, parameters, jnp.zeros_like(parameters.maps))[0]
+
+
+@kept
+def search(objective: Objective, origin: Parameters, move: Array) -> tuple[Point, Array, Array]:
+    """The best point along a move that is cut off at the limits, the objective's fall to it, and the promised fall.
+
+    The promise is what the whole move would gain if it led to the minimum of a quadratic.
+    """
+
+    def attempt(state: tuple[Array, Array, Array, Point, Array]) -> tuple[Array, Array, Array, Point, Array]:
+        trial, first_value, promise, best, _ = state
+        length = jnp.where(trial == 0, 0, SHORTENING ** (trial - 1)).astype(move.dtype)
+        point = _point(objective, origin._replace(maps=objective.limits.project(origin.maps + length * move, jnp)))
+        first_value = jnp.where(trial == 0, point.value, first_value)
+        promise = jnp.where(trial == 0, -0.5 * jnp.sum(point.gradient * move), promise)
+        is_better = (trial == 0) | (point.value < best.value)
+        best = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), point, best)
+        gain = first_value - best.value
+        is_enough = (gain > 0) & (~is_better | (gain > SUFFICIENT * length * promise))
+        return trial + 1, first_value, promise, best, is_enough | ~jnp.any(move != 0)
+
+    def goes_on(state: tuple[Array, Array, Array, Point, Array]) -> Array:
+        return ~state[-1] & (state[0] <= MAX_TRIALS)
+
+    zero = jnp.zeros((), move.dtype)
+    difference = objective.survey.noise if objective.survey else jnp.zeros(0, move.dtype)
+    blank = Point(origin, zero, move, origin, origin, difference, objective.limits.unfixed(jnp))
+    _, first_value, promise, best, _ = lax.while_loop(
+        goes_on, attempt, (jnp.array(0), zero, zero, blank, jnp.array(False))
+    )
+    return best, first_value - best.value, promise
+
+
+def _point(objective: Objective, parameters: Parameters) -> Point:
+    def misfit(parameters: Parameters) -> tuple[Array, Array]:
+        if not objective.survey:
+            return energy((), parameters), jnp.zeros(0, parameters.maps.dtype)
+        difference = objective.survey.difference(parameters)
+        return objective.survey.regional.misfit(difference), difference
+
+    (survey, difference), survey_gradient = jax.value_and_grad(misfit, has_aux=True)(parameters)
+    prior, prior_gradient = jax.value_and_grad(energy, 1)(objective.priors, parameters)
+    data, data_gradient = jax.value_and_grad(energy, 1)(objective.data, parameters)
+    value = survey + prior + objective.data_weight * data
+    gradient = survey_gradient.maps + prior_gradient.maps + objective.data_weight * data_gradient.maps
+    freedom = objective.limits.freedom(parameters.maps, gradient, jnp)
+    return Point(parameters, value, gradient, survey_gradient, data_gradient, difference, freedom)
+
+
+def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, load: Load) -> Response:
+    """The change of the free nodes that balances a load, by CG on the Gauss-Newton Hessian."""
+    maps, survey = parameters.maps, objective.survey
+    still = jnp.zeros_like(parameters.scalars)
+    jacobian = survey.jacobian(parameters) if survey else lambda _: load.observed
+    transposed = jax.vjp(jacobian, parameters)[1]
+    priors = curvature(objective.priors, parameters)
+    data = curvature(objective.data, parameters)
+
+    def forces(change: Parameters, observed: Any = 0.0) -> tuple[Array, Array, Parameters, Parameters]:
+        field = jacobian(change)
+        of_survey = transposed(survey.regional.force(field - observed) if survey else field)[0]
+        of_data = data(change)
+        total = of_survey.maps + priors(change).maps + objective.data_weight * of_data.maps
+        return total + load.diagonal * change.maps, field, of_survey, of_data
+
+    def response(move: Array, freedom: Freedom, iterations: Array) -> Response:
+        change = Parameters(move, load.scalars)
+        total, field, of_survey, of_data = forces(change, load.observed)
+        return Response(change, _allowed(freedom, load.force - total), field, of_survey, of_data, iterations)
+
+    if not len(maps):
+        return response(load.start, freedom, jnp.array(0))
+    row_sums = objective.data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
+    precondition = objective.preconditioner.at(
+        objective, parameters, freedom.free, row_sums, jnp.maximum(load.diagonal, 0)
+    )
+    tolerance = TOLERANCE * min(max(maps.size / SMALL_SYSTEM, 0.1), 1)
+
+    def improve(state: tuple[Array, Response, Freedom]) -> tuple[Array, Response, Freedom]:
+        """Cutting a move off at the limits leaves creases. So stop the nodes that overshoot, and solve again."""
+        rounds, last, freedom = state
+        correction, report = conjugate_gradients(
+            lambda direction: _allowed(freedom, forces(Parameters(direction, still))[0]),
+            last.unbalanced,
+            lambda residual: _allowed(freedom, precondition(residual)),
+            tolerance,
+            MAX_CG_ITERATIONS,
+            jnp.abs(last.change.maps).max(),
+        )
+        move = last.change.maps + correction
+        overshoot = maps + move - objective.limits.project(maps + move, jnp)
+        is_guess = rounds > load.rounds
+        is_creased = ~is_guess & (rounds > 1) & (jnp.abs(overshoot).max() > CREASE * jnp.abs(move).max())
+        overshoot *= is_creased
+        left = freedom.without(overshoot != 0)
+        now = response(move - overshoot, left, last.iterations + report.iterations)
+        return (is_guess | is_creased) * (rounds - 1), now, left
+
+    # The first round has nothing to solve, and only weighs the guess. That way the forces are compiled once less.
+    guess = Parameters(_allowed(freedom, load.start), load.scalars)
+    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, jnp.array(0))
+    return lax.while_loop(lambda state: state[0] > 0, improve, (load.rounds + 1, unweighed, freedom))[1]
+
+
+def _allowed(freedom: Freedom, move: Array) -> Array:
+    return allowed(freedom.projector.astype(move.dtype), move)
+
+
+respond = kept(solve_load)

@@ -1,0 +1,1 @@
+"""Ways to descend other than Gauss-Newton."""

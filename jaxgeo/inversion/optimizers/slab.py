@@ -1,0 +1,113 @@
+"""The iteration of Matusevich (1988, sections 5.2 and 5.3): correct each node by the residual above it.
+
+It needs no linear solves and has no prior, so it is quick for a first look and a baseline for the rest.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from jaxgeo._arrays import Host, put, rms
+from jaxgeo._programs import kept
+from jaxgeo.geometry.scattered import spreading
+from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.descent import Outcome, Settings, residual
+from jaxgeo.inversion.gauss_newton import Status
+from jaxgeo.inversion.linear import Point, evaluate
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.preconditioner import slab_response
+from jaxgeo.inversion.tuning import residuals
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.solvers.box import bounded_step
+from jaxgeo.terms.gravity import GravityMisfit
+from jaxgeo.terms.regional import RegionalFit
+
+LONGEST = 2.5  # the secant step is kept from one to this many slab corrections
+STEADY = 0.02  # the fit has ended when an iteration lowers the residual by less than this share
+WEAKEST = 0.3  # of the greatest contrast; where the contrast is less, corrections shrink with it
+REFIT = 0.3  # of the residual: how closely the result's own field is fitted
+
+_slab_response = kept(slab_response)
+_correction_fields = kept(GravityMisfit.correction_fields)
+_bounded_step = kept(bounded_step)
+
+
+def iterate(setup: Setup, settings: Settings) -> Outcome:
+    """Fit the data, and then fit the field of that result, which keeps only the detail that gravity can see."""
+    problem, slabs = setup.problem, _Slabs(setup, settings)
+    objective = problem.objective.with_smoothings([put(0.0)] * len(problem.start.maps))
+    goal = 0.0 if settings.find_noise else rms(setup.data.noise)
+    point, has_ended = slabs.fit(objective, problem.start, goal, densities=True)
+    parameters = point.parameters
+    if objective.priors:
+        survey = objective.survey
+        own_field = survey.observed - point.difference * survey.noise
+        again = objective.with_survey(observed=own_field, regional=RegionalFit.none(survey.noise.size))
+        start = parameters._replace(maps=problem.start.maps)
+        parameters = slabs.fit(again, start, REFIT * rms(residual(objective, point)))[0].parameters
+    outcome = Outcome.at(objective, problem.calibration, parameters, np.ones(point.difference.size))
+    return dataclasses.replace(outcome, status=Status.CONVERGED if has_ended else Status.ITERATION_LIMIT)
+
+
+class _Slabs:
+    def __init__(self, setup: Setup, settings: Settings) -> None:
+        self._problem, self._settings = setup.problem, settings
+        margin, stations = setup.problem.objective.margin, setup.data.stations
+        self._spread = spreading(margin.grid, stations.x, stations.y)
+        self._ties = [one.picks and spreading(margin.grid, one.picks.x, one.picks.y) for one in setup.known.contacts]
+        shares = np.array([each.unknown.share for each in setup.known.mapped])
+        shares = shares[:, None, None] * setup.problem.objective.limits.unfixed().free
+        fade = margin.widen(np.ones(margin.inner.shape), mode="linear_ramp")
+        self._shares = fade * shares / np.maximum(shares.sum(axis=0), 1e-30)
+
+    def fit(self, objective: Objective, start: Parameters, goal: float, densities: bool = False) -> tuple[Point, bool]:
+        """The last point, and whether the residual reached the goal or stopped falling."""
+        point, factor = self._tied(objective, start), np.ones(1)
+        for _ in range(self._settings.most):
+            earlier = point
+            before = rms(residual(objective, point))
+            if densities and point.parameters.corrections.size:
+                point = self._corrected(objective, point)
+            if objective.priors:
+                maps, misses = np.asarray(point.parameters.maps), residual(objective, point)
+                field = np.asarray(_slab_response(objective.survey, point.parameters)[0])
+                weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + 1e-30
+                move = self._shares * self._spread(misses) * field / np.maximum(field**2, weakest**2)
+                trial = self._tied(objective, point.parameters._replace(maps=maps + factor * move))
+                left = residual(objective, trial)
+                if rms(left) > before and factor.max() > 1:
+                    factor = np.ones(1)
+                    continue
+                # Formula 5.11: the change of depth that a unit of field took, as a multiple of the slab's.
+                asked = np.sum(field * (np.asarray(trial.parameters.maps) - maps), axis=0)
+                gained = self._spread(misses - left)
+                factor = np.clip(asked * gained / (gained**2 + 0.01 * np.mean(gained**2) + 1e-30), 1, LONGEST)
+                point = trial if rms(left) < rms(misses) else point
+            self._settings.record(objective, earlier, point)
+            self._settings.show()
+            after = rms(residual(objective, point))
+            if after < goal or after > (1 - STEADY) * before:
+                return point, True
+        return point, False
+
+    def _corrected(self, objective: Objective, point: Point) -> Point:
+        """With the densities that fit best while the maps stay."""
+        maps, scalars = point.parameters
+        fields = np.asarray(_correction_fields(objective.survey, point.parameters))
+        forces = np.array([residuals(objective.survey.regional, field)[1] for field in fields])
+        room = (
+            (bound - scalars)[len(maps) :]
+            for bound in (self._problem.calibration.lower, self._problem.calibration.upper)
+        )
+        change = _bounded_step(forces @ fields.T, forces @ np.asarray(point.difference), *room)
+        return evaluate(objective, Parameters(maps, scalars.at[len(maps) :].add(change)))
+
+    def _tied(self, objective: Objective, parameters: Parameters) -> Point:
+        """The misses at the wells are interpolated and added (section 3.2)."""
+        maps: Host = np.array(objective.limits.project(np.asarray(parameters.maps)))
+        inner = objective.margin.crop(maps)
+        for k, tie in enumerate(self._ties):
+            if tie:
+                maps[k] += tie(np.asarray(objective.wells[k].misses(inner[k]))[: self._problem.pick_counts[k]])
+        inner[:] = self._problem.tied(put(inner))
+        return evaluate(objective, parameters._replace(maps=put(maps)))

@@ -1,0 +1,152 @@
+"""How well an inversion predicts depths that it has not seen, beside what simpler methods achieve."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from scipy.spatial import KDTree
+
+from jaxgeo._arrays import Array, Host, put, rms
+from jaxgeo._programs import kept
+from jaxgeo.geometry.points import Picks, Stations
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.inversion.descent import Outcome
+from jaxgeo.inversion.gauss_newton import newton_step
+from jaxgeo.inversion.linear import evaluate, respond, unloaded
+from jaxgeo.inversion.objective import energy
+from jaxgeo.inversion.transfer.evidence import Evidence
+from jaxgeo.model.parameters import Parameters
+from jaxgeo.terms.on_map import OnMap
+from jaxgeo.terms.picks import Wells
+
+HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
+BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on gravity"}
+
+
+@dataclass(frozen=True, eq=False)
+class BlindScore:
+    """The depths of one surface, each as predicted while the block of picks around it was hidden.
+
+    Attributes
+    ----------
+    picks : Picks
+        The known depths: the picks that were kept, and any fixed nodes that stood in for picks.
+    predicted : ndarray
+        The inversion's depth at each, in metres.
+    baselines : dict
+        The RMS errors in metres of three simpler methods on the same blocks: the "mean" of the other picks, "gridding"
+        them without gravity, and a linear "regression" on the gravity.
+    block_width : float
+        The side of a hidden block in metres; 0 if picks were hidden one by one.
+    """
+
+    picks: Picks
+    predicted: Host
+    baselines: dict[str, float]
+    block_width: float
+
+    @property
+    def error(self) -> float:
+        """The RMS error to expect at a new well, in metres."""
+        return rms(self.predicted - self.picks.value)
+
+    @property
+    def gravity_helps(self) -> bool:
+        """Whether the inversion clearly beats both methods that use the picks alone."""
+        return self.error < HELPFUL * min(self.baselines["mean"], self.baselines["gridding"])
+
+    def __str__(self) -> str:
+        rivals = ", ".join(f"{BASELINES[name]} {metres(error)}" for name, error in self.baselines.items())
+        hidden = f"in blocks {metres(self.block_width)} wide" if self.block_width else "one by one"
+        text = (
+            f"Expect an RMS error of {metres(self.error)} at a new well, from hiding {len(self.picks):,} known depths "
+        )
+        text += f"{hidden}. Simpler methods score: {rivals}."
+        return text if self.gravity_helps else f"{text} The gravity adds nothing here: the picks alone do as well."
+
+
+def metres(length: float) -> str:
+    return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
+
+
+def score(evidence: Evidence, predicted: Host, anomaly: Host) -> BlindScore:
+    """`predicted` has the first of the evidence's depths, or all of them. `anomaly` is a map of the gravity."""
+    picks, scored = evidence.picks, slice(predicted.size)
+    gravity = evidence.at_picks(anomaly)
+    means, regressed = np.empty((2, len(picks)))
+    for hidden in evidence.folds.hidden():
+        means[hidden] = picks.value[~hidden].mean()
+        centred = gravity - gravity[~hidden].mean()
+        slope = np.linalg.lstsq(centred[~hidden, None], picks.value[~hidden] - means[hidden][0])[0]
+        regressed[hidden] = means[hidden] + slope * centred[hidden]
+    gridded = within_limits(evidence, evidence.blind(None, evidence.alone))
+    methods = {"mean": means, "gridding": gridded, "regression": regressed}
+    baselines = {name: rms((depths - picks.value)[scored]) for name, depths in methods.items()}
+    return BlindScore(picks[scored], predicted, baselines, evidence.folds.width)
+
+
+def within_limits(evidence: Evidence, depths: Host) -> Host:
+    """Depths at the picks, kept within the limits there. Fixed nodes do not count, since they are being predicted."""
+    contact = evidence.contact
+    nodes = sampling(contact.cuts, evidence.picks.x, evidence.picks.y)[0]
+    lower = np.where(contact.held, -np.inf, contact.lower).ravel()[nodes].min(axis=1)
+    upper = np.where(contact.held, np.inf, contact.upper).ravel()[nodes].max(axis=1)
+    return np.clip(depths, lower, upper)
+
+
+def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
+    """The depth at each pick after one Gauss-Newton step from a joint fit, with that pick's fold taken out."""
+    objective = outcome.objective
+    labels = {k: evidence.folds.labels[: evidence.contact.crowded.size] for k, evidence in judges.items()}
+    predicted = {k: np.empty(own.size) for k, own in labels.items()}
+    for fold in np.unique(np.concatenate([[], *labels.values()])):
+        firmest = {k: np.asarray(objective.wells[k].firmest)[: own.size] * (own != fold) for k, own in labels.items()}
+        without = objective.with_wells({k: objective.wells[k].changed(firmest=firmest[k]) for k in labels})
+        point = evaluate(without, outcome.point.parameters)
+        step = newton_step(without, outcome.calibration, point, outcome.state._replace(damping=put(0.0)))[0]
+        maps = objective.margin.crop(objective.limits.project(outcome.parameters.maps + np.asarray(step.change.maps)))
+        for k, own in labels.items():
+            predicted[k][own == fold] = judges[k].at_picks(maps[k])[: own.size][own == fold]
+    return predicted
+
+
+def chi_square(outcome: Outcome) -> float:
+    """How far the wells lie from the surface that gravity alone gives, in that surface's own uncertainty.
+
+    If C is the covariance of that surface at the wells, and f the forces with which the wells hold the joint fit,
+    this is fᵀCf plus the wells' own misfit. Where the physics is right it is about the number of picks.
+    """
+    objective, point = outcome.objective, outcome.point
+    terms = tuple(one for one in objective.data if isinstance(one, OnMap) and isinstance(one.term, Wells))
+    misfit, force = _misfit_and_force(terms, point.parameters)
+    slack = {k: dataclasses.replace(wells, firmest=0 * wells.firmest) for k, wells in objective.wells.items()}
+    released = respond(
+        objective.with_wells(slack), point.parameters, point.freedom, unloaded(point)._replace(force=force)
+    )
+    return float(np.sum(np.asarray(force) * np.asarray(released.change.maps)) + 2 * misfit)
+
+
+@kept
+def _misfit_and_force(terms: tuple[OnMap, ...], parameters: Parameters) -> tuple[Array, Array]:
+    misfit, gradient = jax.value_and_grad(energy, 1)(terms, parameters)
+    return misfit, gradient.maps
+
+
+def constraint_map(nodes: Host, depth: Host, stations: Stations | None, picks: Picks | None, cell: float) -> Host:
+    """From 1 where data constrain a map to 0 far beyond them. `nodes` is `[y, x, 2]`.
+
+    A station reaches as far as the map lies below it, and stations and picks both reach as far as their neighbours.
+    It is 1 within that reach, and falls to 0 at twice the distance.
+    """
+    nearness = np.zeros(depth.shape)
+    for points in (stations, picks):
+        if points is None:
+            continue
+        tree = KDTree(np.c_[points.x, points.y])
+        area = max(np.ptp(points.x), cell) * max(np.ptp(points.y), cell)
+        reach = np.full(depth.shape, max(np.sqrt(area / len(points)), cell))
+        if isinstance(points, Stations):
+            reach = np.maximum(reach, depth + points.elevation.mean())
+        nearness = np.maximum(nearness, np.clip(2 - tree.query(nodes)[0] / reach, 0, 1))
+    return nearness

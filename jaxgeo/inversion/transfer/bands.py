@@ -1,0 +1,79 @@
+"""Splitting a surface into octave bands of wavelength, without smoothing across its faults.
+
+Smoothing over s cells is diffusion, exp(−s²L/2), where L is the Laplacian of the links that no fault cuts. Away from
+faults and borders that is a Gaussian filter. It is summed as a Chebyshev series, which takes about 7s products with L.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from scipy import special
+
+from jaxgeo._arrays import Array, Host, put, pytree, static
+from jaxgeo._programs import kept
+from jaxgeo.geometry.faults import Cuts
+from jaxgeo.geometry.grid import Grid
+
+WIDEST = 1 / 8  # of the map's longer side: the greatest s
+TERMS_PER_CELL = 7  # of s, for the series to reach 1e-6
+HALF_POWER = 2 * np.pi / np.sqrt(2 * np.log(2))  # a Gaussian filter halves the wavelength that is this many s long
+PLANE = 3  # columns after the bands: a constant, and slopes in x and y
+
+
+@pytree
+class Bands:
+    east: Array  # the weight of each link, scaled so that L has eigenvalues from 0 to 2
+    north: Array
+    series: Array  # [terms, widths]: the Chebyshev coefficients of each filter
+    grid: Grid = static()
+
+    @classmethod
+    def of(cls, cuts: Cuts) -> "Bands":
+        grid = cuts.grid
+        along_x, along_y = grid.dy / grid.dx, grid.dx / grid.dy
+        half_range = 2 * (along_x + along_y)
+        durations = half_range * _widths(grid) ** 2 / 2
+        orders = np.arange(int(TERMS_PER_CELL * np.sqrt(durations[-1] / 2)) + 5)[:, None]
+        series = np.where(orders > 0, 2, 1) * special.ive(orders, durations)
+        east = along_x / half_range * ~cuts.east
+        north = along_y / half_range * ~cuts.north
+        return cls(put(east), put(north), put(series / series.sum(axis=0)), grid)
+
+    @property
+    def count(self) -> int:
+        return self.series.shape[1] + 1
+
+    @property
+    def wavelengths(self) -> Host:
+        """The middle of each band, in metres. The last band also holds all that is longer."""
+        edges = HALF_POWER * _widths(self.grid) * np.sqrt(self.grid.dx * self.grid.dy)
+        return np.r_[edges / np.sqrt(2), edges[-1] * np.sqrt(2)]
+
+    def columns(self, surface: Array) -> Array:
+        """`[count + 3, y, x]`: bands that add up to the surface, from the shortest; and then a plane's three maps."""
+
+        def add_term(carry: tuple[Array, Array, Array], coefficients: Array) -> tuple[tuple[Array, Array, Array], None]:
+            total, current, following = carry
+            total += coefficients[:, None, None] * current
+            return (total, following, 2 * self._averaged(following) - current), None
+
+        nothing = jnp.zeros((self.count - 1, *surface.shape), surface.dtype)
+        smoothed = lax.scan(add_term, (nothing, surface, self._averaged(surface)), self.series)[0][0]
+        ladder = jnp.concatenate([surface[None], smoothed, nothing[:1]])
+        rows, columns = (np.indices(surface.shape) - np.reshape(surface.shape, (2, 1, 1)) / 2) / max(surface.shape)
+        plane = np.stack([np.ones(surface.shape), columns, rows]).astype(surface.dtype)
+        return jnp.concatenate([ladder[:-1] - ladder[1:], plane])
+
+    def _averaged(self, values: Array) -> Array:
+        """(I − L) values."""
+        eastward = jnp.pad(self.east * jnp.diff(values, axis=1), ((0, 0), (1, 1)))
+        northward = jnp.pad(self.north * jnp.diff(values, axis=0), ((1, 1), (0, 0)))
+        return values + jnp.diff(eastward, axis=1) + jnp.diff(northward, axis=0)
+
+
+def _widths(grid: Grid) -> Host:
+    """Each s, in cells."""
+    return 2.0 ** np.arange(1 + int(np.log2(max(WIDEST * max(grid.shape), 1))))
+
+
+columns_of = kept(Bands.columns)

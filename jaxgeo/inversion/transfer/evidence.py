@@ -1,0 +1,92 @@
+"""The known depths of one surface, and the regressions that they support."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxgeo._arrays import Host, put
+from jaxgeo.geometry.folds import Folds, block_folds
+from jaxgeo.geometry.points import Picks, joined
+from jaxgeo.geometry.sampling import sample
+from jaxgeo.inversion.contact import Contact
+from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
+from jaxgeo.inversion.transfer.likelihood import PickModel, Regression
+
+FEWEST_PICKS = 6  # with fewer, hiding some tells nothing
+MOST_REFITTED = 200  # picks up to which the scales are chosen anew in each fold; with more, one fold barely moves them
+MOST_FIXED = 5000  # fixed nodes that stand in for picks
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Picks and fixed nodes. The picks come first, in their order."""
+
+    contact: Contact
+    model: PickModel
+    reference: Host  # the map whose misses at the picks are to be explained
+    bands: Bands
+
+    @classmethod
+    def of(cls, contact: Contact, reference: Host) -> "Evidence | None":
+        """None if too few depths are known. `reference` is the map from which roughness is measured."""
+        groups = [group for group in (contact.picks, _fixed_ground(contact)) if group]
+        if sum(map(len, groups)) < FEWEST_PICKS:
+            return None
+        picks = joined(*groups)
+        scattered = np.pad(contact.crowded, (0, len(picks) - contact.crowded.size))
+        if len(picks) > contact.crowded.size:
+            # Over fixed ground the start is the answer, so there it can teach nothing of how wrong it is elsewhere.
+            reference = np.full(reference.shape, picks.value.mean())
+        departures = Picks(picks.x, picks.y, picks.value - sample(contact.cuts, reference, picks.x, picks.y), picks.std)
+        model = PickModel(contact.cuts, contact.unknown.coupling, departures, scattered)
+        return cls(contact, model, reference, Bands.of(contact.cuts))
+
+    @cached_property
+    def picks(self) -> Picks:
+        own = self.model.picks
+        return Picks(own.x, own.y, own.value + self.at_picks(self.reference), own.std)
+
+    @cached_property
+    def folds(self) -> Folds:
+        free = ~self.contact.fixed
+        nodes = np.stack(self.contact.cuts.grid.nodes(), axis=-1)[free]
+        return block_folds(np.c_[self.picks.x, self.picks.y], nodes)
+
+    @cached_property
+    def alone(self) -> Regression:
+        """The picks with no help from gravity."""
+        return self.regression(None)
+
+    def at_picks(self, surface: Host) -> Host:
+        return sample(self.contact.cuts, surface, self.model.picks.x, self.model.picks.y)
+
+    def guides(self, apparent: Host | None, reference: Host | None = None) -> Host:
+        """`[picks, bands + 3]`: the bands of the apparent surface's departure from the reference, and a plane."""
+        reference = self.reference if reference is None else reference
+        columns = np.asarray(columns_of(self.bands, put(0 * reference if apparent is None else apparent - reference)))
+        return np.transpose([self.at_picks(column) for column in columns[-PLANE if apparent is None else 0 :]])
+
+    def regression(self, apparent: Host | None, guess: Regression | None = None) -> Regression:
+        return self.model.regression(self.guides(apparent), self.model.picks.value, guess.scales if guess else None)
+
+    def blind(self, apparent: Host | None, found: Regression) -> Host:
+        """The depth at each pick, as the regression predicts it with that pick's fold hidden."""
+        guides, values = self.guides(apparent), self.model.picks.value
+        predicted = self.at_picks(self.reference)
+        for hidden in self.folds.hidden():
+            scales = found.scales
+            if len(self.picks) <= MOST_REFITTED:
+                scales = self.model.regression(guides, values, scales, ~hidden).scales
+            predicted[hidden] += self.model.predicted(scales, guides, values, ~hidden)[hidden]
+        return predicted
+
+
+def _fixed_ground(contact: Contact) -> Picks | None:
+    if contact.start is None or not contact.held.any():
+        return None
+    nodes = np.flatnonzero(contact.held)
+    if nodes.size > MOST_FIXED:
+        nodes = np.sort(np.random.default_rng(0).choice(nodes, MOST_FIXED, replace=False))
+    x, y = contact.cuts.grid.nodes()
+    return Picks(x.flat[nodes], y.flat[nodes], contact.lower.flat[nodes])

@@ -1,0 +1,233 @@
+"""Letting the picks decide how far to trust the gravity.
+
+A joint fit assumes that the model explains all of the gravity, up to the regional and the noise. Real surveys seldom
+obey that, and thousands of stations then outvote the wells. So where there are enough picks to judge:
+
+1. The gravity alone is inverted for apparent surfaces, and the picks choose a gain for each of their bands.
+2. The joint fit is tried. It is kept if it misses the picks by about as much as it expects to, and the gains do not
+   predict hidden picks clearly better.
+3. Otherwise the result is the picks, gridded with the scaled bands as their guide. The gravity that this leaves
+   unexplained never acts on the surface again: the feedback is cut, as in Plummer (2015).
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from scipy import special
+
+from jaxgeo._arrays import Host, put, rms
+from jaxgeo.errors import LOG, InputError
+from jaxgeo.geometry.scattered import spreading
+from jaxgeo.inversion import scoring
+from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.descent import Descent, Outcome, Settings, residual
+from jaxgeo.inversion.gauss_newton import Status, newton_step, take_step
+from jaxgeo.inversion.mean_depth import slab_relief, with_mean_depths
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.scoring import BlindScore
+from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
+from jaxgeo.inversion.transfer.gridding import transfer_for
+from jaxgeo.inversion.transfer.likelihood import Regression
+from jaxgeo.inversion.tuning import Tuner
+
+TRUSTS = ("auto", "gravity", "picks")
+
+# Limits on χ² per pick, which is the square of how many times worse than expected the joint fit misses them.
+AGREES = 3.0  # below this, the gains must predict significantly better to be preferred
+DISAGREES = 9.0  # above this, the joint fit is rejected whatever it scores
+HOPELESS = 100.0  # above this it is not worth finishing
+FIRST_LOOK = 2  # the iteration of the joint fit after which that is asked
+SIGNIFICANT = 2.0  # standard errors
+UNLIKELY = 0.01  # a χ² less probable than this widens the realizations
+FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One stage of an inversion, solved. Dictionaries are by the index of the surface."""
+
+    setup: Setup
+    problem: Problem  # it starts at this solution
+    outcome: Outcome  # of fitting the gravity: jointly, or for the apparent surfaces
+    maps: Host  # the result, on the user's grid
+    status: Status
+    scores: dict[int, BlindScore]
+    regressions: dict[int, tuple[Evidence, Regression]]
+    widening: float = 1.0  # of a joint fit's realizations
+
+
+def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
+    """`trust` is one of `TRUSTS`."""
+    objective = setup.problem.objective
+    references = [objective.margin.crop(np.asarray(prior.reference)) for prior in objective.priors]
+    candidates = enumerate(map(Evidence.of, setup.known.contacts, references))
+    judges = {k: evidence for k, evidence in candidates if evidence}
+    if trust == "picks" and not judges:
+        raise InputError(f"trust = 'picks' needs a surface with at least {FEWEST_PICKS} picks or fixed nodes")
+    relief = slab_relief(setup)
+    setup = with_mean_depths(setup, relief)
+    if trust == "gravity" or not judges:
+        return _joint_alone(setup, settings, judges, relief)
+
+    LOG.info("Fitting the gravity alone")
+    apparent = _apparent(setup, settings)
+    learnt = _regressions(judges, apparent, {})
+    if trust == "auto":
+        LOG.info("Fitting the gravity and the picks together")
+        if joint := _joint_if_agreed(setup, settings, apparent, learnt):
+            return joint
+        LOG.info("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
+    apparent = Descent(setup, settings, apparent).run()
+    return _transferred(setup, settings, apparent, _regressions(judges, apparent, learnt))
+
+
+def as_joint(setup: Setup, outcome: Outcome) -> Solution:
+    """The solution of a joint fit, not yet scored."""
+    problem = dataclasses.replace(
+        setup.problem, objective=outcome.objective, calibration=outcome.calibration, start=outcome.point.parameters
+    )
+    maps = np.asarray(problem.tied(outcome.objective.margin.crop(outcome.point.parameters.maps)))
+    return Solution(setup, problem, outcome, maps, outcome.status, {}, {})
+
+
+def _tuned_from_start(setup: Setup, settings: Settings, objective: Objective, apparent: bool) -> Outcome:
+    problem, tuner = setup.problem, Tuner(setup, settings.find_noise, apparent)
+    inflation = np.ones(len(setup.data.stations))
+    first = Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
+    return Descent(setup, settings, first, tuner).run()
+
+
+def _apparent(setup: Setup, settings: Settings) -> Outcome:
+    """The data do not shape these surfaces. They only choose mean depths and densities, by least squares."""
+    objective = setup.problem.objective
+    loose = {
+        k: objective.wells[k].changed(variances=contact.picks.std**2 + contact.picks.value.var())
+        for k, contact in enumerate(setup.known.contacts)
+        if contact.picks
+    }
+    objective = dataclasses.replace(objective.with_wells(loose), data_weight=put(0.0), limits=setup.freed)
+    return _tuned_from_start(setup, settings, objective, apparent=True)
+
+
+def _regressions(
+    judges: dict[int, Evidence], apparent: Outcome, guesses: dict[int, tuple[Evidence, Regression]]
+) -> dict[int, tuple[Evidence, Regression]]:
+    surfaces = _surfaces(apparent)
+    return {k: (one, one.regression(surfaces[k], guesses[k][1] if guesses else None)) for k, one in judges.items()}
+
+
+def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], relief: Host) -> Solution:
+    """With no apparent surface, the slab's relief stands in for it when the picks' scatter and sign are judged."""
+    learnt = {k: (one, one.regression(one.reference + relief[k])) for k, one in judges.items()}
+    tuned = _tuned_from_start(setup, settings, _with_scatter(setup.problem.objective, learnt), apparent=False)
+    picked = _with_enough_picks(learnt)
+    surprise = scoring.chi_square(tuned) if picked else 0.0
+    return _finished(setup, settings, tuned, learnt, scoring.joint_predictions(tuned, picked), surprise)
+
+
+def _joint_if_agreed(
+    setup: Setup, settings: Settings, apparent: Outcome, learnt: dict[int, tuple[Evidence, Regression]]
+) -> Solution | None:
+    own = setup.problem.objective
+    objective = dataclasses.replace(
+        apparent.objective, data=_with_scatter(own, learnt).data, data_weight=put(1.0), limits=own.limits
+    )
+    objective = objective.with_smoothings([prior.smoothing for prior in objective.priors])
+    picks = max(sum(setup.problem.pick_counts), 1)
+    picked = _with_enough_picks(learnt)
+
+    def is_hopeless(outcome: Outcome, iterations: int) -> bool:
+        return bool(picked) and iterations == FIRST_LOOK and scoring.chi_square(outcome) > HOPELESS * picks
+
+    first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
+    tuned = Descent(setup, settings, first, Tuner(setup, settings.find_noise, apparent=False)).run(is_hopeless)
+    if tuned.status == Status.STALLED:
+        return None
+    if any(evidence.contact.held.any() for evidence, _ in learnt.values()):
+        bearable = max(rms(residual(apparent.objective, apparent.point)), rms(apparent.noise / apparent.inflation))
+        if rms(residual(tuned.objective, tuned.point)) > FIXED_GROUND_MISFIT * bearable:
+            return None
+    surprise = scoring.chi_square(tuned) if picked else 0.0
+    if surprise > DISAGREES * picks:
+        return None
+    predicted = scoring.joint_predictions(tuned, picked)
+    for k, depths in predicted.items():
+        evidence, found = learnt[k]
+        known = evidence.picks.value[: depths.size]
+        rival = scoring.within_limits(evidence, evidence.blind(_surfaces(apparent)[k], found))[: depths.size]
+        excess = (depths - known) ** 2 - (rival - known) ** 2
+        allowance = SIGNIFICANT * excess.std() / np.sqrt(excess.size) if surprise < AGREES * picks else 0.0
+        if excess.mean() > allowance:
+            return None
+    return _finished(setup, settings, tuned, learnt, predicted, surprise)
+
+
+def _finished(
+    setup: Setup,
+    settings: Settings,
+    tuned: Outcome,
+    learnt: dict[int, tuple[Evidence, Regression]],
+    predicted: dict[int, Host],
+    surprise: float,
+) -> Solution:
+    """The joint fit, converged and scored. `surprise` is the picks' χ²."""
+    outcome = tuned if tuned.status == Status.ITERATION_LIMIT else Descent(setup, settings, tuned).run()
+    scores = {k: scoring.score(learnt[k][0], depths, _anomaly(setup)) for k, depths in predicted.items()}
+    widening = max(surprise / special.chdtri(max(sum(setup.problem.pick_counts), 1), UNLIKELY), 1) ** 0.5
+    return dataclasses.replace(as_joint(setup, outcome), scores=scores, regressions=learnt, widening=widening)
+
+
+def _transferred(
+    setup: Setup, settings: Settings, apparent: Outcome, learnt: dict[int, tuple[Evidence, Regression]]
+) -> Solution:
+    surfaces = _surfaces(apparent)
+    joint = _with_scatter(setup.problem.objective, learnt)
+    transfer = transfer_for(setup.known, joint, (apparent.objective, apparent.point.parameters), learnt)
+    gridding = transfer.objective(put(surfaces))
+    held = dataclasses.replace(apparent.calibration, chosen=())
+    start = apparent.point.parameters._replace(maps=put([prior.reference for prior in gridding.priors]))
+    first = Outcome.at(gridding, held, start, apparent.inflation)
+    point, state = first.point, first.state
+    for _ in range(max(settings.most, 60)):
+        point, state = take_step(gridding, held, point, *newton_step(gridding, held, point, state))
+        if state.status != Status.ITERATION_LIMIT:
+            break
+
+    problem = dataclasses.replace(
+        setup.problem,
+        objective=apparent.objective,
+        calibration=apparent.calibration,
+        start=apparent.point.parameters,
+        transfer=dataclasses.replace(transfer, start=point.parameters.maps),
+    )
+    scores = {}
+    for k, (evidence, found) in learnt.items():
+        predicted = scoring.within_limits(evidence, evidence.blind(surfaces[k], found))
+        scores[k] = scoring.score(evidence, predicted, _anomaly(setup))
+    maps = np.asarray(problem.tied(point.parameters.maps))
+    return Solution(setup, problem, apparent, maps, max(apparent.status, Status(int(state.status))), scores, learnt)
+
+
+def _with_scatter(objective: Objective, learnt: dict[int, tuple[Evidence, Regression]]) -> Objective:
+    """With the estimated scatter added to the deviations of the crowded picks."""
+    wells = {}
+    for k, (evidence, found) in learnt.items():
+        if picks := evidence.contact.picks:
+            wells[k] = objective.wells[k].changed(variances=picks.std**2 + evidence.contact.crowded * found.scatter**2)
+    return objective.with_wells(wells)
+
+
+def _with_enough_picks(learnt: dict[int, tuple[Evidence, Regression]]) -> dict[int, Evidence]:
+    return {k: evidence for k, (evidence, _) in learnt.items() if len(evidence.contact.picks or ()) >= FEWEST_PICKS}
+
+
+def _surfaces(outcome: Outcome) -> Host:
+    return outcome.objective.margin.crop(jax.device_get(outcome.point.parameters.maps))
+
+
+def _anomaly(setup: Setup) -> Host:
+    stations = setup.data.stations
+    return spreading(setup.known.model.grid, stations.x, stations.y)(setup.data.observed)

@@ -1,0 +1,76 @@
+"""The further terms of gridding, such as dips, throws and guides, on an inverted surface."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from jaxgeo._arrays import Array, einsum, put, pytree
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.margin import Margin
+from jaxgeo.solvers.sparse import Entries, Matrix
+from jaxgeo.surfaces.terms import Term
+from jaxgeo.variational.equations import flattened
+from jaxgeo.variational.expressions import Scalar
+from jaxgeo.variational.surface import Surface
+
+FIRMEST = 1e3  # a strict equation is fitted with this many times the surface's own stiffness, and so closely
+LEAST_SIZE = 1e-3  # stands in for the squared length of a row that holds only scalars
+MAX_SCALARS = 20
+
+
+@pytree
+class SurfaceEquations(Term):
+    """½ Σ weights · (rows · surface − values)², after the best values of any scalars."""
+
+    rows: Entries
+    values: Array
+    variances: Array  # zero where the weight is relative to the roughness
+    firmest: Array  # the most that each may weigh, relative to the smoothing
+    scalars: Array  # [rows, scalars]
+    smoothing: Array
+
+    @classmethod
+    def of(cls, surface: Surface, write: Callable[[Surface], Any], name: str) -> "SurfaceEquations | None":
+        """The equations that the user's function `write` gives for this surface, if any."""
+        terms = list(flattened(write(surface)))
+        if not terms:
+            return None
+        others = list(dict.fromkeys(key for term in terms for key in term.residual.blocks if key is not surface))
+        if any(term.inequality for term in terms) or not all(isinstance(key, Scalar) for key in others):
+            raise InputError(f"the terms of {name} must be equations in it alone; limit it by its own settings")
+        if sum(key.size for key in others) > MAX_SCALARS:
+            raise InputError(f"the terms of {name} may have up to {MAX_SCALARS} scalars")
+        whole = sparse.vstack([term.residual.matrix([surface, *others]) for term in terms], "csr")
+        rows = whole[:, : surface.grid.size]
+        weights = np.concatenate([term.weights for term in terms])
+        statistical = np.concatenate([np.full(term.weights.size, term.statistical) for term in terms])
+        size = rows.power(2).sum(axis=1)
+        firmest = FIRMEST / np.where(size > 0, size, LEAST_SIZE) * (weights > 0)
+        return cls(
+            rows=Entries.of(rows),
+            values=put(-np.concatenate([term.residual.constant for term in terms])),
+            variances=put(np.divide(1, weights, out=np.zeros(weights.size), where=statistical & (weights > 0))),
+            firmest=put(np.where(statistical, firmest, np.minimum(weights, firmest))),
+            scalars=put(whole[:, surface.grid.size :].toarray()),
+            smoothing=put(1.0),
+        )
+
+    def residuals(self, surface: Array) -> Array:
+        most = self.smoothing * self.firmest
+        roots = jnp.sqrt(most / jnp.maximum(most * self.variances, 1))
+        misses = roots * self.rows.add_to(-self.values, surface.ravel())
+        if not self.scalars.size:
+            return misses
+        columns = roots[:, None] * self.scalars
+        return misses - einsum("rm,m->r", columns, einsum("mr,r->m", jnp.linalg.pinv(columns), misses))
+
+    def matrix(self, margin: Margin) -> Matrix:
+        """The Hessian, for a smoothing of 1, of the equations that scale with it. It is for preconditioners."""
+        numbers = margin.crop(np.arange(margin.grid.size).reshape(margin.grid.shape)).ravel()
+        places = np.asarray(self.rows.rows), numbers[np.asarray(self.rows.columns)]
+        rows = sparse.csr_array((np.asarray(self.rows.values), places), (self.values.size, margin.grid.size))
+        weights = np.asarray(self.firmest) * (np.asarray(self.variances) == 0)
+        return rows.T @ sparse.diags_array(weights) @ rows

@@ -1,0 +1,112 @@
+"""A user's own data and priors: any JAX function of the model."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import jaxpr_as_fun
+from numpy.typing import ArrayLike
+
+from jaxgeo._arrays import Array, put, pytree, static
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.margin import Margin
+from jaxgeo.model.layers import Model
+from jaxgeo.model.parameters import Parameters, Template
+from jaxgeo.surfaces.terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Observed(Term):
+    """Data of any kind that a JAX function predicts from the model. Pass a list of them to `invert` as `data`.
+
+    Called on a model, it returns ½ Σ ((predict(model) − values) / std)².
+
+    Parameters
+    ----------
+    predict : callable
+        A JAX function from a `Model` to an array with the shape of `values`.
+    values : array_like
+        What was observed, in any unit.
+    std : float or array_like
+        The standard deviation of each value, in the same unit.
+
+    Examples
+    --------
+    A two-way time of 0.9 s to the basement at one node, through sediment of 2,500 m/s:
+
+    >>> time = Observed(lambda model: 2 * model["basement"].top[3, 10] / 2500, 0.9, std=0.004)
+    """
+
+    predict: Callable[[Model], Array]
+    values: ArrayLike
+    std: ArrayLike
+
+    def __post_init__(self) -> None:
+        if not callable(self.predict):
+            raise InputError(f"predict must be a function of the model, not {self.predict!r}")
+        if not np.isfinite(self.values).all():
+            raise InputError("the observed values must all be finite")
+        if np.shape(self.std) not in ((), np.shape(self.values)) or not np.min(self.std) > 0:
+            raise InputError("std must be one positive number, or one for each of the observed values")
+
+    def residuals(self, model: Model) -> Array:
+        predicted = self.predict(model)
+        if jnp.shape(predicted) != np.shape(self.values):
+            raise InputError(
+                f"predict returns the shape {jnp.shape(predicted)}, but values has {np.shape(self.values)}"
+            )
+        return jnp.ravel((predicted - np.asarray(self.values)) / np.asarray(self.std))
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A user's function as it behaves now, whatever becomes of the globals that it reads.
+
+    Two are equal if they compute the same, so that they share compilations and checkpoints only then.
+    """
+
+    fingerprint: str
+    program: Any = dataclasses.field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, function: Callable[..., Array], *examples: Any) -> "Traced":
+        # JAX remembers its traces by the function's identity, so each is made through a new one.
+        program = jax.make_jaxpr(lambda *arrays: function(*arrays))(*examples)
+        text = jax.jit(jaxpr_as_fun(program)).lower(*examples).as_text()
+        return cls(hashlib.sha256(text.encode()).hexdigest(), program)
+
+    def __call__(self, *arrays: Array) -> Array:
+        return jaxpr_as_fun(self.program)(*arrays)[0]
+
+
+@pytree
+class UsersData(Term):
+    """An `Observed`, as a term of an inversion's parameters."""
+
+    function: Traced = static()
+    margin: Margin = static()
+
+    @classmethod
+    def of(cls, observed: Observed, template: Template, example: Parameters, margin: Margin) -> "UsersData":
+        def residuals(maps: Array, scalars: Array) -> Array:
+            return observed.residuals(template.model(Parameters(maps, scalars)))
+
+        return cls(Traced.of(residuals, put(margin.crop(example.maps)), put(example.scalars)), margin)
+
+    def residuals(self, parameters: Parameters) -> Array:
+        return self.function(self.margin.crop(parameters.maps), parameters.scalars)
+
+
+@pytree
+class UsersPrior(Term):
+    """Any JAX function from a surface to its energy."""
+
+    function: Traced = static()
+
+    def __call__(self, surface: Array) -> Array:
+        return self.function(surface)

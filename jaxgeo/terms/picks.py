@@ -1,0 +1,109 @@
+"""Picks in an inversion: wells that met a surface, and wells that stopped short of it."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo.geometry.faults import Cuts
+from jaxgeo.geometry.points import Picks, joined
+from jaxgeo.geometry.sampling import sampling
+from jaxgeo.surfaces.misfit import CROWDED_WEIGHT
+from jaxgeo.surfaces.terms import Term
+
+# The weight of an exact pick, relative to the smoothing. A surface resists a point force about 10 times as strongly
+# as the smoothing, so this removes over 99% of a miss, and `tie` removes the rest. More would slow the solver.
+EXACT_WEIGHT = 2e3
+TIE_SWEEPS = 60
+
+
+@pytree
+class Wells(Term):
+    """½ Σ weights · (surface at the well − depth)². A well that stopped short counts only if the surface is above it.
+
+    Each array has the picks first, in their order, and then the wells that stopped short.
+    """
+
+    depths: Array
+    nodes: Array  # [wells, 4], flat node numbers
+    shares: Array  # [wells, 4]
+    variances: Array  # in m²; zero for exact wells
+    firmest: Array  # the most that each may weigh, relative to the smoothing; zero hides a well
+    stopped_short: Array
+    smoothing: Array
+
+    @classmethod
+    def of(cls, cuts: Cuts, picks: Picks | None, deeper_than: Picks | None, crowded: Host) -> "Wells":
+        """`crowded` marks the picks that the grid cannot hold exactly."""
+        wells = joined(*(group for group in (picks, deeper_than) if group))
+        nodes, shares = sampling(cuts, wells.x, wells.y)
+        crowded = np.pad(crowded, (0, len(wells) - crowded.size))
+        return cls(
+            depths=put(wells.value),
+            nodes=put(nodes),
+            shares=put(shares),
+            variances=put(wells.std**2),
+            firmest=put(np.where(crowded, CROWDED_WEIGHT, EXACT_WEIGHT)),
+            stopped_short=put(np.arange(len(wells)) >= len(picks or ())),
+            smoothing=put(1.0),
+        )
+
+    @property
+    def weights(self) -> Array:
+        most = self.smoothing * self.firmest
+        return most / jnp.maximum(most * self.variances, 1)
+
+    @property
+    def exact(self) -> Array:
+        return (self.variances == 0) & (self.firmest == EXACT_WEIGHT)
+
+    def sample(self, surface: Array) -> Array:
+        """The surface at each well, from nodes on the well's own side of every fault."""
+        return (surface.ravel()[self.nodes] * self.shares).sum(axis=1)
+
+    def misses(self, surface: Array) -> Array:
+        """How much deeper each well wants the surface to be."""
+        miss = self.depths - self.sample(surface)
+        return jnp.where(self.stopped_short & (miss < 0), 0, miss)
+
+    def __call__(self, surface: Array) -> Array:
+        return 0.5 * jnp.sum(self.weights * self.misses(surface) ** 2)
+
+    def residuals(self, surface: Array) -> Array:
+        return jnp.sqrt(self.weights) * self.misses(surface)
+
+    def perturbation(self, surface: Array, key: Array) -> Array:
+        """Each pick moves by its own standard deviation, so that exact ones stay."""
+        errors = jnp.sqrt(self.variances) * jax.random.normal(key, self.depths.shape, surface.dtype)
+        return self._spread(jnp.where(self.stopped_short, 0, self.weights * errors), surface)
+
+    def changed(self, **of_picks: Host) -> "Wells":
+        """With other values of these arrays at the picks. The wells that stopped short keep theirs."""
+        whole = {name: np.r_[new, np.asarray(getattr(self, name))[len(new) :]] for name, new in of_picks.items()}
+        return dataclasses.replace(self, **{name: put(values) for name, values in whole.items()})
+
+    def tie(self, surface: Array, lower: Array, upper: Array) -> Array:
+        """Move the nodes around exact wells as little as will meet them, keeping within the limits."""
+        overlap = self._spread(self.exact.astype(surface.dtype), surface, jnp.abs(self.shares)).ravel()
+
+        def sweep(_: Array, surface: Array) -> Array:
+            misses = jnp.where(self.exact, self.misses(surface), 0)
+            pushed_down = misses[:, None] * self.shares > 0
+            has_room = jnp.where(
+                pushed_down, (surface < upper).ravel()[self.nodes], (surface > lower).ravel()[self.nodes]
+            )
+            shares = self.shares * has_room
+            reach = jnp.sum(jnp.abs(shares) * overlap[self.nodes], axis=1)
+            amounts = misses / jnp.where(reach > 0, reach, 1)
+            moved = surface + self._spread(amounts, surface, shares)
+            return jnp.where(moved < lower, lower, jnp.where(moved > upper, upper, moved))
+
+        return lax.fori_loop(0, TIE_SWEEPS, sweep, surface)
+
+    def _spread(self, amounts: Array, like: Array, shares: Array | None = None) -> Array:
+        """The transpose of `sample`."""
+        shares = self.shares if shares is None else shares
+        return jnp.zeros(like.size, like.dtype).at[self.nodes].add(amounts[:, None] * shares).reshape(like.shape)

@@ -1,0 +1,71 @@
+"""The inversion as a pure function, and a user's own data."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from basin import GRID, PICKS, TRUTH, error, invert, observe
+
+import jaxgeo as jg
+
+NODES = np.array([[4, 3], [10, 8], [11, 16], [3, 20], [17, 11]]).T
+DEPTHS = TRUTH[*NODES]
+
+
+def test_fit_under_vmap_finds_what_invert_does_for_each_survey():
+    unknown = jg.UnknownTop(picks=PICKS, max_depth=2200, smoothing=2e-3)
+    surveys = observe() + np.random.default_rng(2).normal(0, 0.03, (2, GRID.size))
+    results = [invert(unknown, survey) for survey in surveys]
+    found = jax.vmap(lambda gravity: jg.fit(results[0].problem.replace(gravity=gravity)))(surveys)
+    assert found.converged.all()
+    np.testing.assert_allclose(found.model["rock"].top, [one.model["rock"].top for one in results], atol=0.3)
+    with pytest.raises(jg.InputError, match="each of the 480 stations"):
+        results[0].problem.replace(gravity=surveys)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_the_gradient_through_the_gains_matches_finite_differences(random):
+    rows, columns = np.mgrid[2:20:5, 2:24:6]
+    picks = jg.Picks(GRID.x[columns.ravel()], GRID.y[rows.ravel()], TRUTH[rows, columns].ravel())
+    result = invert(jg.UnknownTop(picks=picks), trust="picks")
+    change = 0.2 * np.sin(np.arange(GRID.size) / 30), random.normal(0, 10, len(picks))
+
+    def depth(amount):
+        changed = result.problem.replace(
+            gravity=observe() + 17 + amount * change[0], picks={"rock": picks.value + amount * change[1]}
+        )
+        return jg.fit(changed).model["rock"].top[9, 11]
+
+    assert depth(0.0) == pytest.approx(result.model["rock"].top[9, 11], abs=0.1)
+    assert jax.grad(depth)(0.0) == pytest.approx((depth(1.0) - depth(-1.0)) / 2, rel=0.02)
+
+
+def test_observed_depths_count_as_the_same_picks_do():
+    picks = jg.Picks(GRID.x[NODES[1]], GRID.y[NODES[0]], DEPTHS, 5)
+    picked = invert(jg.UnknownTop(picks=picks, smoothing=2e-3))
+    depths = jg.Observed(lambda model: model["rock"].top[*NODES], DEPTHS, 5)
+    observed = invert(jg.UnknownTop(start=1200, smoothing=2e-3), data=[depths])
+    assert error(observed, picked.model["rock"].top) < 1
+    spreads = [one.posterior.sample(30).rock_top.std("realization").mean() for one in (picked, observed)]
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_prior_is_read_afresh_when_a_global_changes(tmp_path):
+    wanted = {"depth": TRUTH[3, 12] + 30}
+    unknown = jg.UnknownTop(picks=PICKS, prior=lambda top: 0.5 * (top[3, 12] - wanted["depth"]) ** 2)
+    invert(unknown, checkpoint=tmp_path)
+    wanted["depth"] -= 60
+    assert invert(unknown).model["rock"].top[3, 12] == pytest.approx(wanted["depth"], abs=1)
+    with pytest.raises(jg.InputError, match="from other inputs"):
+        invert(unknown, checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [((3, 1, 1), "must be a function"), ((jnp.sum, np.nan, 1), "finite"), ((jnp.sum, [1, 2], [1, 0]), "positive")],
+)
+def test_bad_observed_data_are_refused(arguments, cause):
+    with pytest.raises(jg.InputError, match=cause):
+        jg.Observed(*arguments)

@@ -1,0 +1,140 @@
+"""Gravity that the model cannot explain: the gains, the blind score, and what the user is told."""
+
+import numpy as np
+import pytest
+from basin import GRID, PICKS, STATIONS, TRUTH, X, Y, at, bump, error, invert, model, observe
+from scipy import ndimage, stats
+
+import jaxgeo as jg
+from jaxgeo.geometry.faults import cut
+from jaxgeo.geometry.margin import Margin
+from jaxgeo.inversion.transfer.bands import PLANE, Bands
+from jaxgeo.inversion.transfer.likelihood import LEVEL_VARIANCE, PickModel, Scales
+
+PLACES = stats.qmc.Halton(2, seed=0).random(24) * [23_000, 19_000]
+MANY = jg.Picks(*PLACES.T, at(TRUTH, PLACES))
+
+
+def other_sources(seed, size):
+    """A field in mGal, of the same wavelengths as the basin's, that belongs to no surface."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=GRID.shape), 2).ravel()
+    return size * field / field.std()
+
+
+def test_where_the_picks_agree_the_result_is_the_joint_fit():
+    chosen, forced = (invert(jg.UnknownTop(picks=MANY), trust=trust) for trust in ("auto", "gravity"))
+    assert chosen.trust == "gravity"
+    assert not chosen.unexplained.any()
+    np.testing.assert_allclose(chosen.model["rock"].top, forced.model["rock"].top, atol=3)
+    assert 0.5 < chosen.blind_error / error(chosen) < 2
+    assert chosen.assessments["rock", "top"].blind.gravity_helps
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_other_sources_stay_out_of_the_surface_and_the_band_holds_the_truth():
+    other = other_sources(0, 1.0)
+    result, forced = (invert(jg.UnknownTop(picks=MANY), observe() + other, trust=one) for one in ("auto", "gravity"))
+    assert (result.trust, result.converged) == ("picks", True)
+    assert error(result) < 0.6 * error(forced)
+    assert 0.5 < result.blind_error / error(result) < 2.5
+    np.testing.assert_allclose(at(result.model["rock"].top, PLACES), MANY.value, atol=1e-3)
+    np.testing.assert_allclose(result.predicted, jg.forward(result.model, STATIONS), atol=2e-3)
+    assert np.corrcoef(result.unexplained, other)[0, 1] > 0.7
+    low, high = np.quantile(result.posterior.sample(40).rock_top, [0.1, 0.9], axis=0)
+    assert 0.6 < np.mean((low <= TRUTH) & (high >= TRUTH)) < 0.97
+
+
+def test_gravity_that_has_nothing_to_do_with_the_surface_is_said_to_add_nothing(random):
+    flat = jg.Picks(*PLACES.T, 1500 + random.normal(0, 20, len(PLACES)))
+    result = invert(jg.UnknownTop(picks=flat), observe(1500) + other_sources(1, 2.0))
+    assert error(result, 1500) < 25
+    assert "adds nothing" in result.assessments["rock", "top"].verdict
+
+
+def test_five_picks_check_nothing_and_cannot_choose_gains():
+    result = invert(jg.UnknownTop(picks=PICKS))
+    assert result.blind_error is None
+    assert "Nothing has checked" in result.assessments["rock", "top"].verdict
+    with pytest.raises(jg.InputError, match="at least 6 picks"):
+        invert(jg.UnknownTop(picks=PICKS), trust="picks")
+
+
+@pytest.mark.parametrize(("factor", "cause"), [(-1, "wrong sign"), (0.4, r"contrast of 0\.[34]")])
+def test_a_wrong_sign_or_contrast_is_named_and_corrected(factor, cause):
+    with pytest.warns(jg.DataWarning, match=cause):
+        result = invert(jg.UnknownTop(picks=MANY), factor * observe())
+    assert error(result) < 0.2 * TRUTH.std()
+
+
+def test_picks_that_contradict_each_other_are_fitted_to_their_scatter(random):
+    places = np.repeat(PLACES, 5, axis=0) + random.uniform(0, 50, (120, 2))
+    with pytest.warns(jg.DataWarning, match="scatter by about"):
+        result = invert(jg.UnknownTop(picks=jg.Picks(*places.T, at(TRUTH, places) + random.normal(0, 60, 120))))
+    assert result.assessments["rock", "top"].scatter == pytest.approx(60, rel=0.25)
+    assert error(result) < 20
+
+
+def test_a_basin_is_found_from_the_outcrops_around_it():
+    truth = np.maximum(1100 * bump(11_500, 9500, 3e7) - 150, 0)
+    angles = np.arange(24) * np.pi / 12
+    outcrops = jg.Picks(11_500 + 9000 * np.cos(angles), 9500 + 9000 * np.sin(angles), 0)
+    assert error(invert(jg.UnknownTop(picks=outcrops), observe(truth) + 5), truth) < 20
+
+
+@pytest.mark.filterwarnings("ignore:the (inversion did not|residual is)")
+def test_stations_below_the_ground_are_named():
+    buried = jg.Stations(X, Y, -40)
+    with pytest.warns(jg.DataWarning, match="480 stations of 480 below the ground"):
+        jg.invert(model(jg.UnknownTop(start=1500)), buried, observe(), noise=0.05, max_iterations=1)
+
+
+def test_away_from_borders_the_bands_are_differences_of_gaussian_filters(random):
+    grid = jg.Grid((0, 127, 0, 127), 1)
+    surface = ndimage.gaussian_filter(random.normal(size=grid.shape), 3)
+    bands = np.asarray(Bands.of(cut(grid, None)).columns(surface))[:-PLANE]
+    np.testing.assert_allclose(bands.sum(axis=0), surface, atol=1e-12)
+    expected = ndimage.gaussian_filter(surface, 4) - ndimage.gaussian_filter(surface, 8)
+    np.testing.assert_allclose(bands[3], expected, atol=0.02 * np.abs(expected).max())
+
+
+def test_a_faults_throw_lies_in_the_longest_band_alone():
+    step = 500.0 * (X > 12_500)
+    bands = Bands.of(cut(GRID, jg.Faults([[(12_500, -1), (12_500, 20_000)]])))
+    np.testing.assert_allclose(bands.columns(step)[bands.count - 1], step, atol=1e-6)
+
+
+def test_the_regression_is_the_dense_gaussian_process(random):
+    picks = jg.Picks(MANY.x, MANY.y, MANY.value, 30)
+    found = PickModel(cut(GRID, None), 0.0, picks, np.zeros(24, bool))
+    scales = Scales(own=0.3, outer=8, inner=3, scatter=0, common_gain=0.5, band_gain=0, slope=0.2)
+    guides = np.c_[random.normal(0, 200, 24), np.ones(24), PLACES / 23_000]
+    seen = np.arange(24) >= 6
+
+    curvature, slope, size = scales.precision
+    bending, stretching = (jg.roughness(GRID, tension=tension).matrix().toarray() for tension in (0.0, 1.0))
+    precision = curvature * bending + slope * stretching + size * np.eye(GRID.size)
+    rows = at(np.eye(GRID.size).reshape(*GRID.shape, -1), PLACES)
+    columns = guides * [1, found.unit, found.unit, found.unit]
+    covariance = found.unit**2 * rows @ np.linalg.solve(precision, rows.T)
+    covariance += columns @ np.diag([0.5, LEVEL_VARIANCE, 0.2, 0.2]) @ columns.T
+    level = picks.value[seen].mean()
+    weights = np.linalg.solve(covariance[seen][:, seen] + 30**2 * np.eye(18), picks.value[seen] - level)
+    expected = level + covariance[:, seen] @ weights
+    np.testing.assert_allclose(found.predicted(scales, guides, picks.value, seen), expected, atol=0.2)
+
+
+def test_the_margin_of_a_thin_grid_at_most_triples_its_nodes():
+    profile = jg.Grid((0, 99_950, 0, 100), 50)
+    assert profile.size < Margin.for_depth(profile, 5000).grid.size < 3 * profile.size
+
+
+def test_a_density_map_may_be_blank_only_where_its_layer_is_absent():
+    top = np.maximum(TRUTH - 1400, 0)
+    density = np.where(top > 0, 2300.0, np.nan)
+    np.testing.assert_allclose(observe(top, cover=density), observe(top), atol=2e-3)
+    with pytest.raises(jg.InputError, match="density of 'cover' is blank"):
+        observe(top + 1, cover=density)
+    with pytest.raises(jg.InputError, match="density of 'cover' is blank"):
+        invert(jg.UnknownTop(picks=PICKS), cover=density)
+    unknown = jg.UnknownTop(start=300.0 * (top > 0), free=top > 0)
+    assert error(invert(unknown, observe(top), cover=density), top) < 10
