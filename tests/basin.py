@@ -32,10 +32,10 @@ def observe(top=TRUTH, **options):
     return jg.forward(model(top, **options), STATIONS) + NOISE
 
 
-def invert(unknown, data=None, cover=2300, **options):
-    data = observe() + 17 if data is None else data
+def invert(unknown, gravity=None, cover=2300, **options):
+    gravity = observe() + 17 if gravity is None else gravity
     options = {"noise": 0.05, "regional": jg.PolynomialRegional(0), **options}
-    return jg.invert(model(unknown, cover=cover), STATIONS, data, **options)
+    return jg.invert(model(unknown, cover=cover), STATIONS, gravity, **options)
 
 
 def error(result, truth=TRUTH, name="rock"):

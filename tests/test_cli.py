@@ -147,7 +147,7 @@ def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     table = pd.read_csv("demo/results/stations.csv")
     np.testing.assert_allclose(table.predicted + table.regional + table.residual, table.observed, atol=1e-8)
     assert json.loads(Path("demo/results/summary.json").read_text("utf-8"))["converged"]
-    assert Path("demo/results/report.html").read_text("utf-8").count("data:image/png") == 4
+    assert Path("demo/results/report.html").read_text("utf-8").count("data:image/png") == 5
     assert Path("demo/results/section.png").read_bytes().startswith(b"\x89PNG")
 
     project = Path("demo/project.toml")

@@ -38,7 +38,7 @@ def test_the_gradient_through_the_gains_matches_finite_differences(random):
         return jg.fit(changed).model["rock"].top[9, 11]
 
     assert depth(0.0) == pytest.approx(result.model["rock"].top[9, 11], abs=0.1)
-    assert jax.grad(depth)(0.0) == pytest.approx((depth(1.0) - depth(-1.0)) / 2, rel=0.02)
+    assert jax.grad(depth)(0.0) == pytest.approx(float(depth(1.0) - depth(-1.0)) / 2, rel=0.02)
 
 
 def test_observed_depths_count_as_the_same_picks_do():

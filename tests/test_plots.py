@@ -46,11 +46,13 @@ def test_users_text_stays_text_in_the_report():
     )
     summary |= dict.fromkeys(["warnings", "inputs", "assumed"], (bad,)) | {
         "reason": bad,
+        "method": bad,
+        "unexplained_rms": 1,
         "jaxgeo": "0",
         "regional_wavelength": None,
     }
     summary |= {
-        "unknowns": [dict.fromkeys(["name", "part", "text"], bad)],
+        "unknowns": [dict.fromkeys(["name", "part", "text", "verdict"], bad)],
         "diagnosis": [{"text": bad}],
         "densities": {bad: bad},
     }

@@ -210,9 +210,9 @@ def _multigrid(prior: Smoothness, terms: list[OnMap]) -> ShiftedMultigrid:
 def _floating(contacts: list[Contact], regional: bool) -> list[bool]:
     """The surfaces whose mean depth gravity cannot tell: it trades against a regional, or against each other.
 
-    Fixed nodes tell it. Without a regional, the mean anomaly tells it for one surface: the least known.
+    Fixed nodes tell it, and so do outcrops. Without a regional, the mean anomaly tells it for the least known surface.
     """
-    floating = [not contact.fixed.any() for contact in contacts]
+    floating = [not (contact.fixed.any() or contact.crops_out) for contact in contacts]
     if not regional and any(floating):
         ranks = [
             (not free, len(c.picks or ()), c.start is not None) for c, free in zip(contacts, floating, strict=True)

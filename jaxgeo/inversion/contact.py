@@ -14,7 +14,7 @@ from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.grid import Grid, nearest_filled
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.polygons import area
-from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.sampling import sample, sampling
 from jaxgeo.inversion.unknown import UnknownTop
 from jaxgeo.model.checks import depths, where
 from jaxgeo.model.layers import Body, Model, Slot
@@ -25,7 +25,8 @@ from jaxgeo.surfaces.merging import cut_and_check, merge, place, usable
 
 INDEPENDENT = 0.25  # a pick nearer than this to the span of the others would magnify their differences fourfold
 DISAGREEMENT = 0.01  # in the deviation of all the picks
-COMMON = 1 / 3
+COMMON = 1 / 3  # of the picks
+ON_LIMIT = 1.0  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Contact:
     fixed: Host  # those, and the nodes at which a body is absent
     lower: Host  # the least depth at each node; where the surface is fixed it equals `upper`
     upper: Host
+    shallowest: Host  # what `lower` would be if no node were fixed
 
     @classmethod
     def of(cls, model: Model, slot: Slot, unknown: UnknownTop, above: Slot, below: Slot | None) -> "Contact":
@@ -61,7 +63,9 @@ class Contact:
         lower = np.clip(floors.get("min_depth", -np.inf), top, bottom)
         upper = np.clip(ceilings.get("max_depth", np.inf), top, bottom)
 
-        start, fixed = _start(model, slot, unknown, lower, upper), _fixed(grid, slot, unknown)
+        shallowest = lower
+        start = _start(model, slot, unknown, lower, upper)
+        fixed = _fixed(grid, slot, unknown)
         if unknown.free is not None or unknown.within is not None:
             if start is None:
                 raise InputError(f"{slot} is free only in places, so it needs a start to hold in the others")
@@ -71,7 +75,17 @@ class Contact:
         picks = given and merge(cuts, given)
         crowded = _crowded(cuts, given, picks) if given and picks else np.zeros(0, bool)
         deeper = unknown.deeper_than and usable(cuts, unknown.deeper_than, "deeper_than well")
-        return cls(slot, unknown, cuts, picks, deeper, start, crowded, fixed & ~absent, fixed | absent, lower, upper)
+        held = fixed & ~absent
+        return cls(slot, unknown, cuts, picks, deeper, start, crowded, held, fixed | absent, lower, upper, shallowest)
+
+    def outcrops(self, picks: Picks) -> Host:
+        """True at those of these depths that lie at the least depth allowed."""
+        return picks.value <= sample(self.cuts, self.shallowest, picks.x, picks.y) + ON_LIMIT
+
+    @property
+    def crops_out(self) -> bool:
+        """Whether outcrops are common among the picks. They pull only upward, so they cannot set a mean depth."""
+        return bool(self.picks and self.outcrops(self.picks).mean() > COMMON)
 
     def within(self, lower: Host, upper: Host) -> "Contact":
         """Picks that these limits rule out move to the nearest depth allowed. The misses are reported afterwards."""

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from jaxgeo._arrays import Array, Host, put, working
 from jaxgeo._programs import kept
@@ -22,6 +23,7 @@ from jaxgeo.inversion.fit import fit
 from jaxgeo.inversion.limits import Freedom
 from jaxgeo.inversion.linear import Load, evaluate, solve_load, unloaded
 from jaxgeo.inversion.objective import Objective, curvature
+from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.transfer.gridding import UNCHECKED_GAIN
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.model.density import mean_density
@@ -33,6 +35,7 @@ from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
 from jaxgeo.surfaces.roughness import FILL, shaking
 
 ROUNDING = 1e-6  # metres by which a position may pass a limit and still count as within it
+FAINTEST = 1e-6  # of the firmest datum's weight; less is rounding
 
 
 def check_realizations(realizations: int, values: int) -> None:
@@ -195,7 +198,9 @@ class Posterior:
         """The change of the gravity, over the noise, that stands for one deviation of an unchecked contrast."""
         outcome = self._solution.outcome
         survey, difference = outcome.objective.survey, np.asarray(outcome.point.difference)
-        if self._solution.scores or outcome.point.parameters.corrections.size:
+        has_outcrops = any(contact.crops_out for contact in self._solution.setup.known.contacts)
+        has_depths = not has_outcrops and _known_places(outcome.objective, outcome.point.parameters) >= FEWEST_PICKS
+        if self._solution.scores or has_depths or outcome.point.parameters.corrections.size:
             return np.zeros_like(difference)
         field = np.asarray(survey.observed - survey.background) - difference * outcome.noise
         return UNCHECKED_GAIN * (field - field.mean()) / outcome.noise
@@ -251,6 +256,18 @@ class Posterior:
 
 def _variable(values: Host, **attributes: str) -> xr.Variable:
     return xr.Variable(("realization", "y", "x")[: values.ndim], values, attributes)
+
+
+def _known_places(objective: Objective, parameters: Parameters) -> int:
+    """At how many separate places data of any kind tell a depth. There they resist a uniform shift of the maps."""
+    resistance = np.abs(_resistance(objective.data, parameters))
+    return sum(ndimage.label(own > FAINTEST * own.max())[1] for own in resistance)
+
+
+@kept
+def _resistance(data: tuple[Any, ...], parameters: Parameters) -> Array:
+    shift = Parameters(jnp.ones_like(parameters.maps), jnp.zeros_like(parameters.scalars))
+    return curvature(data, parameters)(shift).maps
 
 
 _covariance_root = kept(covariance_root)

@@ -59,7 +59,7 @@ class Assessment:
         """How far to trust the map, in plain words."""
         if self.blind:
             return str(self.blind)
-        return f"Nothing has checked this result, since that takes at least {FEWEST_PICKS} picks."
+        return f"Nothing has checked this result, since that takes at least {FEWEST_PICKS} picks that are not outcrops."
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
     candidates = enumerate(map(Evidence.of, setup.known.contacts, references))
     judges = {k: evidence for k, evidence in candidates if evidence}
     if trust == "picks" and not judges:
-        raise InputError(f"trust = 'picks' needs a surface with at least {FEWEST_PICKS} picks or fixed nodes")
+        raise InputError(f"trust = 'picks' needs a surface with at least {FEWEST_PICKS} picks or fixed nodes at depth")
     relief = slab_relief(setup)
     setup = with_mean_depths(setup, relief)
     if trust == "gravity" or not judges:
@@ -124,7 +124,7 @@ def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], 
     learnt = {k: (one, one.regression(one.reference + relief[k])) for k, one in judges.items()}
     tuned = _tuned_from_start(setup, settings, _with_scatter(setup.problem.objective, learnt), apparent=False)
     picked = _with_enough_picks(learnt)
-    surprise = scoring.chi_square(tuned) if picked else 0.0
+    surprise = scoring.chi_square(tuned) if any(setup.problem.pick_counts) else 0.0
     return _finished(setup, settings, tuned, learnt, scoring.joint_predictions(tuned, picked), surprise)
 
 

@@ -29,9 +29,12 @@ class Evidence:
 
     @classmethod
     def of(cls, contact: Contact, reference: Host) -> "Evidence | None":
-        """None if too few depths are known. `reference` is the map from which roughness is measured."""
+        """`reference` is the map from which roughness is measured.
+
+        None if too few depths are known. Outcrops do not count: any gain fits them, however deep the basin between.
+        """
         groups = [group for group in (contact.picks, _fixed_ground(contact)) if group]
-        if sum(map(len, groups)) < FEWEST_PICKS:
+        if sum(np.count_nonzero(~contact.outcrops(group)) for group in groups) < FEWEST_PICKS:
             return None
         picks = joined(*groups)
         scattered = np.pad(contact.crowded, (0, len(picks) - contact.crowded.size))
