@@ -19,9 +19,9 @@ img { max-width: 100% }
 def page(project: str, text: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
     title = escape(f"Inversion of {project}")
     verdicts = [
-        f"<p><b>{escape(found['part'].title())} of {escape(found['name'])}.</b> {escape(found['verdict'])}</p>"
-        for found in summary["unknowns"]
-        if "verdict" in found
+        "<p><strong>{} of {}.</strong> {}</p>".format(*map(escape, (one["part"].title(), one["name"], one["verdict"])))
+        for one in summary["unknowns"]
+        if "verdict" in one
     ]
     facts = [
         ("Method", summary["method"]),
