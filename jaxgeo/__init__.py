@@ -46,6 +46,7 @@ _MODULES = {
     "model.layers": ("Body", "Layer", "Model"),
     "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
     "project.reducing": ("reduce",),
+    "project.results": ("read_result", "write_result"),
     "project.scripting": ("load_project",),
     "project.starting": ("init_project",),
     "surfaces.gauss_seidel": ("gauss_seidel",),
@@ -109,6 +110,8 @@ if TYPE_CHECKING:
     from jaxgeo.model.views import section as section
     from jaxgeo.model.views import volume as volume
     from jaxgeo.project.reducing import reduce as reduce
+    from jaxgeo.project.results import read_result as read_result
+    from jaxgeo.project.results import write_result as write_result
     from jaxgeo.project.scripting import load_project as load_project
     from jaxgeo.project.starting import init_project as init_project
     from jaxgeo.surfaces.gauss_seidel import gauss_seidel as gauss_seidel

@@ -3,10 +3,14 @@
 import base64
 import io
 import warnings
+from abc import ABC, abstractmethod
 from html import escape
 from typing import Any
 
 import numpy as np
+import xarray as xr
+
+from jaxgeo.geometry.grid import Grid
 
 MOST_LINES = 20
 _LONGEST_LINE = 110
@@ -14,15 +18,16 @@ _MAP_INCHES = 4.8, 3.4
 _MAP_DPI = 80
 
 
-class Displayed:
+class Displayed(ABC):
     """A result that gives `_facts` about itself, and can `_draw` its main map."""
 
+    @abstractmethod
     def _facts(self) -> dict[str, str]:
-        raise NotImplementedError
+        """A few words on each thing worth knowing, by its name."""
 
+    @abstractmethod
     def _draw(self, ax: Any) -> tuple[Any, str]:
         """Draw on these axes, and return the image and the label for its colour bar."""
-        raise NotImplementedError
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [(" ".join(name.split()), " ".join(text.split())) for name, text in self._facts().items()]
@@ -72,3 +77,11 @@ def span(values: Any, unit: str = "") -> str:
         return "blank"
     low, high = f"{known.min():.5g}", f"{known.max():.5g}"
     return f"{low if low == high else f'{low} to {high}'} {unit}".strip()
+
+
+def draw_map(ax: Any, data: xr.DataArray) -> tuple[Any, str]:
+    """A grid as `Displayed._draw` gives it."""
+    values = data.transpose("y", "x").sortby(["y", "x"]).values
+    is_depth = data.attrs.get("positive") == "down" or data.name == "depth"
+    image = ax.pcolormesh(*Grid.like(data).nodes(), values, cmap="viridis_r" if is_depth else "viridis")
+    return image, ", ".join(str(part) for part in (data.name, data.attrs.get("units")) if part)

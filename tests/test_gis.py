@@ -285,6 +285,7 @@ def test_info_reads_a_whole_project_without_solving(capsys):
     assert main(["info", "p.toml", "--json"]) == 0
     printed = capsys.readouterr()
     facts = json.loads(printed.out)
+    assert "at least 10 stations" in printed.err
     assert [facts["stations"][key] for key in ("count", "min", "max")] == [2, -2, 5]
     assert [facts["picks"]["rock"][key] for key in ("count", "min", "max")] == pytest.approx([2, 304.8, 609.6])
     assert facts["faults"]["rock"]["count"] == 1

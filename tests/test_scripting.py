@@ -4,7 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
+import xarray as xr
+from matplotlib.figure import Figure
 
 import jaxgeo as jg
 from jaxgeo.cli import main
@@ -109,7 +112,54 @@ def test_a_wrong_change_is_refused_at_once(changes, cause):
 def test_a_script_gives_what_the_command_gives():
     assert main(["invert", "project.toml", "-o", "out"]) == 0
     result = jg.load_project("project.toml").invert()
-    np.testing.assert_allclose(result.model["rock"].top, jg.read_model("out/model.nc")["rock"].top, atol=0.01)
+    maps = result.to_xarray()
+    xr.testing.assert_allclose(maps, xr.load_dataset("out/model.nc"), atol=0.01)
+    assert pyproj.CRS.from_cf(maps[maps.rock_top.grid_mapping].attrs).to_epsg() == 32633
+    jg.write_grid("top.tif", maps.rock_top)
+    assert jg.read_grid("top.tif").crs == "EPSG:32633"
+    pd.testing.assert_frame_equal(result.to_dataframe(), pd.read_csv("out/stations.csv").drop(columns="crs"), False)
+    with pytest.raises(jg.InputError, match="overwrite an input"):
+        jg.write_result(".", result)
+
+
+def test_a_result_is_saved_loaded_shown_and_drawn():
+    project = jg.load_project("project.toml")
+    result = jg.invert(project.model, project.stations, project.gravity, noise=0.05)
+    jg.write_result("saved", result)
+    stored = jg.read_result("saved")
+    assert Path("saved/report.html").is_file()
+    np.testing.assert_array_equal(stored.model["rock"].top, result.model["rock"].top)
+    np.testing.assert_allclose(stored.to_dataframe().residual, result.residual, atol=1e-9)
+    xr.testing.assert_equal(stored.to_xarray(), result.to_xarray())
+    assert stored.summary["noise"] == result.noise
+
+    for one in (result, stored):
+        assert "rock top" in repr(one)
+        assert len(repr(one).splitlines()) <= 20
+        assert all(tag in one._repr_html_() for tag in ("<table>", "image/png"))
+        drawn = jg.plot.contour_map(one, ax=Figure().subplots()).collections[0].get_array()
+        np.testing.assert_array_equal(drawn, result.model["rock"].top)
+        above = jg.plot.section(one, [(0, 4500), (9000, 4500)], ax=Figure().subplots()).figure.axes[1]
+        assert np.isin(above.lines[1].get_ydata().round(6), result.predicted.round(6)).all()
+        misfits = jg.plot.convergence(one, ax=Figure().subplots()).lines[0].get_ydata()
+        np.testing.assert_allclose(misfits, [step.misfit for step in result.history])
+    with pytest.raises(jg.InputError, match="no folder"):
+        jg.read_result("saved/model.nc")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"gravity.noise": None, "layer.rock.top.smoothing": 1.0}, "state the noise"),
+        ({"inversion.optimizer": "slab", "gravity.robust": True}, "no robust misfit"),
+        ({"inversion.max_iterations": 0}, "max_iterations"),
+    ],
+)
+def test_describe_refuses_what_invert_refuses(changes, cause):
+    project = jg.load_project("project.toml").replace(changes)
+    for job in (project.describe, project.invert):
+        with pytest.raises(jg.InputError, match=cause):
+            job()
 
 
 def test_a_study_returns_a_row_for_each_run():

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host, rms
+from jaxgeo._display import Displayed, draw_map, span
 from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
 from jaxgeo.fields.field import Field
 from jaxgeo.fields.trends import polynomials, window_trend
@@ -29,8 +30,8 @@ NEARLY = 1.05  # a lower degree is preferred if it errs by no more than this tim
 MOST_LEARNT = 2000  # picks around which windows are fitted
 
 
-@dataclass(frozen=True, eq=False)
-class Separation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Separation(Displayed):
     """What `predict_depth` found."""
 
     depth: xr.DataArray  # tied to the picks and the limits
@@ -38,6 +39,16 @@ class Separation:
     degree: int
     coefficients: Host  # the change of depth for a unit of each field
     criteria: pd.DataFrame  # a row for each degree
+
+    @property
+    def _main_map(self) -> xr.DataArray:
+        return self.depth
+
+    def _facts(self) -> dict[str, str]:
+        return {"depth": span(self.depth), "degree": str(self.degree), "coefficients": span(self.coefficients)}
+
+    def _draw(self, ax: Any) -> tuple[Any, str]:
+        return draw_map(ax, self.depth)
 
 
 def predict_depth(

@@ -1,12 +1,15 @@
 """A gridded surface, and what can be read from it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jaxgeo._arrays import Host
+from jaxgeo._display import Displayed, draw_map, span
+from jaxgeo.errors import count
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.lips import lips, stations_along
 from jaxgeo.geometry.sampling import sample
@@ -15,8 +18,8 @@ from jaxgeo.solvers.cg import Convergence
 from jaxgeo.surfaces.choice import Choice
 
 
-@dataclass(frozen=True, eq=False)
-class Interpolation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Interpolation(Displayed):
     """What `interpolate` found. Arrays by pick are in the order given."""
 
     surface: xr.DataArray
@@ -72,3 +75,19 @@ class Interpolation:
             tables.append(np.c_[np.full(distances.size, number), distances, (left + right) / 2, on_right - on_left])
         table = pd.DataFrame(np.concatenate(tables), columns=["fault", "distance", "x", "y", "throw"])
         return table.dropna().astype({"fault": int}).reset_index(drop=True)
+
+    @property
+    def _main_map(self) -> xr.DataArray:
+        return self.surface
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "grid": str(self._cuts.grid),
+            "surface": span(self.surface),
+            "residuals": f"{self.statistics['mean']:.3g} in the mean, at {count(self.residuals.size, 'pick')}",
+            "blind error": "not measured" if self.blind_error is None else f"{self.blind_error:.3g}",
+            "weights": f"tension {self.tension:g}, coupling {self.coupling:g}",
+        }
+
+    def _draw(self, ax: Any) -> tuple[Any, str]:
+        return draw_map(ax, self.surface)

@@ -24,6 +24,7 @@ from jaxgeo.inversion.linear import evaluate
 from jaxgeo.inversion.optimizers import slab
 from jaxgeo.inversion.optimizers.first_order import checked_optimizer
 from jaxgeo.inversion.posterior import Posterior
+from jaxgeo.inversion.record import Record
 from jaxgeo.inversion.regional import Regional, parts
 from jaxgeo.inversion.result import Assessment, Inversion, assessed
 from jaxgeo.inversion.stage import solve_stage
@@ -192,6 +193,7 @@ def invert(
         unexplained=unexplained,
         assessments={(slot.name, slot.part): assessments[slot] for slot in wanted if slot in assessments},
         trust="picks" if solution.problem.transfer else "gravity",
+        record=Record(model, stations, survey.observed, robust),
     )
 
 

@@ -1,18 +1,25 @@
 """What an inversion found, and how far to trust it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from jaxgeo._arrays import Host
+from jaxgeo._display import Displayed, draw_map
+from jaxgeo.inversion import views
 from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.diagnosis import Patch
 from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.record import Record
 from jaxgeo.inversion.scoring import BlindScore, constraint_map
 from jaxgeo.inversion.transfer.bands import PLANE
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.unknown import unknowns
 from jaxgeo.model.layers import Model, Slot
 
 
@@ -62,8 +69,8 @@ class Assessment:
         return f"Nothing has checked this result, since that takes at least {FEWEST_PICKS} picks that are not outcrops."
 
 
-@dataclass(frozen=True, eq=False)
-class Inversion:
+@dataclass(frozen=True, eq=False, repr=False)
+class Inversion(Displayed):
     """What `invert` found. At each station, observed = predicted + regional + residual.
 
     Attributes
@@ -122,11 +129,31 @@ class Inversion:
     unexplained: Host = field(repr=False)
     assessments: dict[tuple[str, str], Assessment] = field(repr=False)
     trust: str
+    record: Record
 
     @property
     def blind_error(self) -> float | None:
         """The RMS error in metres to expect at a new well, for the first surface that picks could check."""
         return next((one.blind.error for one in self.assessments.values() if one.blind), None)
+
+    def to_xarray(self) -> xr.Dataset:
+        """The maps of `model.nc`, such as `<layer>_top` in metres of depth, with their coordinate system."""
+        return views.as_maps(self)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The table of `stations.csv`: each station's place, and its observed and fitted fields in mGal."""
+        return views.as_table(self)
+
+    @property
+    def _main_map(self) -> xr.DataArray:
+        name, part = next(iter(self.smoothings or unknowns(self.record.model)))
+        return self.to_xarray()[f"{name}_{part}"]
+
+    def _facts(self) -> dict[str, str]:
+        return views.facts(self)
+
+    def _draw(self, ax: Any) -> tuple[Any, str]:
+        return draw_map(ax, self._main_map)
 
 
 def assessed(solution: Solution) -> dict[Slot, Assessment]:

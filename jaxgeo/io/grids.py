@@ -136,7 +136,8 @@ def write_grid(path: PathLike, data: xr.DataArray, format: str | None = None) ->
 
 
 def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
-    data, known = data.transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z"), FORMATS[format]
+    data = netcdf.with_crs_attribute(data).transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z")
+    known = FORMATS[format]
     if known.write is None:
         return netcdf.write(path, data)
     crs, values = data.attrs.get("crs", ""), data.values.astype(float)

@@ -1,6 +1,7 @@
 """A triangulated horizon, and what can be read from it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,15 @@ import shapely
 import xarray as xr
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import check_choice
+from jaxgeo._display import Displayed, span
+from jaxgeo.errors import check_choice, count
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.triangles import Mesh, best_of, covering
 
 
-@dataclass(frozen=True, eq=False)
-class Horizon:
+@dataclass(frozen=True, eq=False, repr=False)
+class Horizon(Displayed):
     """What `fit_horizon` found."""
 
     mesh: Mesh
@@ -64,3 +66,16 @@ class Horizon:
         chosen = best_of(node, depths if sheet == "upper" else -depths)
         values[node[chosen]] = depths[chosen]
         return grid.label(values.reshape(grid.shape), "depth")
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "mesh": f"{count(len(self.mesh.triangles), 'triangle')}, with {count(len(self._lips), 'cut')}",
+            "depth": span(self.mesh.vertices[:, 2]),
+            "residuals": f"{span(self.residuals)}, at {count(self.residuals.size, 'pick')}",
+            "beyond tolerance": f"{self.history[self.iteration]:.1%} after iteration {self.iteration}",
+        }
+
+    def _draw(self, ax: Any) -> tuple[Any, str]:
+        x, y, depth = self.mesh.vertices.T
+        upper_last = self.mesh.triangles[np.argsort(-depth[self.mesh.triangles].mean(axis=1))]
+        return ax.tripcolor(x, y, depth, triangles=upper_last, cmap="viridis_r"), "depth"

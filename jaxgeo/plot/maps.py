@@ -16,6 +16,11 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
 from jaxgeo.model.checks import direction
+from jaxgeo.plot.subjects import check_placed, evidence_of, is_placed, surface_of
+
+# The most nodes each way that are triangulated; more would be slow to draw, and would not show.
+_CONTOURED_NODES = 400
+_SHADED_NODES = 90
 
 
 def new_axes(**options: Any) -> Any:
@@ -37,17 +42,50 @@ def map_frame(ax: Axes) -> None:
 
 
 def contour_map(
-    surface: xr.DataArray | Mesh,
+    surface: Any,
     faults: Faults | None = None,
     picks: Picks | None = None,
     residuals: ArrayLike | None = None,
     *,
+    name: str | None = None,
+    grid: Grid | None = None,
     levels: Any = 12,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colours, and contours that stop at the faults. The picks are coloured by their `residuals`, if given."""
-    ax, mesh = ax or new_axes(), surface if isinstance(surface, Mesh) else _triangulated(surface, faults, 400)
-    colours, label, downward = _style(surface)
+    """Draw a surface in colours, with contours that stop at the faults.
+
+    Parameters
+    ----------
+    surface : result, Model, Layer, Dataset, DataArray, Mesh or array
+        An inversion shows its first unknown, and a model its deepest top that has relief.
+    faults : Faults, optional
+        By default, those that a result was made with.
+    picks : Picks, optional
+        By default, those of an inversion.
+    residuals : array_like, optional
+        One for each pick, to colour it by.
+    name : str, optional
+        Another map of a model or an inversion: a layer's name for its top, or a name such as "salt_thickness".
+    grid : Grid, optional
+        The nodes of a layer or a bare array, such as ``model["salt"].top``. Without it the axes count nodes.
+    levels : int or array_like, default 12
+        About how many contours to draw, or their values.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    subject = surface
+    surface = surface_of(subject, name, grid)
+    own_faults, own_picks = evidence_of(subject, surface)
+    faults = own_faults if faults is None else faults
+    picks = own_picks if picks is None else picks
+    check_placed(surface, faults or picks)
+    mesh = surface if isinstance(surface, Mesh) else _triangulated(surface, faults, _CONTOURED_NODES)
+    ax = ax or new_axes()
+    colours, label, downward = style_of(surface)
     x, y, z = mesh.vertices.T
     if isinstance(surface, Mesh):
         order = np.argsort(-z[mesh.triangles].mean(axis=1))  # the upper sheet last
@@ -82,14 +120,46 @@ def contour_map(
         else:
             ax.scatter(picks.x, picks.y, color="white" if size > 4 else "black", label="pick", **style)
     map_frame(ax)
+    if not is_placed(surface):
+        ax.set(xlabel="column", ylabel="row")
     return ax
 
 
-def view_3d(surface: xr.DataArray | Mesh, faults: Faults | Sequence[Mesh] | None = None, *, ax: Any = None) -> Any:
-    """From the south-east, on axes with `projection="3d"`. Fault traces are drawn as vertical curtains."""
-    ax, traces = ax or new_axes(projection="3d"), faults if isinstance(faults, Faults) else None
-    mesh = surface if isinstance(surface, Mesh) else _triangulated(surface, traces, 90)
-    (colours, label, downward), (x, y, z) = _style(surface), mesh.vertices.T
+def view_3d(
+    surface: Any,
+    faults: Faults | Sequence[Mesh] | None = None,
+    *,
+    name: str | None = None,
+    grid: Grid | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw a surface in perspective, from the south-east.
+
+    Parameters
+    ----------
+    surface : result, Model, Layer, Dataset, DataArray, Mesh or array
+        An inversion shows its first unknown, and a model its deepest top that has relief.
+    faults : Faults or list of Mesh, optional
+        Traces are drawn as vertical curtains. By default they are those that a result was made with.
+    name : str, optional
+        Another map of a model or an inversion: a layer's name for its top, or a name such as "salt_thickness".
+    grid : Grid, optional
+        The nodes of a layer or a bare array, such as ``model["salt"].top``. Without it the axes count nodes.
+    ax : Axes3D, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes3D
+    """
+    subject = surface
+    surface = surface_of(subject, name, grid)
+    faults = evidence_of(subject, surface)[0] if faults is None else faults
+    check_placed(surface, faults)
+    traces = faults if isinstance(faults, Faults) else None
+    mesh = surface if isinstance(surface, Mesh) else _triangulated(surface, traces, _SHADED_NODES)
+    ax = ax or new_axes(projection="3d")
+    (colours, label, downward), (x, y, z) = style_of(surface), mesh.vertices.T
     ax.plot_trisurf(x, y, z, triangles=mesh.triangles, cmap=colours, linewidth=0, antialiased=False, rasterized=True)
     low, high = z[mesh.triangles].min(), z[mesh.triangles].max()
     for wall in [_curtain(line, low, high) for line in traces.lines] if traces else faults or ():  # type: ignore[union-attr]
@@ -106,7 +176,7 @@ def view_3d(surface: xr.DataArray | Mesh, faults: Faults | Sequence[Mesh] | None
     return ax
 
 
-def _style(surface: xr.DataArray | Mesh) -> tuple[str, str, bool]:
+def style_of(surface: xr.DataArray | Mesh) -> tuple[str, str, bool]:
     """The colour map, the label, and whether values grow downward."""
     if isinstance(surface, Mesh):
         return "viridis_r", "depth", True

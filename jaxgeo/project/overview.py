@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo.errors import InputError, count, warn
+from jaxgeo.errors import InputError, check_positive, count, warn
 from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
 from jaxgeo.gravity.operator import check_survey
+from jaxgeo.inversion import cautions, invert
 from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop
+from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop, starts, unknowns
 from jaxgeo.io.contents import extent, value_range
 from jaxgeo.model.checks import checked
-from jaxgeo.project.schema import asks_to_invert, load
+from jaxgeo.project.schema import Contents, asks_to_invert, load
 
 
 def describe_project(path: Path, changes: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -50,10 +51,31 @@ def describe_project(path: Path, changes: dict[str, Any] | None = None) -> dict[
                     if value.faults:
                         facts["faults"][name] = {"count": len(value.faults)} | extent(value.faults.lines)
         if facts["unknowns"]:
-            constraints(model)
+            _check_inversion(project)
         else:
             checked(model)
     return facts | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
+
+
+def _check_inversion(project: Contents) -> None:
+    """What `invert` refuses or warns of before it solves."""
+    settings = project.inverse
+    stations = project.data.stations
+    assert project.data.gravity is not None
+    known = constraints(project.model)
+    wanted = unknowns(project.model)
+    try:
+        invert._survey(stations, project.data.gravity, settings["noise"], settings["anomaly"], tolerance=1.0)
+    except InputError as error:  # what was read is still worth showing, as for a sample of a survey
+        warn(str(error))
+    check_positive("max_iterations", settings.get("max_iterations", 1))
+    if settings["noise"] is None and any(unknown.smoothing is not None for unknown in wanted.values()):
+        raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
+    if settings["optimizer"] == "slab":
+        invert._check_slabs(known, settings["robust"], settings.get("trust", "auto"), ())
+    first_stage = min(unknown.stage for unknown in wanted.values())
+    starts({slot: one for slot, one in wanted.items() if one.stage > first_stage}, "it waits for a later stage")
+    cautions.warn_of_buried_stations(known.model, stations)
 
 
 def _picks(grid: Grid, picks: Picks, what: str) -> dict[str, Any]:

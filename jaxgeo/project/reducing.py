@@ -20,6 +20,7 @@ from jaxgeo.io.files import PathLike, check_outputs
 from jaxgeo.io.frames import Frame
 from jaxgeo.io.grids import read_grid
 from jaxgeo.io.names import OBSERVED
+from jaxgeo.io.rasters.netcdf import with_crs_attribute
 from jaxgeo.io.readings import Readings, readings_in
 from jaxgeo.io.tables import from_frame, read_table, write_table
 from jaxgeo.io.warping import on_frame
@@ -158,7 +159,7 @@ def check_density(name: str, value: float) -> None:
 def _read_dem(source: Source, number: int, frame: Frame) -> Dem:
     """Upright on the stations' map. Its values are heights unless it says that they are depths."""
     name = f"DEM {number}" if isinstance(source, xr.DataArray) else str(source)
-    data = source if isinstance(source, xr.DataArray) else read_grid(source)
+    data = with_crs_attribute(source) if isinstance(source, xr.DataArray) else read_grid(source)
     scale = units.factor(data.attrs.get("units", ""), units.LENGTH, name)
     is_depth = (str(data.attrs.get("positive", "")).lower() or direction(str(data.name))) == "down"
     data = on_frame(data, frame, name)

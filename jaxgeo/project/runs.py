@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,18 +22,13 @@ from jaxgeo.inversion.posterior import check_realizations
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknown import starts, unknowns
 from jaxgeo.io.files import check_outputs, check_replaceable
-from jaxgeo.io.models import as_dataset
-from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked
 from jaxgeo.model.parameters import substituted
 from jaxgeo.project.area import check_flat_map
+from jaxgeo.project.results import PICTURES, RESULTS, summary_of, write_result
 from jaxgeo.project.schema import Contents, load
-from jaxgeo.project.summary import summarize
-from jaxgeo.solvers.ensembles import bands
 
-RESULTS = ("model.nc", "stations.csv", "summary.json")
-PICTURES = ("report.html", "map.png", "section.png")
 CHECKPOINT = "checkpoint"
 _FILES = threading.Lock()  # runs may share a process, and neither netCDF nor matplotlib is safe in threads
 
@@ -113,42 +109,28 @@ def run_invert(
             if project.realizations:
                 remark(f"{count(project.realizations, 'realization')} are drawn from seed {project.seed}")
                 ensemble = result.posterior.sample(project.realizations, project.seed, shared=shared)
-    summary = summarize(result, wanted, ensemble) | {"inputs": list(dict.fromkeys(map(str, project.file.inputs)))}
-    summary |= {
-        "crs": project.data.crs or None,
-        "assumed": notes.remarks,
-        "warnings": notes.warnings,
-        "seconds": round(time.perf_counter() - started, 1),
-    }
-    if saved is None:
-        return Run(result, summary)
-    if rank:
+    record = replace(
+        result.record,
+        crs=project.data.crs,
+        names=project.data.names,
+        as_given=project.data.as_given,
+        realizations=ensemble,
+        title=path.name,
+        attributes={"project": project.text} | ({"changes": json.dumps(changes)} if changes else {}),
+        notes={
+            "inputs": list(dict.fromkeys(map(str, project.file.inputs))),
+            "assumed": notes.remarks,
+            "warnings": notes.warnings,
+            "seconds": round(time.perf_counter() - started, 1),
+        },
+    )
+    result = replace(result, record=record)
+    if folder and rank == 0:
+        with _FILES:
+            write_result(folder, result, pictures=pictures)
+    if saved:
         checkpoints.remove(saved)
-        return Run(result, summary)
-
-    mapped = [] if ensemble is None else [values for values in ensemble.values() if values.ndim == 3]
-    spread = {f"{values.name}_{key}": band for values in mapped for key, band in bands(values).items()}
-    for (name, part), assessment in result.assessments.items():
-        spread[f"{name}_{part}_constrained"] = result.model.grid.label(assessment.constrained, units="1")
-    fields = {name: getattr(result, name) for name in ("predicted", "regional", "residual", "unexplained")}
-    fields |= {"outlier": result.outliers.astype(int)} if project.inverse["robust"] else {}
-    with _FILES, replacing(*outputs) as (model, table, numbers, *drawn):
-        settings = {"project": project.text, "smoothing": result.smoothing}
-        settings |= {"changes": json.dumps(changes)} if changes else {}
-        netcdf.save(model, as_dataset(result.model).assign(spread).assign_attrs(settings), "m", project.data.crs)
-        write_table(
-            table, project.data.places() | {"observed": observed} | fields | project.data.as_given, project.data.crs
-        )
-        numbers.write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
-        if pictures:
-            from jaxgeo.plot import report, sheets  # matplotlib is slow to import
-
-            images = sheets.inversion(result, wanted, stations, observed, ensemble)
-            drawn[0].write_text(report.page(path.name, project.text, summary, images), "utf-8")
-            drawn[1].write_bytes(images["Map"])
-            drawn[2].write_bytes(images["Section"])
-    checkpoints.remove(saved)
-    return Run(result, summary)
+    return Run(result, summary_of(result))
 
 
 def _open(path: Path, outputs: Sequence[Path], observed: bool, changes: dict[str, Any]) -> Contents:

@@ -126,6 +126,16 @@ def system_of(file: xr.Dataset, data: xr.DataArray) -> str:
         return ""
 
 
+def with_crs_attribute(data: xr.DataArray) -> xr.DataArray:
+    """A map from a dataset carries its system as a grid mapping, and the readers' grids carry it as `crs`."""
+    name = data.attrs.get("grid_mapping", "")
+    if name not in data.coords:
+        return data
+    crs = system_of(data.coords.to_dataset(), data)
+    kept = {key: value for key, value in data.attrs.items() if key not in ("grid_mapping", "actual_range")}
+    return data.drop_vars(name).drop_attrs(deep=False).assign_attrs(({"crs": crs} if crs else {}) | kept)
+
+
 def write(path: Path, data: xr.DataArray) -> None:
     """The variable takes the grid's name, as far as netCDF allows; `long_name` keeps it whole."""
     name = re.sub(r"[^\w.+-]+", "_", str(data.name)).lstrip("_.+-")[:60]
