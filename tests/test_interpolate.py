@@ -131,6 +131,7 @@ def test_picks_outside_are_left_out_with_a_warning(random):
         np.testing.assert_array_equal(np.isnan(jg.interpolate(picks, GRID).residuals), picks.x > 20)
 
 
+@pytest.mark.filterwarnings("ignore:set aside", "ignore:picks within")
 def test_volve_beats_the_thin_plate_spline(cases):
     truth, picks = xr.load_dataarray(cases / "volve/truth.nc"), jg.read_picks(cases / "volve/picks.csv")
     with pytest.warns(jg.DataWarning, match="no picks in"):

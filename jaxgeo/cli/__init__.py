@@ -44,6 +44,8 @@ def main(words: Sequence[str] | None = None) -> int:
 def run() -> None:
     """As a process of its own. Importing and tracing make millions of lasting objects, so collect them seldom."""
     gc.set_threshold(200_000, 50, 50)
+    # xarray imports dask wherever it is installed, which is slow, only to find that no array of ours is chunked.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -76,18 +76,33 @@ def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
 def fit_each(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Iterator[Host]:
     """The minimum alone, for each row of `weights` in turn."""
     upper = sparse.triu(prior, format="coo")
-    spans = np.maximum.reduceat(rows.indices, rows.indptr[:-1]) - np.minimum.reduceat(rows.indices, rows.indptr[:-1])
-    width = max((upper.col - upper.row).max(), spans.max())
-    band = np.empty((width + 1, prior.shape[0]), order="F")
+    owner, first, second = _pairs_in_rows(rows)
+    column = rows.indices[first]
+    below = rows.indices[second] - column
+    products = rows.data[first] * rows.data[second]
+    height = int(max((upper.col - upper.row).max(), below.max())) + 1
+    # LAPACK's storage, flat: each column in turn, from the diagonal down.
+    prior_places = upper.row * height + (upper.col - upper.row)
+    places = column * height + below
     for own in weights:
-        weighted = rows.T @ sparse.diags_array(own)
-        data = sparse.triu(weighted @ rows, format="coo")
-        band[:] = 0
-        band[upper.col - upper.row, upper.row] = upper.data
-        band[data.col - data.row, data.row] += data.data
+        band = np.bincount(places, own[owner] * products, height * prior.shape[0])
+        band[prior_places] += upper.data
         with _one_thread():
-            x = linalg.solveh_banded(band, weighted @ values, overwrite_ab=True, lower=True, check_finite=False)
+            x = linalg.solveh_banded(
+                band.reshape(-1, height).T, (own * values) @ rows, overwrite_ab=True, lower=True, check_finite=False
+            )
         yield x
+
+
+def _pairs_in_rows(rows: Matrix) -> tuple[Host, Host, Host]:
+    """Each pair of entries that share a row: the row, and the two entries' numbers, in the order of their columns."""
+    lengths = np.diff(rows.indptr)
+    present = np.arange(lengths.max()) < lengths[:, None]
+    columns = np.zeros(present.shape, int)
+    columns[present] = rows.indices
+    ordered = columns[:, :, None] <= columns[:, None]
+    owner, first, second = np.nonzero(present[:, :, None] & present[:, None] & ordered)
+    return owner, rows.indptr[owner] + first, rows.indptr[owner] + second
 
 
 def _block_edges(matrix: Matrix) -> list[int]:

@@ -137,9 +137,10 @@ class Roughness(Term):
         matrix = _assembled(self._stencils(np), self.shape, scale)
         return matrix if self.bridges is None else matrix + scale * self.bridges.matrix(matrix.shape[0])
 
-    def grain_matrix(self) -> Matrix:
-        """The part of the Hessian that the grain adds."""
-        return _assembled(self._along_grain(np), self.shape, 1.0)
+    def grain_rows(self, stride: int) -> tuple[Matrix, Host]:
+        """The stencils that the grain adds and their weights, one for each square of `stride` by `stride` nodes."""
+        rows, weights = _listed(self._along_grain(np), self.shape, stride)
+        return rows, stride**2 * weights
 
     def cut_matrix(self) -> Matrix:
         """The part of the Hessian that a coupling of 1 adds to one of 0."""
@@ -160,14 +161,17 @@ def across_grain(tension: Any, elongation: Any) -> tuple[Any, Any]:
     return (1 - tension) / elongation**2, tension / elongation
 
 
-def _listed(stencils: list[tuple[Host, Taps]], shape: tuple[int, int]) -> tuple[Matrix, Host]:
+def _listed(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], stride: int = 1) -> tuple[Matrix, Host]:
     ny, nx = shape
     rows = []
+    weights = []
     for weight, taps in stencils:
         j, i, factors = np.transpose(taps)
-        corners = np.arange(ny * nx).reshape(shape)[: weight.shape[0], : weight.shape[1]][weight > 0]
-        rows.append(rows_matrix(corners[:, None] + j * nx + i, np.tile(factors, (corners.size, 1)), ny * nx))
-    return sparse.vstack(rows, "csr"), np.concatenate([weight[weight > 0] for weight, _ in stencils])
+        row, column = (stride * index for index in np.nonzero(weight[::stride, ::stride] > 0))
+        nodes = (row[:, None] + j) * nx + column[:, None] + i
+        rows.append(rows_matrix(nodes, np.tile(factors, (row.size, 1)), ny * nx))
+        weights.append(weight[row, column])
+    return sparse.vstack(rows, "csr"), np.concatenate(weights)
 
 
 def _assembled(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], scale: float) -> Matrix:

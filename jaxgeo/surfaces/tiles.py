@@ -7,6 +7,7 @@ level cannot hold counts as noise in the picks.
 import dataclasses
 import functools
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -113,8 +114,7 @@ class Tile:
         row, column = np.divmod(lattice.sites, lattice.shape[1])
         self._order = np.lexsort((column, row) if lattice.shape[0] > lattice.shape[1] else (row, column))
         self._jitter = np.where(self._order < lattice.regular, 1e-11, 1e-8)  # small split pieces repeat one another
-        rows = rows_matrix(nodes[seen], shares[seen], cuts.grid.size)
-        self._rows = functools.reduce(lambda one, other: one @ other, self._prolongations, rows)[:, self._order].tocsr()
+        self._rows = self._on_level(rows_matrix(nodes[seen], shares[seen], cuts.grid.size))
         self._matrices: dict[object, Matrix] = {}
         self._strays: dict[float, Host] = {}
 
@@ -210,20 +210,34 @@ class Tile:
         }
         for key, share in shares.items():
             if share and key not in self._matrices:
-                matrix = functools.reduce(galerkin, self._prolongations, self._on_grid(key, choice))
-                self._matrices[key] = matrix[self._order][:, self._order]
+                self._matrices[key] = self._part(key, choice)
         prior: Matrix = sum(share * self._matrices[key] for key, share in shares.items() if share)
         return prior + sparse.diags_array(self._jitter * prior.diagonal() + 1e-14)
 
-    def _on_grid(self, key: tuple[object, ...], choice: Choice) -> Matrix:
+    def _part(self, key: tuple[object, ...], choice: Choice) -> Matrix:
+        """One of the matrices of `_prior`."""
         rough = self._rough
         match key:
             case "whole", float(tension):
-                return dataclasses.replace(rough, tension=tension).matrix()
+                matrix = dataclasses.replace(rough, tension=tension).matrix()
             case "cut", float(tension):
-                return dataclasses.replace(rough, tension=tension).cut_matrix()
+                matrix = dataclasses.replace(rough, tension=tension).cut_matrix()
             case ("bridges",):
-                return rough.bridges_of(1.0).matrix(self._cuts.grid.size)
+                matrix = rough.bridges_of(1.0).matrix(self._cuts.grid.size)
             case ("levelling",):
-                return Roughness.of(self._cuts, self._held, 0, 0).levelling_matrix()
-        return dataclasses.replace(choice, dip_coupling=0).roughness(self._cuts, self._held).grain_matrix()
+                matrix = Roughness.of(self._cuts, self._held, 0, 0).levelling_matrix()
+            case _:
+                return self._grain(choice)
+        return functools.reduce(galerkin, self._prolongations, matrix)[self._order][:, self._order]
+
+    def _grain(self, choice: Choice) -> Matrix:
+        """Every trial of a grain needs its own matrix. The level is smooth, so 2 × 2 stencils stand for each cell."""
+        stride = max(2 ** len(self._prolongations) // 2, 1)
+        roughness = dataclasses.replace(choice, dip_coupling=0).roughness(self._cuts, self._held)
+        rows, weights = roughness.grain_rows(stride)
+        rows = self._on_level(rows)
+        return (rows.T @ (sparse.diags_array(weights) @ rows)).tocsr()
+
+    def _on_level(self, rows: Matrix) -> Matrix:
+        """Rows over the nodes, as rows over the level's unknowns in their banded order."""
+        return functools.reduce(operator.matmul, self._prolongations, rows)[:, self._order].tocsr()

@@ -4,8 +4,8 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy  # which loads `scipy.interpolate` only when it is used
 from scipy import sparse
-from scipy.interpolate import BSpline, RectBivariateSpline
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts
@@ -114,7 +114,7 @@ class Splines(Basis):
     def coefficients(self, values: Host) -> Host:
         """The spline's B-coefficient at a knot is its value less a sixth of its second difference."""
         ny, nx = values.shape
-        spline = RectBivariateSpline(np.arange(ny), np.arange(nx), values, bbox=[-1, ny, -1, nx])
+        spline = scipy.interpolate.RectBivariateSpline(np.arange(ny), np.arange(nx), values, bbox=[-1, ny, -1, nx])
         v, u = np.arange(-1, ny + 1), np.arange(-1, nx + 1)
         return (spline(v, u) - (spline(v, u, dx=2) + spline(v, u, dy=2)) / 6 + spline(v, u, dx=2, dy=2) / 36).ravel()
 
@@ -128,4 +128,6 @@ class Splines(Basis):
 def cubic(position: Host, nodes: int, order: int = 0) -> tuple[Host, Host]:
     """The four B-splines that reach each position, counted from the one before the first node, and their values."""
     cell = np.clip(position.astype(int), 0, nodes - 2)
-    return cell[:, None] + np.arange(4), BSpline(np.arange(-3.0, 5), np.eye(4), 3)(position - cell, order)
+    return cell[:, None] + np.arange(4), scipy.interpolate.BSpline(np.arange(-3.0, 5), np.eye(4), 3)(
+        position - cell, order
+    )
