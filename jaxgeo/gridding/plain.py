@@ -1,7 +1,8 @@
 """Gridding with picks and roughness alone, for which nothing has to be assembled but the preconditioner."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.ensembles import generator, mapped
 from jaxgeo.surfaces.choice import Choice
+from jaxgeo.surfaces.gradient import energy_gradient
 from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness, shaking
 from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
@@ -38,7 +40,7 @@ class Plain:
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
         start = put(last.surface if last else np.full(cuts.grid.shape, level))
-        surface, report = jax.device_get(_solve(roughness + misfit, prepared, start, tolerance))
+        surface, report = jax.device_get(_solve(roughness, misfit, prepared, start, tolerance))
         convergence = Convergence(**report)
         if last and not convergence.converged:
             return cls.solved(cuts, held, picks, choice, tolerance, None)
@@ -55,17 +57,26 @@ class Plain:
             total = np.sqrt(variance) * shake(random) + rows.T @ (doubt * random.normal(size=len(picks)))
             return total.reshape(self.surface.shape).astype(self.surface.dtype)
 
-        return mapped(_respond, (self.roughness + self.misfit, self.prepared), force, number)
+        return mapped(_respond, (self.roughness, self.misfit, self.prepared), force, number)
 
 
 @kept
-def _solve(energy: Any, prepared: Preconditioner, start: Array, tolerance: float) -> tuple[Array, dict[str, Array]]:
+def _solve(
+    roughness: Roughness, misfit: PickMisfit, prepared: Preconditioner, start: Array, tolerance: float
+) -> tuple[Array, dict[str, Array]]:
     """`solve` without its derivative, which takes as long again to trace."""
-    slope, hessian = jax.linearize(jax.grad(energy), start)
-    change, report = conjugate_gradients(hessian, -slope, prepared, tolerance, 300, jnp.ptp(start))
+    gradient = energy_gradient(roughness)
+    hessian = partial(gradient, _without_values(misfit))
+    change, report = conjugate_gradients(hessian, -gradient(misfit, start), prepared, tolerance, 300, jnp.ptp(start))
     return start + change, vars(report)
 
 
-def _respond(common: tuple[Any, Preconditioner], force: Array) -> Array:
-    hessian = jax.linearize(jax.grad(common[0]), jnp.zeros_like(force))[1]
-    return conjugate_gradients(hessian, force, common[1], 1e-3, 300)[0]
+def _respond(common: tuple[Roughness, PickMisfit, Preconditioner], force: Array) -> Array:
+    roughness, misfit, prepared = common
+    hessian = partial(energy_gradient(roughness), _without_values(misfit))
+    return conjugate_gradients(hessian, force, prepared, 1e-3, 300)[0]
+
+
+def _without_values(misfit: PickMisfit) -> PickMisfit:
+    """With this misfit, the gradient is the product with the Hessian."""
+    return dataclasses.replace(misfit, values=jnp.zeros_like(misfit.values))

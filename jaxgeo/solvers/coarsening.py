@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from jaxgeo._arrays import Array, Host, pytree, static
-from jaxgeo.solvers.sparse import Entries, Matrix, bucket, rows_matrix
+from jaxgeo.solvers.sparse import Entries, Matrix, bucket, rows_matrix, vector_size
 
 FEWEST = 9  # coarse functions over even one point; a block with no more unknowns is carried along as it is
 
@@ -127,8 +127,8 @@ def _coarse_links(fine: Lattice, parents: Host, size: int) -> Matrix:
 
 
 def padded_size(lattice: Lattice) -> int:
-    """A multiple of 64, since XLA vectorizes a loop only if it divides evenly among the threads."""
-    return -(-lattice.regular // 64) * 64 + (bucket(lattice.extra_sites.size) if lattice.extra_sites.size else 0)
+    """The length of a vector over the lattice."""
+    return vector_size(lattice.regular) + (bucket(lattice.extra_sites.size) if lattice.extra_sites.size else 0)
 
 
 @pytree

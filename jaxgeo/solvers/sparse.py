@@ -24,6 +24,11 @@ def bucket(size: int) -> int:
     return 3 * power // 4 if 64 < size <= 3 * power // 4 else power
 
 
+def vector_size(size: int) -> int:
+    """Rounded up to a multiple of 64, since XLA vectorizes a loop only if it divides evenly among the threads."""
+    return -(-size // 64) * 64
+
+
 def rows_matrix(nodes: Host, weights: Host, columns: int) -> Matrix:
     """The matrix whose row i has `weights[i]` in columns `nodes[i]`."""
     starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
@@ -86,24 +91,31 @@ class Runs:
 
 @pytree
 class Stencil:
-    """A square matrix over a flattened lattice: a stencil within 5 × 5 sites, and a list of what it leaves."""
+    """A symmetric matrix over a flattened lattice: a stencil within 5 × 5 sites, and a list of what it leaves.
 
-    coefficients: tuple[Array, ...]  # for each offset, one number for all rows or one for each
+    A product takes as long as reading the coefficients, so only the diagonals on and above the main one are kept.
+    """
+
+    coefficients: tuple[Array, ...]  # for each offset: one number, or as many zeros as the offset and then one a row
     rest: Runs
     offsets: tuple[int, ...] = static()
 
     @classmethod
     def varying(cls, matrix: Matrix, width: int, size: int) -> "Stencil":
         """Keep every row's own coefficients. Vectors are `size` long, which may exceed the matrix."""
-        listed, offsets = matrix.tocoo(), _offsets(width)
-        slots = np.full(2 * (size + offsets[-1]), offsets.size, np.int8)
+        listed = matrix.tocoo(copy=False)
+        offsets = _offsets(width)
+        below, beyond = offsets.size, offsets.size + 1  # the slots of entries that no kept diagonal holds
+        slots = np.full(2 * (size + offsets[-1]), beyond, np.int8)
+        slots[-offsets] = below
         slots[offsets] = np.arange(offsets.size)
         slot = slots[listed.col - listed.row]
-        diagonals = np.zeros((offsets.size + 1, size))
-        diagonals[slot, listed.row] = listed.data
-        left = np.flatnonzero(slot == offsets.size)
+        diagonals = np.zeros((beyond + 1, size + offsets[-1]))
+        diagonals[slot, listed.col] = listed.data
+        left = np.flatnonzero(slot == beyond)
         rest = Runs.of(listed.row[left], listed.col[left], listed.data[left])
-        return cls(tuple(map(put, diagonals[:-1])), rest, tuple(offsets.tolist()))
+        kept = (put(diagonals[k, : size + offset]) for k, offset in enumerate(offsets))
+        return cls(tuple(kept), rest, tuple(offsets.tolist()))
 
     @classmethod
     def uniform(cls, matrix: Matrix, width: int, padded: int) -> "Stencil":
@@ -119,7 +131,11 @@ class Stencil:
         found = (listed.col - sample[listed.row])[:, None] == offsets
         usual = np.median(np.eye(sample.size)[:, listed.row] @ (found * listed.data[:, None]), axis=0)
         kept = (usual != 0) & (offsets != 0)
-        offsets, usual, diagonal = offsets[kept], usual[kept], matrix.diagonal()
+        diagonal = matrix.diagonal()
+        coefficients = np.pad(diagonal, (0, padded - size)), *usual[kept]
+        kept_offsets = 0, *offsets[kept].tolist()
+        offsets = np.r_[offsets[kept], -offsets[kept]]
+        usual = np.tile(usual[kept], 2)
 
         probe = random.uniform(1, 2, size)
         gap = matrix @ probe - diagonal * probe
@@ -132,21 +148,26 @@ class Stencil:
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
         left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()
         rest = Runs.of(odd[left.row], left.col, left.data)
-        return cls(tuple(map(put, (np.pad(diagonal, (0, padded - size)), *usual))), rest, (0, *offsets.tolist()))
+        return cls(tuple(map(put, coefficients)), rest, kept_offsets)
 
     def __call__(self, x: Array) -> Array:
         return self.add_to(jnp.zeros_like(x), x)
 
     @jax.jit
     def add_to(self, total: Array, x: Array) -> Array:
-        reach = max(map(abs, self.offsets))
+        reach = max(self.offsets)
         wide = jnp.pad(x, reach)
         for coefficient, offset in zip(self.coefficients, self.offsets, strict=True):
-            total = lax.add(
-                total, lax.mul(coefficient, lax.slice_in_dim(wide, reach + offset, reach + offset + x.size))
-            )
+            for shift in sorted({-offset, offset}):
+                factor = _window(coefficient, max(shift, 0), x.size) if coefficient.ndim else coefficient
+                total = lax.add(total, lax.mul(factor, _window(wide, reach + shift, x.size)))
         return self.rest.add_to(total, x)
 
 
+def _window(values: Array, start: int, size: int) -> Array:
+    return lax.slice_in_dim(values, start, start + size)
+
+
 def _offsets(width: int) -> Host:
-    return np.unique(np.add.outer(np.arange(-2, 3) * width, np.arange(-2, 3)))
+    """How far a site lies from those within two rows and columns, in the flattened lattice."""
+    return np.unique(np.abs(np.add.outer(np.arange(-2, 3) * width, np.arange(-2, 3))))

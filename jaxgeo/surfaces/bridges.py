@@ -35,6 +35,11 @@ class Bridges:
         change = jnp.sum(surface.ravel()[self.nodes] * _SIGNS, axis=1)
         return 0.5 * jnp.sum(self.weights * change**2)
 
+    def add_gradient(self, total: Array, surface: Array) -> Array:
+        """`total`, which is over flat node numbers, plus the gradient at this surface."""
+        forces = self.weights * jnp.sum(surface.ravel()[self.nodes] * _SIGNS, axis=1)
+        return total.at[self.nodes].add(forces[:, None] * _SIGNS)
+
     def rows(self, size: int) -> Matrix:
         return rows_matrix(np.asarray(self.nodes), np.tile(_SIGNS, (len(self.nodes), 1)), size)
 

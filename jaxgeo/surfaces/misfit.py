@@ -57,6 +57,11 @@ class PickMisfit(Term):
     def __call__(self, surface: Array) -> Array:
         return 0.5 * jnp.sum(self.weights * (self.sample(surface) - self.values) ** 2)
 
+    def add_gradient(self, total: Array, surface: Array) -> Array:
+        """`total`, which is over flat node numbers, plus the gradient at this surface."""
+        forces = self.weights * (self.sample(surface) - self.values)
+        return total.at[self.nodes].add(forces[:, None] * self.shares)
+
     def rows(self, size: int) -> Matrix:
         return rows_matrix(np.asarray(self.nodes), np.asarray(self.shares), size)
 

@@ -63,7 +63,7 @@ class Roughness(Term):
 
     def __call__(self, surface: Array) -> Array:
         total = jnp.zeros((), surface.dtype)
-        for weight, taps in self._stencils(jnp):
+        for weight, taps in self.stencils(jnp):
             rows, columns = weight.shape
             difference = sum(factor * surface[j : rows + j, i : columns + i] for j, i, factor in taps)
             total += 0.5 * jnp.sum(weight * difference**2)
@@ -73,7 +73,7 @@ class Roughness(Term):
         """Those with which a change of dip across a fault costs `weight` times what it would in unbroken rock."""
         return Bridges.of(np.asarray(self.east) == 0, np.asarray(self.north) == 0, self.aspect, weight)
 
-    def _stencils(self, xp: Any) -> list[tuple[Any, Taps]]:
+    def stencils(self, xp: Any) -> list[tuple[Any, Taps]]:
         """Each kind of stencil, with its weight at every place where it fits."""
         stencils = [(weight, _taps(*orders)) for weight, orders in zip(self._weights(xp), _ORDERS, strict=True)]
         return stencils if self.grain is None else stencils + self._along_grain(xp)
@@ -126,7 +126,7 @@ class Roughness(Term):
 
     def rows(self) -> tuple[Matrix, Host]:
         """Every stencil that has a weight, and those weights."""
-        rows, weights = _listed(self._stencils(np), self.shape)
+        rows, weights = _listed(self.stencils(np), self.shape)
         if self.bridges is None:
             return rows, weights
         more = np.asarray(self.bridges.weights)
@@ -134,7 +134,7 @@ class Roughness(Term):
 
     def matrix(self, scale: float = 1.0) -> Matrix:
         """`scale` times the Hessian, for setting up preconditioners."""
-        matrix = _assembled(self._stencils(np), self.shape, scale)
+        matrix = _assembled(self.stencils(np), self.shape, scale)
         return matrix if self.bridges is None else matrix + scale * self.bridges.matrix(matrix.shape[0])
 
     def grain_rows(self, stride: int) -> tuple[Matrix, Host]:
