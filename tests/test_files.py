@@ -51,6 +51,8 @@ def test_tables_read_the_same_however_saved(save, text, encoding):
     ("text", "cause"),
     [
         ("", "no rows of numbers"),
+        ("well,x,y\nA,1.5,\nB,2.5,\n", "at least two, for x and y"),
+        ("x,y,depth\n1,2,\n3,4,\n", "nothing under 'depth'"),
         ("title\nx,y,z\n1,2,oops\n3,4,5\n", "line 3: z 'oops' is not a number"),
         (CLEAN + "\n1,2,inf\n", "line 5: depth 'inf' is not finite"),
         (CLEAN + "#DIV/0!,2,3\n", "line 4: x '#DIV/0!'"),

@@ -28,7 +28,7 @@ def find_header(path: Path, head: Sequence[str], separator: str) -> Header:
     rows = [[] if is_comment[k] else fields(line, separator) for k, line in enumerate(head)]
     data = [k for k, row in enumerate(rows) if numbers_in(row)]
     if not data:
-        raise InputError(f"{path} has no rows of numbers")
+        raise InputError(f"{path} has no rows of numbers; a row needs at least two, for x and y")
     numbers = usual([numbers_in(rows[k]) for k in data])
     first = next(k for k in data if numbers_in(rows[k]) >= min(numbers, 3) or is_number(rows[k][0]))
     width = usual([len(rows[k]) for k in data])

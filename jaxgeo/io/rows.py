@@ -11,7 +11,7 @@ from jaxgeo.errors import InputError, count, remark, warn
 from jaxgeo.geometry.crs import checked_crs, is_geographic, is_on_earth, system_name
 from jaxgeo.io import columns, names, units
 from jaxgeo.io.frames import Frame, could_be_degrees, straddles_the_date_line, unit_of_system
-from jaxgeo.io.numerals import FAR, beyond, without_null_places
+from jaxgeo.io.numerals import FAR, beyond, is_blank, without_null_places
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import like
 
@@ -162,11 +162,11 @@ def one_horizon(table: Table, horizon: str | None) -> Table:
 def _filled_down(table: Table, column: int) -> Host:
     """Merged cells that were saved as text leave the name in the first row only."""
     labels = pd.Series(table.labels(column))
-    is_blank = (labels == "").to_numpy()
-    if is_blank.any() and not is_blank[0]:
-        first = table.place(int(is_blank.argmax()))
-        warn(f"{table}: took the horizon from the row above for {count(is_blank.sum(), 'row')}, the first on {first}")
-        return labels.mask(is_blank).ffill().to_numpy()
+    is_empty = (labels == "").to_numpy()
+    if is_empty.any() and not is_empty[0]:
+        first = table.place(int(is_empty.argmax()))
+        warn(f"{table}: took the horizon from the row above for {count(is_empty.sum(), 'row')}, the first on {first}")
+        return labels.mask(is_empty).ffill().to_numpy()
     return labels.to_numpy()
 
 
@@ -174,7 +174,9 @@ def complete_rows(table: Table, places: Places, *values: Host) -> Host:
     """Which rows have a place and all these values. The others are counted in a warning."""
     keep: Host = np.logical_and.reduce(np.isfinite([places.x, places.y, *values]))
     if not keep.any():
-        raise InputError(f"{table}: every row has a blank or a null code")
+        empty = [k for k in range(table.width) if table.text(k).map(is_blank).all()]
+        detail = f"; there is nothing under {table.listed(empty)}" if empty else ""
+        raise InputError(f"{table}: every row has a blank or a null code{detail}")
     if places.is_terminator.any():
         remark(f"{table}: left out {count(places.is_terminator.sum(), 'row')} of 999 that end the points")
     dropped = ~keep & ~places.is_terminator
