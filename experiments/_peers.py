@@ -4,6 +4,7 @@ import importlib.util
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +49,15 @@ def verde(picks, grid):
     return chain.fit(tuple(points.T), picks.value).predict((nodes[..., 0], nodes[..., 1]))
 
 
-def gmt(picks, grid, tension=0):
+def gmt(picks, grid, tension=0, medians=False):
+    """`surface`, after `blockmedian` if `medians` are asked for."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "picks"), np.c_[picks.x, picks.y, picks.value])
-        options = ["-R" + "/".join(map(str, grid.region)), f"-I{grid.dx}/{grid.dy}", f"-T{tension}", "-Gout.nc"]
-        subprocess.run(["gmt", "surface", "picks", *options], cwd=folder, check=True, capture_output=True)
+        nodes = ["-R" + "/".join(map(str, grid.region)), f"-I{grid.dx}/{grid.dy}"]
+        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        if medians:
+            Path(folder, "picks").write_bytes(run(["gmt", "blockmedian", "picks", *nodes]).stdout)
+        run(["gmt", "surface", "picks", *nodes, f"-T{tension}", "-Gout.nc"])
         return xr.load_dataarray(Path(folder, "out.nc")).values
 
 

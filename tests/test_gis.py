@@ -92,10 +92,11 @@ def test_geojson_without_a_system_is_in_degrees():
         jg.read_faults("a.geojson", "m")
 
 
-def test_contours_alone_make_a_grid():
+def test_contours_alone_make_a_grid(capsys):
     lines = [(shapely.LineString([[x, 0], [x, 1000]]), {"id": x, "ELEV": 5 + x / 10}) for x in (0, 400, 1000)]
-    words = ["grid", "--contours", geojson("a.geojson", *lines), "--spacing=50", "--tension=0", "-o", "out.nc"]
+    words = ["grid", "--contours", geojson("a.geojson", *lines), "--spacing=50", "-o", "out.nc"]
     assert main([*words, "--plot", "out.png"]) == 0
+    assert "Tension 0 (the least that keeps the ground between its contours)" in capsys.readouterr().out
     surface = jg.read_grid("out.nc")
     assert surface.name == "ELEV"
     np.testing.assert_allclose(surface, 0 * surface.y + 5 + surface.x / 10, atol=0.1)

@@ -130,3 +130,10 @@ def test_bands_hold_where_the_surface_is_rough_and_where_it_is_smooth():
 def test_a_bad_anisotropy_is_refused(anisotropy):
     with pytest.raises(jg.InputError, match="an azimuth and a ratio"):
         jg.interpolate(picks_at(ON_LINE, X), GRID, anisotropy=anisotropy)
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_scatter_in_dense_picks_is_not_taken_for_a_grain(random):
+    truth = 0.002 * ((X - 36) ** 2 + (Y - 36) ** 2)
+    picks = picks_at(X >= 0, truth + random.normal(size=GRID.shape))
+    assert jg.interpolate(picks, GRID).anisotropy is None

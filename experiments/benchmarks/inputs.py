@@ -15,8 +15,11 @@ layer = [{ name = "cover", top = 0, density = 2400 }, { name = "basement", top =
 """
 
 
-def horizon(size, picks, faults):
-    """Folds, cut by faults whose throws die out at their tips. Writes picks and faults; returns the true surface."""
+def horizon(size, picks, faults, lines=0):
+    """Folds, cut by faults whose throws die out at their tips. Writes picks and faults; returns the true surface.
+
+    The picks lie at random, or evenly along so many `lines` in each direction.
+    """
     random, side = np.random.default_rng(0), size - 1
     centres, strikes = random.uniform(0, side, (faults, 2)) @ [1, 1j], np.exp(1j * random.normal(1, 0.35, faults))
     halves = side * random.uniform(0.1, 0.3, faults) * min(1, (20 / faults) ** 0.5)
@@ -30,6 +33,10 @@ def horizon(size, picks, faults):
         return z
 
     x, y = random.uniform(0, side, (2, picks))
+    if lines:
+        along, across = np.meshgrid(np.linspace(0, side, picks // (2 * lines)), (np.arange(lines) + 0.5) * side / lines)
+        x = np.r_[along.ravel(), across.ravel()]
+        y = np.r_[across.ravel(), along.ravel()]
     ends = (centres[:, None] + np.outer(halves * strikes, [-1, 1])).ravel()
     pd.DataFrame({"x": x, "y": y, "z": depth(x, y)}).to_csv("picks.csv", index=False)
     pd.DataFrame({"fault": np.arange(2 * faults) // 2, "x": ends.real, "y": ends.imag}).to_csv(

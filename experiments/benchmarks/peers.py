@@ -19,6 +19,14 @@ def verde(size):
     return chain.fit((picks.x, picks.y), picks.z).predict(tuple(np.meshgrid(axis, axis)))
 
 
+def spline(size):
+    from scipy.interpolate import RBFInterpolator
+
+    picks = pd.read_csv("picks.csv").drop_duplicates(["x", "y"])
+    nodes = np.stack(np.meshgrid(*[np.arange(float(size))] * 2), axis=-1)
+    return RBFInterpolator(picks[["x", "y"]], picks.z)(nodes.reshape(-1, 2)).reshape(nodes.shape[:2])
+
+
 def direct(size):
     """SciPy's sparse LU on jaxgeo's own equations, so this one runs in jaxgeo's environment."""
     import jax

@@ -73,15 +73,16 @@ def gridded(size, *options):
     return ours("grid", "picks.csv", "--faults", "faults.csv", region, "--spacing", 1, "-o", "out.nc", *options)
 
 
-def gridding(size, picks, others=()):
+def gridding(size, picks, others=(), lines=0):
     size, picks = shrunk(size, picks)
-    truth = inputs.horizon(size, picks, 20)
+    truth = inputs.horizon(size, picks, 20, lines and max(lines // OPTIONS.shrink, 2))
 
     def scored(figures, path="out.nc"):
         surface = np.load(path) if path == "peer.npy" else xr.load_dataarray(path).values
         return figures | {"error": np.abs(surface - truth).mean()}
 
-    heading(f"Grid {size}², {picks:,} picks, 20 faults", "mean error, for a relief of 200")
+    layout = "along lines" if lines else "at random"
+    heading(f"Grid {size}², {picks:,} picks {layout}, 20 faults", "mean error, for a relief of 200")
     row("jaxgeo", scored(gridded(size, "--tension", 0, "--coupling", 0)) | (inner := kernels("gridding", size)))
     row("jaxgeo, choosing its weights", scored(gridded(size)))
     if shutil.which("gmt"):
@@ -89,6 +90,8 @@ def gridding(size, picks, others=()):
         row("GMT surface, without the faults", scored(theirs(*words, repeat=OPTIONS.repeat)))
     if "verde" in others and OPTIONS.peers:
         row("Verde, without the faults", scored(theirs(OPTIONS.peers, HERE / "peers.py", "verde", size), "peer.npy"))
+    if "spline" in others:
+        row("SciPy's thin-plate spline", scored(theirs(sys.executable, HERE / "peers.py", "spline", size), "peer.npy"))
     if "direct" in others:
         row("SciPy's sparse LU", scored(theirs(sys.executable, HERE / "peers.py", "direct", size), "peer.npy"))
     print(f"The stencil takes {1e3 * inner['stencil']:.2g} ms; moving its bytes takes {1e3 * inner['stream']:.2g} ms")
@@ -161,6 +164,7 @@ JOBS = {
     "start": start,
     "grid-small": lambda: gridding(257, 1000, ("verde", "direct")),
     "grid": lambda: gridding(1025, 5000, ("verde", "direct")),
+    "grid-lines": lambda: gridding(257, 3000, ("verde", "spline"), lines=12),
     "grid-large": lambda: gridding(2049, 20_000),
     "forward": forward,
     "basin": lambda: inversion("basin", "basement"),

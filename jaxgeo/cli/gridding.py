@@ -169,10 +169,13 @@ def _strike(given: float | Path, inputs: Inputs, nodes: Grid) -> Any:
 
 def _describe(options: Namespace, result: Interpolation, faulted: bool) -> None:
     for name in ("tension", "coupling") if faulted else ("tension",):
-        source = "too few distinct picks to choose" if result.blind_error is None else "by cross-validation"
-        LOG.info(
-            "%s %g (%s)", name.title(), getattr(result, name), source if getattr(options, name) is None else "given"
-        )
+        if getattr(options, name) is not None:
+            source = "given"
+        elif name == "tension" and result._tension_from_contours:
+            source = "the least that keeps the ground between its contours"
+        else:
+            source = "too few distinct picks to choose" if result.blind_error is None else "by cross-validation"
+        LOG.info("%s %g (%s)", name.title(), getattr(result, name), source)
     if result.dip_coupling:
         LOG.info("The dip carries across faults, with a weight of %g", result.dip_coupling)
     if result.anisotropy:

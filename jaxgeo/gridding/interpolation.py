@@ -126,7 +126,7 @@ def interpolate(
     grid = grid or (previous._cuts.grid if previous else knowledge.grid_around(picks, contours + breaks))
     along_contours = knowledge.picks_along(grid, contours)
     along_lines = along_contours + knowledge.picks_along(grid, breaks, both_sides=True)
-    mostly_contours = sum(map(len, along_contours)) > len(picks or ())
+    tension_from_contours = tension is None and guide is None and sum(map(len, along_contours)) > len(picks or ())
     if picks is None:
         if misties is not None:
             raise InputError("misties need picks; contours have none")
@@ -163,7 +163,7 @@ def interpolate(
             choice = previous._choice
             last = previous._plain
         else:
-            if mostly_contours and tension is None and guide is None:
+            if tension_from_contours:
                 given["tension"] = contour_tension(cuts, kept, partial(_trial_surface, cuts, kept))
             refine = not ("tension" in given or "coupling" in given or breaks)
             defaults = {"coupling": 0.0} if breaks and not faults else {}
@@ -241,6 +241,7 @@ def interpolate(
         realizations=xr.concat(members, "realization", coords="minimal", compat="override") if members else None,
         _choice=choice,
         _plain=plain,
+        _tension_from_contours=tension_from_contours,
     )
 
 

@@ -38,6 +38,7 @@ class Interpolation(Displayed):
     _faults: Faults | None = field(repr=False)
     _choice: Choice = field(repr=False)
     _plain: Plain | None = field(repr=False)  # what a later solve can start from
+    _tension_from_contours: bool = field(default=False, repr=False)
 
     @property
     def dip_coupling(self) -> float:

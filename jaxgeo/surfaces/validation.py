@@ -151,6 +151,10 @@ class _Search:
         self._variance = weighed.variance
         return True
 
+    @property
+    def least_loss(self) -> float:
+        return float(self._losses(self._errors).sum())
+
     def loss(self, **changes: Any) -> float:
         weighed = dataclasses.replace(self.best, variance=self._variance, **changes)
         return float(sum(self._losses(list(tile.hidden_errors(weighed))).sum() for tile in self._tiles))
@@ -215,6 +219,8 @@ def _find_grain(search: _Search) -> bool:
     """The loss varies as the cosine of twice the azimuth, so three trials give the best one."""
     azimuths = np.array([0.0, 60.0, 120.0])
     losses = np.array([search.loss(azimuth=azimuth, elongation=ELONGATIONS[1]) for azimuth in azimuths])
+    if losses.max() < search.least_loss:  # a grain that gains whichever way it runs only smooths the picks' scatter
+        return False
     azimuth = round(np.degrees(np.angle(-losses @ np.exp(2j * np.radians(azimuths)))) / 2) % 180
     if found := search.attempt(CHANCE, azimuth=float(azimuth), elongation=ELONGATIONS[1]):
         search.walk("elongation", ELONGATIONS[1:], CHANCE)
