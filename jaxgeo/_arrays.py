@@ -1,6 +1,7 @@
 """Array types, and dataclasses that JAX can look inside."""
 
 import dataclasses
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar, dataclass_transform
 
@@ -56,3 +57,8 @@ def rms(values: Host) -> float:
 def einsum(subscripts: str, *operands: Any) -> Array:
     """`jnp.einsum` in full precision; a GPU would otherwise round float32 products to 10 bits."""
     return jnp.einsum(subscripts, *operands, precision=jax.lax.Precision.HIGHEST)
+
+
+def unbatched(factorize: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Under `vmap`, factorize one matrix at a time. Two batched LAPACK calls can deadlock XLA's threads on a CPU."""
+    return jax.custom_batching.sequential_vmap(factorize)

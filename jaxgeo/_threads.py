@@ -1,10 +1,13 @@
 """Work for a second thread. A small problem keeps only one core busy."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 from jaxgeo._arrays import is_double
 
@@ -28,3 +31,15 @@ def together(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(as_here(second))
         return first(), other.result()
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For matrices too small to share out. On a busy machine, BLAS threads that wait for each other cost tenfold."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield

@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from scipy import fft
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree, static
+from jaxgeo._arrays import Array, Host, einsum, put, pytree, static, unbatched
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.chebyshev import Axis, series
@@ -115,7 +115,7 @@ class FarField:
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
         leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
-        maps = jnp.linalg.qr(einsum("mr,mi->ir", leading, scaled))[0]
+        maps = unbatched(lambda columns: jnp.linalg.qr(columns)[0])(einsum("mr,mi->ir", leading, scaled))
         recipe, levels = einsum("mi,ir->mr", slopes, maps), slice(1 if self.flat else None)
 
         def recombine(kernels: Array) -> Array:

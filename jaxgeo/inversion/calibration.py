@@ -11,7 +11,6 @@ For a mean depth κ is 0 and U is nearly uniform, so the weighted misses at the 
 density, κ is the share of its field that no surface can take over.
 """
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -20,13 +19,15 @@ import numpy as np
 
 from jaxgeo._arrays import Array, einsum, put, pytree, static
 from jaxgeo._programs import kept, returnable
-from jaxgeo.inversion.linear import Point, Response, respond, unloaded
+from jaxgeo.inversion.linear import TOLERANCE, Load, Point, Response, respond_to_each, stacked, warm
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.box import bounded_step
 
 DENSITY_REACH = 0.3  # the most that a change of density may move a map in one iteration, in that map's range
 DEPTH_REACH = 0.05  # a mean depth may move by this share of the range, or else as far as the step moves any node
+SWING = 0.5  # a scalar that turns back may undo this share of its last change
+RECOVERY = 1.5  # the factor by which that limit then grows again in each iteration
 LEAST_SHARE = 1e-3  # of κ, so that gravity still decides a density that nothing else does
 
 
@@ -37,6 +38,14 @@ class Calibration:
     lower: Array
     upper: Array
     chosen: tuple[int, ...] = static()
+
+
+@returnable
+class Strides(NamedTuple):
+    """Of each chosen scalar: its last change, and the most that was allowed."""
+
+    last: Any
+    longest: Any
 
 
 @returnable
@@ -53,13 +62,23 @@ class Sensitivities(NamedTuple):
 
 def sensitivities(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> Sensitivities:
     """`guesses`, `[2, chosen, maps, y, x]`, are the held and the unheld moves from which the solves start."""
-    without_data = dataclasses.replace(objective, data_weight=put(0.0))
-    held, unheld = [], []
-    for place, index in enumerate(calibration.chosen):
-        load = unloaded(point)._replace(scalars=put(np.eye(point.parameters.scalars.size)[index]))
-        held.append(respond(objective, point.parameters, point.freedom, load._replace(start=guesses[0, place])))
-        unheld.append(respond(without_data, point.parameters, point.freedom, load._replace(start=guesses[1, place])))
-    return _combined(objective, calibration, held, unheld)
+    loads = [load._replace(tolerance=put(TOLERANCE)) for load in unit_loads(objective, calibration, point, guesses)]
+    return combined(objective, calibration, respond_to_each(objective, point, loads))
+
+
+def unit_loads(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> list[Load]:
+    """One more of each chosen scalar while the data hold the maps; and again while they do not, if that differs."""
+    units = np.eye(point.parameters.scalars.size)[list(calibration.chosen)]
+    held = [warm(point, guesses[0, k])._replace(scalars=put(unit)) for k, unit in enumerate(units)]
+    if not isinstance(objective.data_weight, jax.core.Tracer) and objective.data_weight == 0:
+        return held
+    return held + [load._replace(start=guesses[1, k], data_weight=put(0.0)) for k, load in enumerate(held)]
+
+
+def combined(objective: Objective, calibration: Calibration, responses: list[Response]) -> Sensitivities:
+    """From the responses to the `unit_loads`."""
+    count = len(calibration.chosen)
+    return _combined(objective, calibration, responses[:count], responses[-count:])
 
 
 @kept
@@ -83,10 +102,10 @@ def _combined(
         for share, response in zip(shares, all_unheld, strict=True)
     ]
     iterations = sum(response.iterations for response in (*all_held, *all_unheld))
-    held = _stacked(all_held)._replace(iterations=iterations)
-    unheld = _stacked([response.change for response in all_unheld])
+    held = stacked(all_held)._replace(iterations=iterations)
+    unheld = stacked([response.change for response in all_unheld])
     adjoints = objective.data_weight * (unheld.maps - held.change.maps)
-    found = Sensitivities(held, unheld, jnp.stack(shares), _stacked(tests), adjoints, None)
+    found = Sensitivities(held, unheld, jnp.stack(shares), stacked(tests), adjoints, None)
     return found._replace(stiffness=jnp.stack([_effect(found, response) for response in all_held], axis=1))
 
 
@@ -106,7 +125,9 @@ def conditions(found: Sensitivities, survey_gradient: Parameters, data_gradient:
 
 
 @kept
-def calibrated(calibration: Calibration, point: Point, step: Response, found: Sensitivities) -> Response:
+def calibrated(
+    calibration: Calibration, point: Point, step: Response, found: Sensitivities, strides: Strides
+) -> tuple[Response, Strides]:
     """The step, with the change of the scalars that meets their conditions at its end."""
     chosen = np.array(calibration.chosen)
     maps, scalars = point.parameters
@@ -122,18 +143,18 @@ def calibrated(calibration: Calibration, point: Point, step: Response, found: Se
         reach = jnp.where(chosen < len(maps), for_depths[own_map], DENSITY_REACH / (per_unit / ranges).max(axis=1))
     lower = jnp.maximum((calibration.lower - scalars)[chosen], -reach)
     upper = jnp.minimum((calibration.upper - scalars)[chosen], reach)
-    shifts = bounded_step(found.stiffness, -imbalance, lower, upper)
+    wanted = bounded_step(found.stiffness, -imbalance, lower, upper)
+    # Far from the solution the conditions are not linear, and a scalar may swing to and fro unless it is reined in.
+    is_swinging = (wanted * strides.last < 0) & (jnp.abs(wanted) > SWING * jnp.abs(strides.last))
+    longest = jnp.where(is_swinging, SWING * jnp.abs(strides.last), RECOVERY * strides.longest)
+    shifts = wanted * jnp.min(jnp.where(jnp.abs(wanted) > longest, longest / jnp.abs(wanted), 1))
 
     def shifted(own: Array, per_scalar: Array) -> Array:
         return own + einsum("j,j...->...", shifts, per_scalar)
 
     arrays = jax.tree.map(shifted, step._replace(iterations=None), found.held._replace(iterations=None))
-    return arrays._replace(iterations=step.iterations + found.held.iterations)
+    return arrays._replace(iterations=step.iterations + found.held.iterations), Strides(shifts, longest)
 
 
 def dot(one: Parameters, other: Parameters) -> Array:
     return jnp.sum(one.maps * other.maps) + jnp.sum(one.scalars * other.scalars)
-
-
-def _stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)

@@ -23,6 +23,7 @@ from jaxgeo.model.parameters import Parameters
 
 NEGLIGIBLE = 1e-3  # of the objective: a robust misfit or prior has its final weights once a step gains less
 QUIET = 10.0  # the smoothing and the noise are final once a step gains less than this many times as much
+NEAR = 0.1  # of the objective: a step that promises less starts near the minimum
 SETTLED_DENSITY = 0.002  # of its range
 
 
@@ -77,6 +78,11 @@ class Outcome:
         return cls(objective, calibration, evaluate(objective, start), first_state(calibration, start), inflation)
 
     @property
+    def is_near_minimum(self) -> bool:
+        promise, value = jax.device_get((self.state.promise, self.point.value))
+        return bool(abs(promise) < NEAR * abs(value) + UNMEASURABLE)
+
+    @property
     def noise(self) -> Host:
         return np.asarray(self.objective.survey.noise)
 
@@ -108,7 +114,7 @@ class Descent:
                 LOG.info("Resuming after iteration %d", len(settings.history))
         while self._now.status == Status.ITERATION_LIMIT and self._count < settings.most:
             self._advance()
-            if give_up and give_up(self._now, self._count):
+            if give_up and self._now.status == Status.ITERATION_LIMIT and give_up(self._now, self._count):
                 self._now = dataclasses.replace(self._now, status=Status.STALLED)
             settings.checkpoints.save(name, self._saved())
             settings.show()
@@ -138,7 +144,7 @@ class Descent:
         follows_solution = self._settings.robust or any(norm != "quadratic" for norm in norms)
         is_impatient = self._count >= 2 * PATIENCE
         if not tuner.state["settled"]:
-            objective = tuner.retune(objective, before, step)
+            objective = tuner.retune(objective, before, step, now.is_near_minimum)
         elif self._is_quiet(step, 1 if follows_solution else QUIET) or is_impatient:
             self._now = dataclasses.replace(now, status=Status.CONVERGED, has_settled=not is_impatient)
             return

@@ -9,11 +9,12 @@ import enum
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxgeo._arrays import Array, put
 from jaxgeo._programs import kept, returnable
-from jaxgeo.inversion.calibration import Calibration, calibrated, sensitivities
-from jaxgeo.inversion.linear import Point, Response, respond, search, unloaded
+from jaxgeo.inversion.calibration import Calibration, Strides, calibrated, combined, unit_loads
+from jaxgeo.inversion.linear import Point, Response, respond_to_each, search, unloaded
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.model.parameters import Parameters
 
@@ -22,6 +23,9 @@ SCALAR_TOLERANCE = 0.02  # and no scalar by more than this, in metres or kg/m³
 POOR, GOOD = 0.25, 0.6  # shares of its promise below which a step damps the next, and above which it frees it
 MAX_FAILURES = 4  # steps in a row that gain nothing
 UNMEASURABLE = 0.5  # a gain below this is less than 1 in χ², which the noise cannot tell apart
+EXACT_TOLERANCE = 0.007  # of CG in a Newton step
+EXACT_WARM_TOLERANCE = 0.04  # and for the sensitivities, on which the final scalars depend
+RELEASE = 4.0  # a good step divides the damping by this
 ROUNDS = 3  # solves for one step, if it overshoots the limits
 
 
@@ -35,17 +39,36 @@ class Status(enum.IntEnum):
 class State(NamedTuple):
     """What one iteration hands to the next, besides the point."""
 
-    damping: Any  # in 1/m²
+    damping: Any  # at each node, in 1/m²
     failures: Any
     guesses: Any  # see `sensitivities`
+    last_shifts: Any  # see `Strides`
+    longest_shifts: Any
     gain: Any  # the fall of the objective in the last step
     promise: Any  # and the fall that was expected
     status: Any
 
 
 def first_state(calibration: Calibration, parameters: Parameters) -> State:
-    guesses = jnp.zeros((2, len(calibration.chosen), *parameters.maps.shape), parameters.maps.dtype)
-    return State(put(0.0), put(0), guesses, put(float("inf")), put(float("inf")), put(int(Status.ITERATION_LIMIT)))
+    count = len(calibration.chosen)
+    return State(
+        damping=put(np.zeros(parameters.maps.shape)),
+        failures=put(0),
+        guesses=put(np.zeros((2, count, *parameters.maps.shape))),
+        last_shifts=put(np.zeros(count)),
+        longest_shifts=put(np.full(count, np.inf)),
+        gain=put(np.inf),
+        promise=put(np.inf),
+        status=put(int(Status.ITERATION_LIMIT)),
+    )
+
+
+def unrestrained(state: State) -> State:
+    """For a changed objective, to which the damping and the limits on the scalars' strides do not apply."""
+    nothing = np.zeros(state.last_shifts.shape)
+    return state._replace(
+        damping=put(np.zeros(state.damping.shape)), last_shifts=put(nothing), longest_shifts=put(nothing + np.inf)
+    )
 
 
 def newton_step(
@@ -54,28 +77,40 @@ def newton_step(
     """The step to the minimum of the local quadratic. If `exact`, that has the survey's second derivative too."""
     second_order = jnp.zeros_like(point.gradient)
     if exact and objective.survey and objective.priors:
-        second_order = _second_order(objective.survey, point.parameters, point.difference)
+        second_order = _second_order(objective, point.parameters, point.difference)
     force, diagonal, rounds = _load(point.gradient, second_order, state)
     load = unloaded(point)._replace(force=force, diagonal=diagonal, rounds=rounds)
-    step = respond(objective, point.parameters, point.freedom, load)
-    if not calibration.chosen:
+    units = unit_loads(objective, calibration, point, state.guesses)
+    if exact:
+        load = load._replace(tolerance=put(EXACT_TOLERANCE))
+        units = [unit._replace(tolerance=put(EXACT_WARM_TOLERANCE)) for unit in units]
+    step, *responses = respond_to_each(objective, point, [load, *units])
+    if not responses:
         return step, state
-    found = sensitivities(objective, calibration, point, state.guesses)
+    found = combined(objective, calibration, responses)
     guesses = jnp.stack([found.held.change.maps, found.unheld.maps])
-    return calibrated(calibration, point, step, found), state._replace(guesses=guesses)
+    step, strides = calibrated(calibration, point, step, found, Strides(state.last_shifts, state.longest_shifts))
+    return step, state._replace(guesses=guesses, last_shifts=strides.last, longest_shifts=strides.longest)
 
 
 def take_step(
     objective: Objective, calibration: Calibration, point: Point, step: Response, state: State
 ) -> tuple[Point, State]:
     """Search along the step, and judge how it went."""
-    reached, gain, promise = search(objective, with_new_scalars(calibration, point.parameters, step), step.change.maps)
+    origin = with_new_scalars(calibration, point.parameters, step)
+    survey = point.difference, point.survey_gradient
+    is_current = put(not origin.corrections.size)  # a mean depth changes only the priors
+    reached, gain, promise = search(objective, origin, step.change.maps, survey, is_current)
     return reached, _judged(objective, reached, step, state._replace(gain=gain, promise=promise))
 
 
 @kept
-def _second_order(survey: Any, parameters: Parameters, difference: Array) -> Array:
-    return survey.second_order(parameters, difference)
+def _second_order(objective: Objective, parameters: Parameters, difference: Array) -> Array:
+    """Little holds the margin, so a negative curvature there would send it far away."""
+    margin = objective.margin
+    is_inner = margin.widen(np.ones(margin.inner.shape, bool), mode="constant")
+    curvature = objective.survey.second_order(parameters, difference)
+    return jnp.where(is_inner, curvature, jnp.maximum(curvature, 0))
 
 
 @kept
@@ -106,7 +141,8 @@ def _judged(objective: Objective, point: Point, step: Response, state: State) ->
     status = jnp.where(failures >= MAX_FAILURES, ending, Status.ITERATION_LIMIT)
     status = jnp.where(is_small & (promise < UNMEASURABLE), Status.CONVERGED, status)
 
-    halving = 2 * promise / jnp.maximum(jnp.sum(move**2), jnp.finfo(move.dtype).tiny)  # the Hessian along the step
-    damping = jnp.where(gain <= POOR * promise, jnp.maximum(4 * state.damping, halving), state.damping)
-    damping = jnp.where(gain > GOOD * promise, damping / 10, damping)
+    # This doubles the Hessian along the step. It is put where the step was long, so that the rest stays free.
+    halving = 2 * promise * move**2 / jnp.maximum(jnp.sum(move**4), jnp.finfo(move.dtype).tiny)
+    damping = jnp.where(gain <= POOR * promise, 2 * state.damping + 2 * halving, state.damping)
+    damping = jnp.where(gain > GOOD * promise, damping / RELEASE, damping)
     return state._replace(damping=damping, failures=failures, status=status.astype(state.status.dtype))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host, put, rms, working
+from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import LOG, InputError, check_choice, check_positive, count, warn
 from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.operator import check_survey
@@ -126,7 +127,7 @@ def invert(
     values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
     cautions.warn_of_buried_stations(known.model, stations)
 
-    with working(precision):
+    with working(precision), one_blas_thread():
         inputs = model, survey, noise is None, regional, robust, optimizer, most, precision
         additions = (trust, users_functions(known, data)) if checkpoint is not None else ()
         settings = Settings(

@@ -3,14 +3,20 @@
 These are the two large programs of an inversion. Everything else is built from calls to them.
 """
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxgeo._arrays import Array, put
 from jaxgeo._programs import kept, returnable
+from jaxgeo._threads import as_here
 from jaxgeo.inversion.limits import Freedom, allowed
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.model.parameters import Parameters
@@ -18,6 +24,7 @@ from jaxgeo.solvers.cg import conjugate_gradients
 
 TOLERANCE = 0.02  # of each CG solve; the outer iteration corrects the rest
 SMALL_SYSTEM = 5000  # unknowns; with fewer, CG pauses and may seem done, so the tolerance is up to ten times tighter
+WARM_TOLERANCE = 0.15  # of the correction to a guess, which the next iteration corrects again
 MAX_CG_ITERATIONS = 150
 CREASE = 0.05  # a step is solved again if the limits cut more than this share off its largest entry
 MAX_TRIALS = 9
@@ -47,6 +54,8 @@ class Load(NamedTuple):
     start: Any  # a guess of the answer
     diagonal: Any  # added to the Hessian
     rounds: Any  # 1 solves once; more also stop the nodes that overshoot a limit and solve again; 0 keeps the guess
+    data_weight: Any  # 1, or 0 for the answer that the survey and the priors alone would give
+    tolerance: Any
 
 
 @returnable
@@ -64,25 +73,39 @@ class Response(NamedTuple):
 def unloaded(point: Point) -> Load:
     nothing = jnp.zeros_like(point.gradient)
     scalars = jnp.zeros_like(point.parameters.scalars)
-    return Load(nothing, scalars, jnp.zeros_like(point.difference), nothing, nothing, put(1))
+    return Load(nothing, scalars, jnp.zeros_like(point.difference), nothing, nothing, put(1), put(1.0), put(TOLERANCE))
+
+
+def warm(point: Point, guess: Array) -> Load:
+    """No load yet, for a solve that starts from the last iteration's answer."""
+    return unloaded(point)._replace(start=guess, tolerance=put(WARM_TOLERANCE))
 
 
 def evaluate(objective: Objective, parameters: Parameters) -> Point:
     """The point at the nearest parameters that keep to the limits."""
-    return search(objective, parameters, jnp.zeros_like(parameters.maps))[0]
+    return search(objective, parameters, jnp.zeros_like(parameters.maps), _blank(objective, parameters), put(False))[0]
+
+
+def _blank(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
+    return objective.survey.noise if objective.survey else put(np.zeros(0)), parameters
 
 
 @kept
-def search(objective: Objective, origin: Parameters, move: Array) -> tuple[Point, Array, Array]:
+def search(
+    objective: Objective, origin: Parameters, move: Array, survey: tuple[Array, Parameters], is_current: Array
+) -> tuple[Point, Array, Array]:
     """The best point along a move that is cut off at the limits, the objective's fall to it, and the promised fall.
 
-    The promise is what the whole move would gain if it led to the minimum of a quadratic.
+    The promise is what the whole move would gain if it led to the minimum of a quadratic. `survey` is a point's
+    `difference` and `survey_gradient`. If they are current at the origin, they are not computed again.
     """
 
     def attempt(state: tuple[Array, Array, Array, Point, Array]) -> tuple[Array, Array, Array, Point, Array]:
         trial, first_value, promise, best, _ = state
         length = jnp.where(trial == 0, 0, SHORTENING ** (trial - 1)).astype(move.dtype)
-        point = _point(objective, origin._replace(maps=objective.limits.project(origin.maps + length * move, jnp)))
+        parameters = origin._replace(maps=objective.limits.project(origin.maps + length * move, jnp))
+        fit = lax.cond(is_current & (trial == 0), lambda: survey, lambda: _survey_fit(objective, parameters))
+        point = _point(objective, parameters, *fit)
         first_value = jnp.where(trial == 0, point.value, first_value)
         promise = jnp.where(trial == 0, -0.5 * jnp.sum(point.gradient * move), promise)
         is_better = (trial == 0) | (point.value < best.value)
@@ -95,22 +118,23 @@ def search(objective: Objective, origin: Parameters, move: Array) -> tuple[Point
         return ~state[-1] & (state[0] <= MAX_TRIALS)
 
     zero = jnp.zeros((), move.dtype)
-    difference = objective.survey.noise if objective.survey else jnp.zeros(0, move.dtype)
-    blank = Point(origin, zero, move, origin, origin, difference, objective.limits.unfixed(jnp))
+    blank = Point(origin, zero, move, origin, origin, survey[0], objective.limits.unfixed(jnp))
     _, first_value, promise, best, _ = lax.while_loop(
         goes_on, attempt, (jnp.array(0), zero, zero, blank, jnp.array(False))
     )
     return best, first_value - best.value, promise
 
 
-def _point(objective: Objective, parameters: Parameters) -> Point:
-    def misfit(parameters: Parameters) -> tuple[Array, Array]:
-        if not objective.survey:
-            return energy((), parameters), jnp.zeros(0, parameters.maps.dtype)
-        difference = objective.survey.difference(parameters)
-        return objective.survey.regional.misfit(difference), difference
+def _survey_fit(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
+    """The whitened difference, and the gradient of its misfit."""
+    if not objective.survey:
+        return jnp.zeros(0, parameters.maps.dtype), jax.tree.map(jnp.zeros_like, parameters)
+    difference, transposed = jax.vjp(objective.survey.difference, parameters)
+    return difference, transposed(objective.survey.regional.force(difference))[0]
 
-    (survey, difference), survey_gradient = jax.value_and_grad(misfit, has_aux=True)(parameters)
+
+def _point(objective: Objective, parameters: Parameters, difference: Array, survey_gradient: Parameters) -> Point:
+    survey = objective.survey.regional.misfit(difference) if objective.survey else 0
     prior, prior_gradient = jax.value_and_grad(energy, 1)(objective.priors, parameters)
     data, data_gradient = jax.value_and_grad(energy, 1)(objective.data, parameters)
     value = survey + prior + objective.data_weight * data
@@ -122,6 +146,7 @@ def _point(objective: Objective, parameters: Parameters) -> Point:
 def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, load: Load) -> Response:
     """The change of the free nodes that balances a load, by CG on the Gauss-Newton Hessian."""
     maps, survey = parameters.maps, objective.survey
+    data_weight = objective.data_weight * load.data_weight
     still = jnp.zeros_like(parameters.scalars)
     jacobian = survey.jacobian(parameters) if survey else lambda _: load.observed
     transposed = jax.vjp(jacobian, parameters)[1]
@@ -132,7 +157,7 @@ def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, l
         field = jacobian(change)
         of_survey = transposed(survey.regional.force(field - observed) if survey else field)[0]
         of_data = data(change)
-        total = of_survey.maps + priors(change).maps + objective.data_weight * of_data.maps
+        total = of_survey.maps + priors(change).maps + data_weight * of_data.maps
         return total + load.diagonal * change.maps, field, of_survey, of_data
 
     def response(move: Array, freedom: Freedom, iterations: Array) -> Response:
@@ -142,11 +167,11 @@ def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, l
 
     if not len(maps):
         return response(load.start, freedom, jnp.array(0))
-    row_sums = objective.data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
+    row_sums = data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
     precondition = objective.preconditioner.at(
         objective, parameters, freedom.free, row_sums, jnp.maximum(load.diagonal, 0)
     )
-    tolerance = TOLERANCE * min(max(maps.size / SMALL_SYSTEM, 0.1), 1)
+    tolerance = load.tolerance * min(max(maps.size / SMALL_SYSTEM, 0.1), 1)
 
     def improve(state: tuple[Array, Response, Freedom]) -> tuple[Array, Response, Freedom]:
         """Cutting a move off at the limits leaves creases. So stop the nodes that overshoot, and solve again."""
@@ -157,7 +182,7 @@ def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, l
             lambda residual: _allowed(freedom, precondition(residual)),
             tolerance,
             MAX_CG_ITERATIONS,
-            jnp.abs(last.change.maps).max(),
+            jnp.abs(last.change.maps).max() * (rounds < load.rounds),
         )
         move = last.change.maps + correction
         overshoot = maps + move - objective.limits.project(maps + move, jnp)
@@ -179,3 +204,19 @@ def _allowed(freedom: Freedom, move: Array) -> Array:
 
 
 respond = kept(solve_load)
+
+
+def respond_to_each(objective: Objective, point: Point, loads: Sequence[Load]) -> list[Response]:
+    """From the host the solves run two at a time. Inside a program they are a loop, so that one is compiled."""
+    solve = partial(respond, objective, point.parameters, point.freedom)
+    if len(loads) == 1:
+        return [solve(loads[0])]
+    if isinstance(point.value, jax.core.Tracer):
+        responses = lax.map(solve, stacked(loads))
+        return [jax.tree.map(itemgetter(k), responses) for k in range(len(loads))]
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(as_here(lambda load: jax.block_until_ready(solve(load))), loads))
+
+
+def stacked(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)

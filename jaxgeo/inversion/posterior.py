@@ -16,6 +16,7 @@ from scipy import ndimage
 
 from jaxgeo._arrays import Array, Host, put, working
 from jaxgeo._programs import kept
+from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import InputError, check_whole
 from jaxgeo.inversion.calibration import sensitivities
 from jaxgeo.inversion.checkpoints import Checkpoints
@@ -135,7 +136,7 @@ class Posterior:
         solution = self._solution
         check_realizations(realizations, solution.maps.size)
         check_whole("seed", seed, 0, 2**32)
-        with working(self._precision):
+        with working(self._precision), one_blas_thread():
             objective = self._objective()
             here = solution.problem.start._replace(maps=put(self.position))
             moves = np.zeros((realizations, *self.position.shape))

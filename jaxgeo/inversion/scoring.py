@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Array, Host, put, rms
 from jaxgeo._programs import kept
+from jaxgeo._threads import together
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.descent import Outcome
-from jaxgeo.inversion.gauss_newton import newton_step
+from jaxgeo.inversion.gauss_newton import newton_step, unrestrained
 from jaxgeo.inversion.linear import evaluate, respond, unloaded
-from jaxgeo.inversion.objective import energy
+from jaxgeo.inversion.objective import Objective, energy
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.on_map import OnMap
@@ -104,7 +105,7 @@ def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int
         firmest = {k: np.asarray(objective.wells[k].firmest)[: own.size] * (own != fold) for k, own in labels.items()}
         without = objective.with_wells({k: objective.wells[k].changed(firmest=firmest[k]) for k in labels})
         point = evaluate(without, outcome.point.parameters)
-        step = newton_step(without, outcome.calibration, point, outcome.state._replace(damping=put(0.0)))[0]
+        step = newton_step(without, outcome.calibration, point, unrestrained(outcome.state))[0]
         maps = objective.margin.crop(objective.limits.project(outcome.parameters.maps + np.asarray(step.change.maps)))
         for k, own in labels.items():
             predicted[k][own == fold] = judges[k].at_picks(maps[k])[: own.size][own == fold]
@@ -114,21 +115,30 @@ def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int
 def chi_square(outcome: Outcome) -> float:
     """How far the wells lie from the surface that gravity alone gives, in that surface's own uncertainty.
 
-    If C is the covariance of that surface at the wells, and f the forces with which the wells hold the joint fit,
-    this is fᵀCf plus the wells' own misfit. Where the physics is right it is about the number of picks.
+    This is twice the amount by which the wells raise the least value of the linearized objective. Where the physics
+    is right it is about the number of picks. Unlike the forces at the wells, it needs no exact solution.
     """
     objective, point = outcome.objective, outcome.point
     terms = tuple(one for one in objective.data if isinstance(one, OnMap) and isinstance(one.term, Wells))
-    misfit, force = _misfit_and_force(terms, point.parameters)
-    slack = {k: dataclasses.replace(wells, firmest=0 * wells.firmest) for k, wells in objective.wells.items()}
-    released = respond(
-        objective.with_wells(slack), point.parameters, point.freedom, unloaded(point)._replace(force=force)
+    misfit, gradient = jax.device_get(_misfit_and_gradient(terms, point.parameters))
+    slack = {
+        k: dataclasses.replace(wells, firmest=put(np.zeros(wells.firmest.shape)))
+        for k, wells in objective.wells.items()
+    }
+
+    def fall(objective: Objective, force: Host) -> float:
+        response = respond(objective, point.parameters, point.freedom, unloaded(point)._replace(force=put(force)))
+        return 0.5 * float(np.sum(force * np.asarray(response.change.maps)))
+
+    force = -np.asarray(point.gradient)
+    held, released = together(
+        lambda: fall(objective, force), lambda: fall(objective.with_wells(slack), force + gradient)
     )
-    return float(np.sum(np.asarray(force) * np.asarray(released.change.maps)) + 2 * misfit)
+    return max(2 * float(misfit + released - held), 0.0)
 
 
 @kept
-def _misfit_and_force(terms: tuple[OnMap, ...], parameters: Parameters) -> tuple[Array, Array]:
+def _misfit_and_gradient(terms: tuple[OnMap, ...], parameters: Parameters) -> tuple[Array, Array]:
     misfit, gradient = jax.value_and_grad(energy, 1)(terms, parameters)
     return misfit, gradient.maps
 

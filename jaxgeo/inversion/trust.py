@@ -39,7 +39,7 @@ TRUSTS = ("auto", "gravity", "picks")
 AGREES = 3.0  # below this, the gains must predict significantly better to be preferred
 DISAGREES = 9.0  # above this, the joint fit is rejected whatever it scores
 HOPELESS = 100.0  # above this it is not worth finishing
-FIRST_LOOK = 2  # the iteration of the joint fit after which that is asked
+FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked, if it is near its minimum
 SIGNIFICANT = 2.0  # standard errors
 UNLIKELY = 0.01  # a χ² less probable than this widens the realizations
 FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
@@ -73,13 +73,18 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
         return _joint_alone(setup, settings, judges, relief)
 
     LOG.info("Fitting the gravity alone")
-    apparent = _apparent(setup, settings)
-    learnt = _regressions(judges, apparent, {})
+    tuner = Tuner(setup, settings.find_noise, apparent=True)
+    first = _first(setup, tuner, _apparent_objective(setup))
+    apparent = Descent(setup, settings, first, tuner).run(lambda *_: bool(tuner.state["settled"]))
+    learnt = {}
     if trust == "auto":
+        learnt = _regressions(judges, apparent, {})
         LOG.info("Fitting the gravity and the picks together")
         if joint := _joint_if_agreed(setup, settings, apparent, learnt):
             return joint
         LOG.info("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
+    if apparent.status == Status.STALLED:  # it was paused once its smoothing had settled
+        apparent = Descent(setup, settings, apparent, tuner).run()
     apparent = Descent(setup, settings, apparent).run()
     return _transferred(setup, settings, apparent, _regressions(judges, apparent, learnt))
 
@@ -93,14 +98,13 @@ def as_joint(setup: Setup, outcome: Outcome) -> Solution:
     return Solution(setup, problem, outcome, maps, outcome.status, {}, {})
 
 
-def _tuned_from_start(setup: Setup, settings: Settings, objective: Objective, apparent: bool) -> Outcome:
-    problem, tuner = setup.problem, Tuner(setup, settings.find_noise, apparent)
+def _first(setup: Setup, tuner: Tuner, objective: Objective) -> Outcome:
+    problem = setup.problem
     inflation = np.ones(len(setup.data.stations))
-    first = Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
-    return Descent(setup, settings, first, tuner).run()
+    return Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
 
 
-def _apparent(setup: Setup, settings: Settings) -> Outcome:
+def _apparent_objective(setup: Setup) -> Objective:
     """The data do not shape these surfaces. They only choose mean depths and densities, by least squares."""
     objective = setup.problem.objective
     loose = {
@@ -108,8 +112,7 @@ def _apparent(setup: Setup, settings: Settings) -> Outcome:
         for k, contact in enumerate(setup.known.contacts)
         if contact.picks
     }
-    objective = dataclasses.replace(objective.with_wells(loose), data_weight=put(0.0), limits=setup.freed)
-    return _tuned_from_start(setup, settings, objective, apparent=True)
+    return dataclasses.replace(objective.with_wells(loose), data_weight=put(0.0), limits=setup.freed)
 
 
 def _regressions(
@@ -122,7 +125,9 @@ def _regressions(
 def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], relief: Host) -> Solution:
     """With no apparent surface, the slab's relief stands in for it when the picks' scatter and sign are judged."""
     learnt = {k: (one, one.regression(one.reference + relief[k])) for k, one in judges.items()}
-    tuned = _tuned_from_start(setup, settings, _with_scatter(setup.problem.objective, learnt), apparent=False)
+    tuner = Tuner(setup, settings.find_noise, apparent=False)
+    first = _first(setup, tuner, _with_scatter(setup.problem.objective, learnt))
+    tuned = Descent(setup, settings, first, tuner).run()
     picked = _with_enough_picks(learnt)
     surprise = scoring.chi_square(tuned) if any(setup.problem.pick_counts) else 0.0
     return _finished(setup, settings, tuned, learnt, scoring.joint_predictions(tuned, picked), surprise)
@@ -140,7 +145,8 @@ def _joint_if_agreed(
     picked = _with_enough_picks(learnt)
 
     def is_hopeless(outcome: Outcome, iterations: int) -> bool:
-        return bool(picked) and iterations == FIRST_LOOK and scoring.chi_square(outcome) > HOPELESS * picks
+        is_due = iterations >= FIRST_LOOK and outcome.is_near_minimum
+        return bool(picked and is_due) and scoring.chi_square(outcome) > HOPELESS * picks
 
     first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
     tuned = Descent(setup, settings, first, Tuner(setup, settings.find_noise, apparent=False)).run(is_hopeless)

@@ -9,7 +9,6 @@ more linear solves and no further inversions. Maps whose smoothing is chosen sha
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import jax
@@ -18,14 +17,13 @@ import numpy as np
 
 from jaxgeo._arrays import Array, Host, put, rms
 from jaxgeo._programs import kept
-from jaxgeo._threads import together
 from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.linear import Point, Response, respond, unloaded
+from jaxgeo.inversion.linear import Point, Response, respond_to_each, warm
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.regional import RegionalFit
 
-CAUTION = 1.25  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
+CAUTION = 1.4  # each degree of freedom is charged this much: it guards against undersmoothing (Kim and Gu 2004)
 SETTLED = 0.25  # a weight that would change by less than this, as a logarithm, is left alone
 PATIENCE = 25  # rounds after which the weights stay as they are
 RUNG = math.log(2) / 2  # the smoothing ends on a ladder with this step, so that rounding cannot move it
@@ -63,8 +61,11 @@ class Tuner:
         shared = self._setup.balance * (heavy / self._setup.balance).max()
         return _smoothed(objective, np.where(self._chosen, shared, np.maximum(heavy, self._given)))
 
-    def retune(self, objective: Objective, point: Point, step: Response) -> Objective:
-        """The objective for the next iteration. `step` is the Gauss-Newton step from `point`."""
+    def retune(self, objective: Objective, point: Point, step: Response, is_near: bool) -> Objective:
+        """The objective for the next iteration. `step` is the Gauss-Newton step from `point`.
+
+        The weights cannot settle unless the point `is_near` the minimum, since only there is the step to be believed.
+        """
         smoothing, chosen, survey = objective.smoothings, self._chosen, objective.survey
         if (smoothing > 1.001 * self._given)[~chosen].any():
             lowered = np.maximum(smoothing / FASTEST_FALL, self._given)
@@ -83,7 +84,7 @@ class Tuner:
         variance = max(variance, (self._setup.data.tolerance / noise.min()) ** 2 if self._find_noise else 1.0)
         smoother = 1.0
         if chosen.any():
-            smoother = self._factor(CAUTION * variance * less_freedom, worse_fit)
+            smoother = self._factor(CAUTION * variance * less_freedom, worse_fit, is_near)
             is_plane = smoother > 1 and less_freedom < PLANE_FREEDOM
             is_exhausted = smoother < 1 and freedom > MOST_FREEDOM * after.size
             smoother = max(1.0 if is_plane or is_exhausted else smoother, min(least, FASTEST_RISE))
@@ -91,7 +92,7 @@ class Tuner:
         noisier = math.sqrt(variance) if self._find_noise else 1.0
         smoothing = smoothing * np.where(chosen, smoother / noisier**2, 1)
         self.state["rounds"] += 1
-        is_steady = np.abs(np.log([smoother, noisier**2])).max() < SETTLED
+        is_steady = is_near and np.abs(np.log([smoother, noisier**2])).max() < SETTLED
         self.state["settled"] = bool(is_steady or self.state["rounds"] >= PATIENCE)
         if self.state["settled"] and chosen.any():
             height = math.log(smoothing[chosen][0] * (noisier * np.median(noise)) ** 2)
@@ -116,11 +117,10 @@ class Tuner:
         bending = np.asarray(_bending(objective.priors, point.parameters.maps + step.change.maps - references))
         chosen = self._chosen[:, None, None]
         loads = (
-            unloaded(point)._replace(observed=put(signs), start=put(self.state["probe"])),
-            unloaded(point)._replace(force=put(chosen * bending), start=put(self.state["bending"])),
+            warm(point, put(self.state["probe"]))._replace(observed=put(signs)),
+            warm(point, put(self.state["bending"]))._replace(force=put(chosen * bending)),
         )
-        solves = (partial(respond, objective, point.parameters, point.freedom, load) for load in loads)
-        probe, relaxed = jax.device_get(together(*solves))
+        probe, relaxed = jax.device_get(respond_to_each(objective, point, loads))
         self.state |= {"probe": probe.change.maps, "bending": relaxed.change.maps}
 
         freedom = residuals(objective.survey.regional, put(signs))[1] @ probe.field
@@ -129,10 +129,10 @@ class Tuner:
         worse_fit = min(forces @ relaxed.field, np.sum(bending * relaxed.change.maps))
         return float(freedom), float(less_freedom), float(worse_fit)
 
-    def _factor(self, benefit: float, cost: float) -> float:
+    def _factor(self, benefit: float, cost: float, is_near: bool) -> float:
         """How to scale the smoothing so that the two come to balance."""
         balance = benefit / max(cost, 1e-3 * benefit, 1e-30)
-        if (balance - 1) * (self.state["balance"] - 1) < 0:
+        if is_near and (balance - 1) * (self.state["balance"] - 1) < 0:
             self.state["stride"] /= 2
         self.state["balance"] = balance
         return float(np.clip(balance ** self.state["stride"], 1 / FASTEST_FALL, FASTEST_RISE))

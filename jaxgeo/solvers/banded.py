@@ -4,9 +4,7 @@ The matrix is block tridiagonal. Takahashi's recurrence gives the band of its in
 of the factorization, and that band is all that exact leave-one-out errors need.
 """
 
-import functools
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,9 +12,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dlauum, dtrtri
-from threadpoolctl import ThreadpoolController
 
 from jaxgeo._arrays import Host
+from jaxgeo._threads import one_blas_thread
 from jaxgeo.solvers.sparse import Matrix
 
 
@@ -26,19 +24,7 @@ class Fit:
     variances: Host  # of each row's fitted value; times the row's weight, this is its leverage
 
 
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The blocks are too small to share out. On a busy machine, BLAS threads that wait for each other cost tenfold."""
-    with _libraries().limit(limits=1, user_api="blas"):
-        yield
-
-
-@_one_thread()
+@one_blas_thread()
 def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
     """Minimize `xᵀ prior x + Σ weights (rows @ x − values)²`. The unknowns must be in a banded order."""
     normal = (prior + rows.T @ sparse.diags_array(weights) @ rows).tocsr()
@@ -87,7 +73,7 @@ def fit_each(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Iterat
     for own in weights:
         band = np.bincount(places, own[owner] * products, height * prior.shape[0])
         band[prior_places] += upper.data
-        with _one_thread():
+        with one_blas_thread():
             x = linalg.solveh_banded(
                 band.reshape(-1, height).T, (own * values) @ rows, overwrite_ab=True, lower=True, check_finite=False
             )

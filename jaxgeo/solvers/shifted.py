@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy import linalg
 
-from jaxgeo._arrays import Array, put, pytree
+from jaxgeo._arrays import Array, put, pytree, unbatched
 from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import Level, Multigrid, galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, Stencil
@@ -52,8 +52,12 @@ class ShiftedMultigrid:
             diagonal = jnp.maximum(level.transfer.restrict(diagonal), 0)
         diagonal += JITTER * jnp.finfo(diagonal.dtype).eps * self.coarsest.diagonal()
         unused = diagonal + self.coarsest.diagonal() <= 0
-        factor = linalg.cho_factor(self.coarsest + jnp.diag(diagonal + unused))
-        return Multigrid(tuple(levels), linalg.cho_solve(factor, jnp.diag(1.0 - unused)))
+        return Multigrid(tuple(levels), _inverse(self.coarsest + jnp.diag(diagonal + unused)) * ~unused)
+
+
+@unbatched
+def _inverse(matrix: Array) -> Array:
+    return linalg.cho_solve(linalg.cho_factor(matrix), jnp.eye(len(matrix), dtype=matrix.dtype))
 
 
 def _shifted(stencil: Stencil, diagonal: Array) -> Stencil:
