@@ -17,6 +17,7 @@ from jaxgeo.inversion.gauss_newton import newton_step, unrestrained
 from jaxgeo.inversion.linear import evaluate, respond, unloaded
 from jaxgeo.inversion.objective import Objective, energy
 from jaxgeo.inversion.transfer.evidence import Evidence
+from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.on_map import OnMap
 from jaxgeo.terms.picks import Wells
@@ -71,7 +72,7 @@ def metres(length: float) -> str:
     return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
 
 
-def score(evidence: Evidence, predicted: Host, anomaly: Host) -> BlindScore:
+def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host) -> BlindScore:
     """`predicted` has the first of the evidence's depths, or all of them. `anomaly` is a map of the gravity."""
     picks, scored = evidence.picks, slice(predicted.size)
     gravity = evidence.at_picks(anomaly)
@@ -81,7 +82,7 @@ def score(evidence: Evidence, predicted: Host, anomaly: Host) -> BlindScore:
         centred = gravity - gravity[~hidden].mean()
         slope = np.linalg.lstsq(centred[~hidden, None], picks.value[~hidden] - means[hidden][0])[0]
         regressed[hidden] = means[hidden] + slope * centred[hidden]
-    gridded = within_limits(evidence, evidence.blind(None, evidence.alone))
+    gridded = within_limits(evidence, evidence.blind(None, evidence.regression(None, found)))
     methods = {"mean": means, "gridding": gridded, "regression": regressed}
     baselines = {name: rms((depths - picks.value)[scored]) for name, depths in methods.items()}
     return BlindScore(picks[scored], predicted, baselines, evidence.folds.width)

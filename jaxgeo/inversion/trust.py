@@ -42,6 +42,7 @@ HOPELESS = 100.0  # above this it is not worth finishing
 FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked, if it is near its minimum
 SIGNIFICANT = 2.0  # standard errors
 UNLIKELY = 0.01  # a χ² less probable than this widens the realizations
+RUINED = 4.0  # the joint fit is given up if it stays this many times worse than the noise and the apparent fit
 FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
 
 
@@ -144,7 +145,11 @@ def _joint_if_agreed(
     picks = max(sum(setup.problem.pick_counts), 1)
     picked = _with_enough_picks(learnt)
 
+    bearable = max(rms(residual(apparent.objective, apparent.point)), rms(apparent.noise / apparent.inflation))
+
     def is_hopeless(outcome: Outcome, iterations: int) -> bool:
+        if iterations >= FIRST_LOOK and all(step.misfit > RUINED * bearable for step in settings.history[-FIRST_LOOK:]):
+            return True
         is_due = iterations >= FIRST_LOOK and outcome.is_near_minimum
         return bool(picked and is_due) and scoring.chi_square(outcome) > HOPELESS * picks
 
@@ -152,10 +157,9 @@ def _joint_if_agreed(
     tuned = Descent(setup, settings, first, Tuner(setup, settings.find_noise, apparent=False)).run(is_hopeless)
     if tuned.status == Status.STALLED:
         return None
-    if any(evidence.contact.held.any() for evidence, _ in learnt.values()):
-        bearable = max(rms(residual(apparent.objective, apparent.point)), rms(apparent.noise / apparent.inflation))
-        if rms(residual(tuned.objective, tuned.point)) > FIXED_GROUND_MISFIT * bearable:
-            return None
+    has_fixed_ground = any(evidence.contact.held.any() for evidence, _ in learnt.values())
+    if has_fixed_ground and rms(residual(tuned.objective, tuned.point)) > FIXED_GROUND_MISFIT * bearable:
+        return None
     surprise = scoring.chi_square(tuned) if picked else 0.0
     if surprise > DISAGREES * picks:
         return None
@@ -181,7 +185,7 @@ def _finished(
 ) -> Solution:
     """The joint fit, converged and scored. `surprise` is the picks' χ²."""
     outcome = tuned if tuned.status == Status.ITERATION_LIMIT else Descent(setup, settings, tuned).run()
-    scores = {k: scoring.score(learnt[k][0], depths, _anomaly(setup)) for k, depths in predicted.items()}
+    scores = {k: scoring.score(*learnt[k], depths, _anomaly(setup)) for k, depths in predicted.items()}
     widening = max(surprise / special.chdtri(max(sum(setup.problem.pick_counts), 1), UNLIKELY), 1) ** 0.5
     return dataclasses.replace(as_joint(setup, outcome), scores=scores, regressions=learnt, widening=widening)
 
@@ -212,7 +216,7 @@ def _transferred(
     scores = {}
     for k, (evidence, found) in learnt.items():
         predicted = scoring.within_limits(evidence, evidence.blind(surfaces[k], found))
-        scores[k] = scoring.score(evidence, predicted, _anomaly(setup))
+        scores[k] = scoring.score(evidence, found, predicted, _anomaly(setup))
     maps = np.asarray(problem.tied(point.parameters.maps))
     return Solution(setup, problem, apparent, maps, max(apparent.status, Status(int(state.status))), scores, learnt)
 

@@ -56,11 +56,6 @@ class Evidence:
         nodes = np.stack(self.contact.cuts.grid.nodes(), axis=-1)[free]
         return block_folds(np.c_[self.picks.x, self.picks.y], nodes)
 
-    @cached_property
-    def alone(self) -> Regression:
-        """The picks with no help from gravity."""
-        return self.regression(None)
-
     def at_picks(self, surface: Host) -> Host:
         return sample(self.contact.cuts, surface, self.model.picks.x, self.model.picks.y)
 

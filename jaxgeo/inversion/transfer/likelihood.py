@@ -38,6 +38,8 @@ LEVEL_VARIANCE = 100.0  # of the plane's constant, in the picks' variance: large
 LEAST_DETAIL = 1e-3  # the variance between nodes, in that of the own field's curvature
 JITTER = 1e-9  # small pieces between faults repeat one another
 PRIOR_REACH = 5.0  # deviations of the prior within which the search stays
+FLAT = 0.01  # the search ends at this slope of the scaled likelihood
+FLAT_PER_PICK = 0.002  # or at this slope for each pick, which leaves the scales a few percent from their best
 DIFFERENCE_STEP = 1e-4  # in the logarithms, for the likelihood's gradient
 
 
@@ -111,9 +113,12 @@ class PickModel:
         def reduced(field: tuple[float, ...]) -> tuple[Host, float]:
             return self._reduced(Scales._make((*field, 0, 0, 0)), table, seen)[:2]
 
+        of_prior = lru_cache(maxsize=8)(self._log_determinant)
+
         def cost(logs: Host) -> float:
             scales = Scales(*np.exp(logs))
             products, log_determinant = reduced(scales[:4])
+            log_determinant -= of_prior(scales.outer, scales.inner) - self._rows.shape[1] * np.log(scales.own)
             coefficients, _, occam = _coefficients(scales, products)
             misfit = products[-1, -1] - products[-1, :-1] @ coefficients
             return 0.5 * (misfit + log_determinant + occam + np.sum(((logs - self._expected) / self._doubt) ** 2))
@@ -126,7 +131,7 @@ class PickModel:
 
         bounds = np.transpose([self._expected - PRIOR_REACH * self._doubt, self._expected + PRIOR_REACH * self._doubt])
         first = self._expected if guess is None else np.log(guess)
-        options = {"gtol": 0.01, "ftol": 1e-9, "maxfun": 40}
+        options = {"gtol": max(FLAT, FLAT_PER_PICK * np.sqrt(seen.sum())), "ftol": 1e-9, "maxfun": 40}
         best = optimize.minimize(with_gradient, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.given(Scales(*np.exp(best.x)), guides, values, seen)
 
@@ -159,19 +164,29 @@ class PickModel:
         return np.c_[guides[:, :-PLANE] / self.unit, guides[:, -PLANE:], (values - values[seen].mean()) / self.unit]
 
     def _reduced(self, scales: Scales, table: Host, seen: Host) -> tuple[Host, float, Host]:
-        """For K, the covariance of own field and scatter: tableᵀ K⁻¹ table, log det K, and each column's own field."""
+        """For K, the covariance of own field and scatter: tableᵀ K⁻¹ table, log det K, and each column's own field.
+
+        The determinant is still to be divided by that of the own field's precision.
+        """
         precision = scales.precision
         detail = LEAST_DETAIL / precision.sum() + _variance(precision, np.pi / self._cell)
         variances = (self.picks.std / self.unit) ** 2 + scales.scatter * self.scattered + detail
         weights = seen / variances
-        prior: Matrix = sum(weight * matrix for weight, matrix in zip(precision, self._matrices, strict=True))
-        prior += sparse.diags_array(JITTER * prior.diagonal() + FILL**3)
         weighted = self._rows.T @ sparse.diags_array(weights)
-        factor = _cholesky(prior + weighted @ self._rows)
+        factor = _cholesky(self._prior(precision) + weighted @ self._rows)
         fields = self._rows @ linalg.cho_solve_banded((factor, True), weighted @ table, check_finite=False)
         products = table.T @ (weights[:, None] * (table - fields))
-        log_determinant = 2 * np.log(factor[0] / _cholesky(prior)[0]).sum() + np.log(variances[seen]).sum()
+        log_determinant = 2 * np.log(factor[0]).sum() + np.log(variances[seen]).sum()
         return (products + products.T) / 2, log_determinant, fields
+
+    def _prior(self, precision: Host) -> Matrix:
+        prior: Matrix = sum(weight * matrix for weight, matrix in zip(precision, self._matrices, strict=True))
+        return prior + sparse.diags_array(JITTER * prior.diagonal() + FILL**3 * precision[0])
+
+    def _log_determinant(self, outer: float, inner: float) -> float:
+        """That of the own field's precision, if its variance is 1."""
+        precision = Scales(1, outer, inner, 0, 0, 0, 0).precision
+        return 2 * float(np.log(_cholesky(self._prior(precision))[0]).sum())
 
 
 def _coefficients(scales: Scales, products: Host) -> tuple[Host, Host, float]:
