@@ -46,11 +46,17 @@ class NearField:
         return lax.map(each, (self.nodes, self.places)).ravel()[self.positions]
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
-        """The change of the field when a contact moves, with its coefficients worked out once."""
+        """The change of the field when a contact moves, in float32, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
         z, size = _take(depth, index) - level, G * present * _take(jump, index)
+        x, y, z, size = (values.astype(np.float32) for values in (x, y, z, size))
         slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
-        return lambda change: jnp.sum(slopes * _take(change, index), axis=0)[self.positions]
+
+        def apply(change: Array) -> Array:
+            field = jnp.sum(slopes * _take(change.astype(np.float32), index), axis=0)
+            return field[self.positions].astype(change.dtype)
+
+        return apply
 
     def _columns(self, nodes: Array, places: Array, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """[columns, stations]: each column's node, whether it exists, and where it lies; and the stations' depths."""

@@ -14,7 +14,7 @@ from jaxgeo.inversion import reweighting
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.calibration import Calibration
 from jaxgeo.inversion.checkpoints import Checkpoints, Saved, part, prefixed
-from jaxgeo.inversion.gauss_newton import UNMEASURABLE, State, Status, first_state, newton_step, take_step
+from jaxgeo.inversion.gauss_newton import UNMEASURABLE, State, Status, first_state, newton_step, take_step, unrestrained
 from jaxgeo.inversion.linear import Point, Response, evaluate
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.first_order import FirstOrder
@@ -101,7 +101,7 @@ class Descent:
 
     def __init__(self, setup: Setup, settings: Settings, first: Outcome, tuner: Tuner | None = None) -> None:
         self._setup, self._settings, self._tuner = setup, settings, tuner
-        self._now = dataclasses.replace(first, status=Status.ITERATION_LIMIT)
+        self._now = dataclasses.replace(first, state=unrestrained(first.state), status=Status.ITERATION_LIMIT)
         self._first_order = None if settings.optimizer is None else FirstOrder(settings.optimizer)
         self._earlier = len(settings.history)
 

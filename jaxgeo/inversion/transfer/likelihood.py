@@ -40,6 +40,7 @@ JITTER = 1e-9  # small pieces between faults repeat one another
 PRIOR_REACH = 5.0  # deviations of the prior within which the search stays
 FLAT = 0.01  # the search ends at this slope of the scaled likelihood
 FLAT_PER_PICK = 0.002  # or at this slope for each pick, which leaves the scales a few percent from their best
+LEAST_GAIN = 3e-4  # or at a step that gains this share of the likelihood's logarithm
 DIFFERENCE_STEP = 1e-4  # in the logarithms, for the likelihood's gradient
 
 
@@ -131,7 +132,7 @@ class PickModel:
 
         bounds = np.transpose([self._expected - PRIOR_REACH * self._doubt, self._expected + PRIOR_REACH * self._doubt])
         first = self._expected if guess is None else np.log(guess)
-        options = {"gtol": max(FLAT, FLAT_PER_PICK * np.sqrt(seen.sum())), "ftol": 1e-9, "maxfun": 40}
+        options = {"gtol": max(FLAT, FLAT_PER_PICK * np.sqrt(seen.sum())), "ftol": LEAST_GAIN, "maxfun": 40}
         best = optimize.minimize(with_gradient, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.given(Scales(*np.exp(best.x)), guides, values, seen)
 
