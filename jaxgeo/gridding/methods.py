@@ -31,10 +31,28 @@ def interpolate_by(
     max_edge: Any = "mean",
     interval: float | None = None,
 ) -> xr.DataArray:
-    """Grid by iterated linear interpolation on "triangles", by "sectors", "taylor" series, or "contouring".
+    """Grid picks by one of the classical local methods.
 
-    "triangles" splits edges down to `max_edge`: a length, or the "mean" or "min" edge between the picks.
-    "contouring" stays within one contour `interval` of the linear surface, by default a twentieth of the range.
+    Parameters
+    ----------
+    method : {"triangles", "taylor", "sectors", "contouring"}
+        Iterated linear interpolation on triangles, blended Taylor series, local planes through the nearest pick in
+        each of eight sectors, or smoothed contours.
+    picks : Picks
+    grid : Grid, optional
+        By default one that holds the picks.
+    faults : Faults, optional
+        "contouring" takes none.
+    max_edge : float or {"mean", "min"}, default "mean"
+        "triangles" splits edges down to this length in map units, or to the mean or least edge between the picks.
+    interval : float, optional
+        "contouring" stays within one contour interval of the linear surface. It is in the units of the values, and by
+        default a twentieth of their range.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `(y, x)`, in the units of the values.
     """
     check_choice("method", method, METHODS)
     cuts = cut_and_check(grid or Grid.around(picks.x, picks.y), faults)

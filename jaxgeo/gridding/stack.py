@@ -25,11 +25,26 @@ def interpolate_stack(
     conformity: float = 0.5,
     terms: Callable[[dict[str, Surface]], Any] | None = None,
 ) -> xr.Dataset:
-    """A grid for each horizon in `picks`, which lists them in order of growing value: from the top down, for depths.
+    """Grid several horizons together, so that they do not cross and each fills the gaps of its neighbours.
 
-    Each lies at least `min_thickness`, a number or a map, beyond the last. `conformity`, from 0 to 1, is the part
-    of the roughness that is charged on thicknesses, not on the horizons; it lets one fill another's gaps. `faults`
-    may differ by horizon. `terms` maps the unknown surfaces, by name, to further terms.
+    Parameters
+    ----------
+    picks : mapping of str to Picks
+        Two or more horizons by name, in order of growing value: from the top down, for depths.
+    grid : Grid
+    faults : Faults, or a mapping of names to Faults, optional
+        They may differ by horizon.
+    min_thickness : number or map, default 0
+        Each horizon lies at least this far beyond the last, in the units of the values.
+    conformity : float, default 0.5
+        From 0 to below 1: the part of the roughness that is charged on thicknesses, and not on the horizons.
+    terms : callable, optional
+        A function from the unknown surfaces, by name, to further terms.
+
+    Returns
+    -------
+    xarray.Dataset
+        One grid for each horizon.
     """
     if len(picks) < 2 or check_fraction("conformity", conformity) > 0.999:
         raise InputError("a stack needs two horizons or more, and a conformity below 1")

@@ -16,10 +16,23 @@ STEEPEST = 2.5  # the furthest that a feature may shift along the lines, in thei
 
 
 def estimate_strike(picks: Picks, lines: ArrayLike, grid: Grid) -> xr.DataArray:
-    """A map of azimuths in degrees, for `Surface.along`, from picks on roughly parallel `lines`.
+    """Find the strike of features that cross roughly parallel survey lines.
 
     Each stretch of a line is slid along its neighbour to where their slopes match best. Where the lines are
     featureless, the strike is carried in from where they are not.
+
+    Parameters
+    ----------
+    picks : Picks
+        On two or more lines of at least eight picks, without the tie lines.
+    lines : array_like
+        The name or number of each pick's line.
+    grid : Grid
+
+    Returns
+    -------
+    xarray.DataArray
+        Azimuths in degrees clockwise from north, for `Surface.along`.
     """
     line, names = numbered(lines, len(picks), "lines", "pick")
     members = [own for k in range(len(names)) if (own := np.flatnonzero(line == k)).size >= 8]

@@ -37,13 +37,38 @@ def fit_horizon(
     max_iterations: int = 60,
     progress: Callable[[int, float], None] | None = None,
 ) -> Horizon:
-    """A surface within `tolerance` of the picked depths, cut along the `faults` and with both lips lying on them.
-
-    In each iteration the nearest share `omega` of the picks that are still missed become hard constraints. With
-    `constraints="soft"` all pull weakly from the start, as in Mallet's form. `spacing` is the side of a triangle, and
-    `region` defaults to the picks' extent. `progress` is given each iteration's number and share of missed picks.
+    """A triangulated surface through the picks, cut along dipping faults and with both lips lying on them.
 
     Where the picks are more than the mesh has room for, a sample is fitted, and then the rest that it still misses.
+
+    Parameters
+    ----------
+    picks : Picks
+        Depths, in the unit of x and y.
+    faults : sequence of Mesh, optional
+        Triangulated fault surfaces.
+    tolerance : float
+        The largest miss to allow at a pick, in the unit of the depths.
+    omega : float, default 1/3
+        The share of the picks still missed that become hard constraints in each iteration, nearest first.
+    constraints : {"hard", "soft"}
+        With "soft", all picks pull weakly from the start, as in Mallet's form.
+    spacing : float, optional
+        The side of a triangle, in map units. By default it follows the distance between picks.
+    region : (west, east, south, north), optional
+        By default the picks' extent.
+    max_iterations : int, default 60
+    progress : callable, optional
+        It is given each iteration's number and its share of missed picks.
+
+    Returns
+    -------
+    Horizon
+        The mesh, its heave polygons, and each pick's residual.
+
+    References
+    ----------
+    Konovalov (2014), on triangulated horizons fitted to fault surfaces.
     """
     tolerance, most = check_positive("tolerance", tolerance), check_whole("max_iterations", max_iterations, 1, 10_000)
     check_fraction("omega", check_positive("omega", omega))

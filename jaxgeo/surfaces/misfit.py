@@ -79,10 +79,23 @@ def pick_weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Hos
 def pick_misfit(
     grid: Grid, picks: Picks, faults: Faults | None = None, *, weights: ArrayLike | None = None
 ) -> PickMisfit:
-    """The misfit to `picks`, as a term. The weights default to 1/std², and to very large for exact picks.
+    """The misfit between a surface and its picks, as a term for `solve`.
 
-    The term's `values` and `weights` keep the picks' order. To vary them under `grad` or `vmap`, use
-    `dataclasses.replace`.
+    Parameters
+    ----------
+    grid : Grid
+        It must hold every pick.
+    picks : Picks
+    faults : Faults, optional
+        Each pick is sampled from nodes on its own side of them.
+    weights : float or array_like, optional
+        By default 1 / std², and very large for exact picks.
+
+    Returns
+    -------
+    PickMisfit
+        Its `values` and `weights` keep the picks' order. To vary them under `grad` or `vmap`, use
+        `dataclasses.replace`.
     """
     outside = np.count_nonzero(~grid.contains(picks.x, picks.y))
     if outside:

@@ -204,11 +204,24 @@ def _taps(y: int, x: int) -> Taps:
 def roughness(
     grid: Grid, faults: Faults | None = None, *, tension: float = 0.0, coupling: float = 0.0, picks: Picks | None = None
 ) -> Roughness:
-    """The roughness of surfaces on `grid`, as a term.
+    """The roughness of surfaces on a grid, as a term for `solve`.
 
-    `tension` runs from 0 (least curvature) to 1 (least slope), and `coupling` from 0 (faults are clean
-    cuts) to 1 (they are ignored). Pass the `picks` that the surface will be fitted to: blocks that they
-    leave undetermined are then levelled, or filled from their neighbours.
+    Parameters
+    ----------
+    grid : Grid
+    faults : Faults, optional
+    tension : float, default 0
+        From 0, for least curvature, to 1, for least slope.
+    coupling : float, default 0
+        From 0, where faults are clean cuts, to 1, where they are ignored.
+    picks : Picks, optional
+        Those that the surface will be fitted to. Blocks that they leave undetermined are then levelled, or filled from
+        their neighbours.
+
+    Returns
+    -------
+    Roughness
+        A function from a `[y, x]` surface to its energy, with lengths counted in cells.
     """
     cuts = cut(grid, faults)
     tension, coupling = check_fraction("tension", tension), check_fraction("coupling", coupling)
