@@ -33,7 +33,7 @@ def spikes(surface, picks, grid):
     return np.count_nonzero((heights < low - SPIKE) | (heights > high + SPIKE))
 
 
-draws, stride = arguments(5, 1)
+draws, stride = arguments(6, 1)
 soundings = jg.Picks(*np.loadtxt(case("soundings") / "tut_ship.xyz")[::stride].T)
 grid = jg.Grid((245, 255, 20, 30), stride / 12)
 warnings.simplefilter("ignore", jg.DataWarning)
