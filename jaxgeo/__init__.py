@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jaxgeo._version import __version__ as __version__
 
 _MODULES = {
+    "cache": ("use_cache",),
     "errors": ("DataWarning", "InputError"),
     "geometry.faults": ("Faults",),
     "geometry.grid": ("Grid",),
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from jaxgeo import plot as plot
     from jaxgeo import seismic as seismic
     from jaxgeo import variational as variational
+    from jaxgeo.cache import use_cache as use_cache
     from jaxgeo.errors import DataWarning as DataWarning
     from jaxgeo.errors import InputError as InputError
     from jaxgeo.geometry.faults import Faults as Faults

@@ -12,7 +12,7 @@ import jax
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError
 
-folder: Path | None = None  # only the command sets this, since a user's own function can change unseen
+folder: Path | None = None  # only the command sets this, since stored programs do not work under `vmap`
 
 T = TypeVar("T")
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, SupportsInt
 
+OUT_OF_MEMORY = "out of memory; use a larger spacing, a smaller region, fewer realizations, or --precision single"
 LOG = logging.getLogger("jaxgeo")  # the command line prints it
 
 
@@ -88,3 +89,8 @@ def check_whole(name: str, value: Any, least: int, most: int) -> int:
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether the host or a device ran out. JAX has one class for all its errors, so the text decides."""
+    return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error)

@@ -10,6 +10,7 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import optax
 import pandas as pd
@@ -166,16 +167,44 @@ def test_the_cache_changes_no_result_even_when_damaged(command, cache):
     first = predicted("2300")
     np.testing.assert_allclose(first, -400 * 900 * 4.1936e-5, rtol=1e-4)
     np.testing.assert_allclose(predicted("2500"), first / 2, rtol=1e-5)
-    programs = list(Path(cache).glob("*/jit_traced-*"))
+    programs = list(Path(cache).glob("*/jit_*"))
     for program in programs:
         program.write_bytes(program.read_bytes()[:-99])
     assert programs
+    damaged = {program: program.stat().st_size for program in programs}
     np.testing.assert_array_equal(predicted("2300"), first)
+    mended = [program.name for program, size in damaged.items() if program.exists() and program.stat().st_size != size]
+    assert {name.endswith("-cache") for name in mended} == {True, False}
+
+
+def test_a_script_fills_the_cache_after_one_call(tmp_path):
+    script = "import sys, jaxgeo as jg, jax; jg.use_cache(sys.argv[1]); jax.jit(jax.numpy.sin)(1.0)"
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+    assert list(tmp_path.glob("compiled-*/jit_sin-*"))
+
+
+@pytest.mark.parametrize(
+    ("tasks", "words", "expected"), [("2", [], [0, 1, 2]), ("6", [], None), ("6", ["--gpus", "2", "3"], [2, 3])]
+)
+def test_a_task_that_is_alone_on_its_node_takes_all_its_gpus(monkeypatch, tasks, words, expected):
+    asked = []
+    monkeypatch.setattr(jax.distributed, "initialize", lambda local_device_ids: asked.append(local_device_ids))
+    for name, value in {"SLURM_NTASKS": tasks, "SLURM_STEP_NUM_NODES": "2", "CUDA_VISIBLE_DEVICES": "4,5,6"}.items():
+        monkeypatch.setenv(name, value)
+    main(["batch", "absent.toml", "-o", "out", "--distributed", *words])
+    assert asked == [expected]
+
+
+def test_a_full_device_says_what_to_reduce(command, monkeypatch, capsys):
+    def exhaust(*_, **__):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: failed to allocate 9.1GiB")
+
+    monkeypatch.setattr("jaxgeo.project.runs.invert", exhaust)
+    assert main(["invert", "project.toml", "-o", "out"]) == 1
+    assert "use a larger spacing" in capsys.readouterr().err
 
 
 def test_an_absent_gpu_is_a_clear_error(command, capsys):
-    import jax
-
     if jax.default_backend() == "gpu":
         pytest.skip("there is one")
     assert main(["invert", "project.toml", "-o", "out", "--device", "gpu"]) == 1

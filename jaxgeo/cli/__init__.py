@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxgeo.cli.arguments import parse
 from jaxgeo.cli.runtime import prepare
-from jaxgeo.errors import LOG, DataWarning, InputError
+from jaxgeo.errors import LOG, OUT_OF_MEMORY, DataWarning, InputError, is_out_of_memory
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -30,8 +30,10 @@ def main(words: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    except MemoryError:
-        print("error: out of memory; use a larger spacing or a smaller region", file=sys.stderr)
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
+            raise
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted; earlier results are untouched, and the same command resumes an inversion", file=sys.stderr)
@@ -52,4 +54,7 @@ def run() -> None:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    from jaxgeo.cache import discard_if_unreadable
+
+    if not discard_if_unreadable(str(message)):
+        print(f"warning: {message}", file=sys.stderr)

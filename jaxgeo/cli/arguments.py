@@ -116,6 +116,7 @@ def _machines(job: argparse.ArgumentParser, several: bool) -> None:
         add("--distributed", action="store_true", help="be one of the processes that SLURM or MPI started")
         add("--coordinator", metavar="HOST:PORT", help="or name the first process's address, with --process")
         add("--process", type=_numbers(2), metavar="K/N", help="this one's number from 0, and how many there are")
+        add("--gpus", type=int, nargs="+", metavar="ID", help="the GPUs of this machine that this process takes")
 
 
 def _choosing(job: argparse.ArgumentParser) -> None:

@@ -33,6 +33,10 @@ def invert(options: Namespace) -> None:
         if "verdict" in found:
             LOG.info("%(verdict)s", found)
     LOG.info("Residual %(residual_rms).3g mGal for noise of %(noise).3g; smoothing %(smoothing).3g", summary)
+    if summary["unexplained_rms"]:
+        LOG.info(
+            "Another %(unexplained_rms).3g mGal RMS is left to other sources, and counted in the regional", summary
+        )
     if summary["regional_wavelength"]:
         LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)
     if summary["outliers"]:

@@ -1,16 +1,11 @@
 """How the command sets JAX up: devices, other processes, and a compilation cache that makes a second run quick."""
 
-import contextlib
 import os
-import platform
 import re
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from jaxgeo.errors import InputError
-
-CACHE_BYTES = 500_000_000
 
 
 def prepare(options: Namespace) -> None:
@@ -20,6 +15,7 @@ def prepare(options: Namespace) -> None:
     import jax
 
     from jaxgeo import _programs
+    from jaxgeo.cache import use_cache
 
     jax.config.update("jax_enable_x64", True)
     device = getattr(options, "device", None)
@@ -28,11 +24,8 @@ def prepare(options: Namespace) -> None:
     _join(options)
     if device == "gpu" and jax.default_backend() != "gpu":
         raise InputError('--device gpu: JAX finds no GPU; install it for one, as pip install ".[cuda]" does')
-    with contextlib.suppress(OSError, RuntimeError):  # no home or no room: run without a cache
-        if not jax.config.values["jax_compilation_cache_dir"] and (folder := _cache()):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-            _programs.folder = folder
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        _programs.folder = use_cache()
 
 
 def _join(options: Namespace) -> None:
@@ -45,23 +38,18 @@ def _join(options: Namespace) -> None:
     try:
         if address and place:
             settings: dict[str, Any] = {"cluster_detection_method": "deactivate", "coordinator_bind_address": address}
-            jax.distributed.initialize(address, int(place[1]), int(place[0]), **settings)
+            jax.distributed.initialize(address, int(place[1]), int(place[0]), _local_gpus(options), **settings)
         elif getattr(options, "distributed", False):
-            jax.distributed.initialize()
+            jax.distributed.initialize(local_device_ids=_local_gpus(options))
     except (ValueError, RuntimeError) as error:
         raise InputError(f"could not join the other processes: {error}") from None
 
 
-def _cache() -> Path | None:
-    chosen = os.environ.get("JAXGEO_CACHE")
-    if chosen == "":
-        return None
-    root = Path(chosen) if chosen else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxgeo"
-    folder = root / f"compiled-{platform.node()}"  # machines that share a home may differ in processor
-    folder.mkdir(0o700, parents=True, exist_ok=True)
-    total = 0
-    for entry in sorted(folder.glob("jit_*"), key=lambda entry: -entry.stat().st_mtime):
-        total += entry.stat().st_size
-        if total > CACHE_BYTES:
-            entry.unlink()
-    return folder if os.access(folder, os.W_OK) else None
+def _local_gpus(options: Namespace) -> list[int] | None:
+    """The GPUs that this process takes. Left to itself, JAX gives each task of a cluster only one."""
+    if chosen := getattr(options, "gpus", None):
+        return list(chosen)
+    is_alone = os.environ.get("SLURM_NTASKS", "") == os.environ.get("SLURM_STEP_NUM_NODES")
+    is_alone |= os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == "1"
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return list(range(len(visible.split(",")))) if is_alone and visible else None

@@ -77,9 +77,10 @@ def inversion(
     ]
 
     cut, steps = Figure((9, 6), layout="constrained"), Figure((6, 3.2), layout="constrained")
+    other_sources = result.unexplained - result.unexplained.mean()
     gravity: dict[str, Any] = {
         "stations": stations,
-        "observed": observed - result.regional,
+        "observed": observed - result.regional + other_sources,
         "predicted": result.predicted,
     }
     ax = section(model, [(grid.x[0], y), (grid.x[-1], y)], wells=wells, **gravity, ax=cut.subplots())

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
@@ -69,6 +69,7 @@ def _gains(ax: Axes, gains: Gains) -> None:
         gains.wavelengths / 1000, gains.values, gains.deviations, fmt="o-", capsize=3, label="as the picks find"
     )
     ax.set(xscale="log", xlabel="wavelength, km", ylabel="gain", title="Relief taken from the gravity")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter("")
     ax.legend(frameon=False)

@@ -14,7 +14,7 @@ import jax
 import pandas as pd
 
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import LOG, InputError, recording
+from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, is_out_of_memory, recording
 from jaxgeo.inversion import checkpoints
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
@@ -122,6 +122,7 @@ class Study:
             raise
         except Exception as error:  # whatever one run's settings lead to, the others go on
             failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            failure = OUT_OF_MEMORY if is_out_of_memory(error) else failure
             row = {"status": "failed", "error": failure}
         record = {"format": RUN_FORMAT, "settings": self._settings(name), "inputs": _digests(inputs), "row": row}
         with replacing(self._folder / name / RECORD) as (draft,):
