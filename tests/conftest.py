@@ -7,6 +7,10 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["JAXGEO_CACHE"] = ""
 
+import jax
+import numpy as np
+import pytest
+
 # The problems here are small, so compiling quickly matters more than compiling well.
 QUICK_FLAGS = (
     "--xla_backend_optimization_level=0",
@@ -24,10 +28,6 @@ def is_known(flag):
 
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = " ".join(filter(is_known, QUICK_FLAGS))
-
-import jax
-import numpy as np
-import pytest
 
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(200_000, 50, 50)  # tracing makes millions of lasting objects
