@@ -19,6 +19,7 @@ from jaxgeo.inversion.objective import Objective
 from jaxgeo.model.parameters import Parameters
 
 TOLERANCE = 2e-5  # converged is a step that moves no node by more than this share of its map's range
+APPARENT_TOLERANCE = 1e-4  # or of an apparent surface, whose short waves the gains and the picks then damp
 SCALAR_TOLERANCE = 0.02  # and no scalar by more than this, in metres or kg/m³
 POOR, GOOD = 0.25, 0.6  # shares of its promise below which a step damps the next, and above which it frees it
 MAX_FAILURES = 4  # steps in a row that gain nothing
@@ -134,7 +135,8 @@ def _judged(objective: Objective, point: Point, step: Response, state: State) ->
     is_small = jnp.all(jnp.abs(step.change.corrections) <= SCALAR_TOLERANCE)
     if len(maps):
         ranges = jnp.ptp(maps, axis=(1, 2), keepdims=True) + 1
-        is_small &= jnp.all(jnp.abs(objective.margin.crop(move)) <= TOLERANCE * ranges)
+        tolerance = jnp.where(objective.data_weight > 0, TOLERANCE, APPARENT_TOLERANCE)
+        is_small &= jnp.all(jnp.abs(objective.margin.crop(move)) <= tolerance * ranges)
     failures = jnp.where((gain > 0) | (len(maps) == 0), 0, state.failures + 1)
     # Where rounding or a kink hides every gain, what was promised decides whether anything is left to find.
     ending = jnp.where(promise < UNMEASURABLE, Status.CONVERGED, Status.STALLED)
