@@ -27,7 +27,7 @@ _MODULES = {
     "gridding.strike": ("estimate_strike",),
     "inversion.fit": ("fit",),
     "inversion.invert": ("invert",),
-    "inversion.regional": (
+    "inversion.regionals.kinds": (
         "AnchoredRegional",
         "PolynomialRegional",
         "RegressionRegional",
@@ -35,7 +35,7 @@ _MODULES = {
         "SurveyLevels",
         "WindowRegional",
     ),
-    "inversion.unknown": ("UnknownDensity", "UnknownTop"),
+    "inversion.unknowns.kinds": ("UnknownDensity", "UnknownTop"),
     "io.grids": ("read_grid", "write_grid"),
     "io.lines": ("read_faults",),
     "io.meshes": ("read_meshes", "write_meshes"),
@@ -84,14 +84,14 @@ if TYPE_CHECKING:
     from jaxgeo.gridding.strike import estimate_strike as estimate_strike
     from jaxgeo.inversion.fit import fit as fit
     from jaxgeo.inversion.invert import invert as invert
-    from jaxgeo.inversion.regional import AnchoredRegional as AnchoredRegional
-    from jaxgeo.inversion.regional import PolynomialRegional as PolynomialRegional
-    from jaxgeo.inversion.regional import RegressionRegional as RegressionRegional
-    from jaxgeo.inversion.regional import SmoothRegional as SmoothRegional
-    from jaxgeo.inversion.regional import SurveyLevels as SurveyLevels
-    from jaxgeo.inversion.regional import WindowRegional as WindowRegional
-    from jaxgeo.inversion.unknown import UnknownDensity as UnknownDensity
-    from jaxgeo.inversion.unknown import UnknownTop as UnknownTop
+    from jaxgeo.inversion.regionals.kinds import AnchoredRegional as AnchoredRegional
+    from jaxgeo.inversion.regionals.kinds import PolynomialRegional as PolynomialRegional
+    from jaxgeo.inversion.regionals.kinds import RegressionRegional as RegressionRegional
+    from jaxgeo.inversion.regionals.kinds import SmoothRegional as SmoothRegional
+    from jaxgeo.inversion.regionals.kinds import SurveyLevels as SurveyLevels
+    from jaxgeo.inversion.regionals.kinds import WindowRegional as WindowRegional
+    from jaxgeo.inversion.unknowns.kinds import UnknownDensity as UnknownDensity
+    from jaxgeo.inversion.unknowns.kinds import UnknownTop as UnknownTop
     from jaxgeo.io.grids import read_grid as read_grid
     from jaxgeo.io.grids import write_grid as write_grid
     from jaxgeo.io.lines import read_faults as read_faults

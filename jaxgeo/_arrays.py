@@ -32,14 +32,14 @@ def pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
 
 
-def put(values: Any) -> Array:
+def to_device(values: Any) -> Array:
     """Move host data to the device in JAX's current precision, without compiling a conversion."""
     values = np.asarray(values)
     wanted = np.int32 if values.dtype.kind in "iu" else jax.dtypes.canonicalize_dtype(values.dtype)
     return jax.device_put(values.astype(wanted, copy=False))
 
 
-def working(precision: str) -> AbstractContextManager[Any]:
+def in_precision(precision: str) -> AbstractContextManager[Any]:
     """Compute in "double" or "single" precision for a while, whatever JAX's own setting."""
     check_choice("precision", precision, ("double", "single"))
     return jax.enable_x64(precision == "double")

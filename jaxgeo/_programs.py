@@ -22,7 +22,7 @@ def returnable(cls: type[T]) -> type[T]:
     return jax.export.register_namedtuple_serialization(cls, serialized_name=f"jaxgeo.{cls.__name__}")
 
 
-def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """`jax.jit` for a function that returns arrays in plain containers, or in `returnable` ones."""
 
     @functools.wraps(function)

@@ -64,6 +64,6 @@ def test_every_public_name_exists_and_is_in_the_manual():
 def test_imports_run_one_way():
     assert sorted(ORDER) == sorted(path.parent.name for path in ROOT.glob("jaxgeo/*/__init__.py"))
     for rank, package in enumerate(ORDER):
-        for path in (ROOT / "jaxgeo" / package).glob("*.py"):
+        for path in (ROOT / "jaxgeo" / package).rglob("*.py"):
             imported = set(re.findall(r"from jaxgeo\.(\w+)", path.read_text("utf-8")))
             assert not imported & set(ORDER[:rank]), path

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, is_double, put, pytree
+from jaxgeo._arrays import Array, is_double, pytree, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
@@ -45,7 +45,7 @@ class DirectSum:
         edges = [(np.arange(size + 1) - 0.5) * step for size, step in ((grid.nx, grid.dx), (grid.ny, grid.dy))]
         for axis in edges if outside == "extend" else ():
             axis[[0, -1]] = -_FAR, _FAR
-        return cls(*map(put, (*edges, np.c_[stations.x - grid.x0, stations.y - grid.y0, -stations.elevation])))
+        return cls(*map(to_device, (*edges, np.c_[stations.x - grid.x0, stations.y - grid.y0, -stations.elevation])))
 
     def __call__(self, sources: Sources) -> Array:
         def at(station: Array) -> Array:

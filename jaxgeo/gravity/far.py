@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from scipy import fft
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree, static, unbatched
+from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device, unbatched
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.chebyshev import Axis, series
@@ -61,15 +61,15 @@ class FarField:
             "la,mb,abn->mln", plan.station.analysis, plan.moments @ plan.depth.analysis, samples, optimize=True
         )
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
-        borders = put(mixing @ along_x), put(mixing @ along_y), put(mixing @ corner)
+        borders = to_device(mixing @ along_x), to_device(mixing @ along_y), to_device(mixing @ corner)
         return cls(
-            put(np.tensordot(mixing, table, 1) if stored else table),
-            None if stored else put(mixing),
+            to_device(np.tensordot(mixing, table, 1) if stored else table),
+            None if stored else to_device(mixing),
             borders if outside == "extend" else None,
-            (put(plan.moments), put(plan.moments @ plan.depth.integral())),
-            (put(rows % (2 * halves[0])), put(columns % (2 * halves[1]))),
-            (put(row_shares), put(column_shares)),
-            put(plan.station.basis(-stations.elevation).T),
+            (to_device(plan.moments), to_device(plan.moments @ plan.depth.integral())),
+            (to_device(rows % (2 * halves[0])), to_device(columns % (2 * halves[1]))),
+            (to_device(row_shares), to_device(column_shares)),
+            to_device(plan.station.basis(-stations.elevation).T),
             plan.depth,
             plan.station.high - plan.station.low < 0.01 * min(grid.dx, grid.dy),
         )

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo._arrays import Host, working
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Host, in_precision
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.operator import GravityOperator, gravity_operator
 from jaxgeo.model.checks import checked
 from jaxgeo.model.layers import Model
 
-_field = kept(GravityOperator.__call__)
+_field = cached_jit(GravityOperator.__call__)
 
 
 def forward(
@@ -31,7 +31,7 @@ def forward(
     or its downward "gradient", in Eötvös; for that `tolerance` is in mGal over the width of a cell.
     """
     options: dict[str, Any] = {"anomaly": anomaly, "component": component, "tolerance": tolerance, "method": method}
-    with working(precision):
+    with in_precision(precision):
         model = checked(model)
         return np.array(_field(gravity_operator(model, stations, **options), model))
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, put, pytree, static
+from jaxgeo._arrays import Array, pytree, static, to_device
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.prism import G
@@ -36,7 +36,13 @@ class NearField:
         order = np.argsort(stations.elevation, kind="stable")
         chunked = np.pad(order, (0, -order.size % chunks), "edge").reshape(chunks, -1)
         nodes = position.round().astype(int)
-        return cls(put(nodes[chunked]), put(places[chunked]), put(np.argsort(order)), split, outside == "extend")
+        return cls(
+            to_device(nodes[chunked]),
+            to_device(places[chunked]),
+            to_device(np.argsort(order)),
+            split,
+            outside == "extend",
+        )
 
     def __call__(self, sources: Sources) -> Array:
         def chunk(stations: tuple[Array, Array]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host, working
+from jaxgeo._arrays import Host, in_precision
 from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
@@ -149,7 +149,7 @@ def interpolate(
     check_whole("realizations", realizations or 2, 2, min(MAX_MEMBERS, MAX_VALUES // grid.size))
     check_whole("seed", seed, 0, 2**32)
 
-    with working(precision):
+    with in_precision(precision):
         if misties is not None or robust:
             line, names = numbered(np.zeros(len(picks)) if misties is None else misties, len(picks), "misties", "pick")
             first = Surface(grid, severing, tension=tension or 0, coupling=coupling or 0)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, Host, put
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
@@ -17,7 +17,7 @@ from jaxgeo.solvers.ensembles import generator, mapped
 from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.gradient import energy_gradient
 from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import Roughness, shaking
+from jaxgeo.surfaces.roughness import Roughness, perturbation
 from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
 from jaxgeo.surfaces.support import Support
 
@@ -39,7 +39,7 @@ class Plain:
         roughness = choice.roughness(cuts, held)
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
-        start = put(last.surface if last else np.full(cuts.grid.shape, level))
+        start = to_device(last.surface if last else np.full(cuts.grid.shape, level))
         surface, report = jax.device_get(_solve(roughness, misfit, prepared, start, tolerance))
         convergence = Convergence(**report)
         if last and not convergence.converged:
@@ -48,19 +48,19 @@ class Plain:
         return cls(roughness, misfit, prepared, surface, convergence)
 
     def departures(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
-        """Of realizations from the surface, for a roughness shaken by its `variance` and picks by their deviations."""
-        shake, rows = shaking(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
+        """Of realizations from the surface, for a roughness perturbed by its `variance` and picks by their deviations."""
+        perturb, rows = perturbation(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
         doubt = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
 
         def force(member: int) -> Host:
             random = generator(seed, member)
-            total = np.sqrt(variance) * shake(random) + rows.T @ (doubt * random.normal(size=len(picks)))
+            total = np.sqrt(variance) * perturb(random) + rows.T @ (doubt * random.normal(size=len(picks)))
             return total.reshape(self.surface.shape).astype(self.surface.dtype)
 
         return mapped(_respond, (self.roughness, self.misfit, self.prepared), force, number)
 
 
-@kept
+@cached_jit
 def _solve(
     roughness: Roughness, misfit: PickMisfit, prepared: Preconditioner, start: Array, tolerance: float
 ) -> tuple[Array, dict[str, Array]]:

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from scipy import linalg
 
-from jaxgeo._arrays import Host, put
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Host, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.geometry.points import Stations
@@ -18,13 +18,13 @@ from jaxgeo.gravity.coarse import CoarseSensitivity
 from jaxgeo.gravity.operator import GravityOperator, gravity_operator
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources, labelled_contacts
-from jaxgeo.inversion.calibration import Calibration
-from jaxgeo.inversion.constraints import Constraints, completed
-from jaxgeo.inversion.contact import Contact
-from jaxgeo.inversion.limits import Limits
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.preconditioner import FlatLayerPreconditioner
+from jaxgeo.inversion.optimizers.calibration import Calibration
+from jaxgeo.inversion.optimizers.preconditioner import FlatLayerPreconditioner
 from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.unknowns.constraints import Constraints, completed
+from jaxgeo.inversion.unknowns.contact import Contact
+from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.density import as_law, density_at
 from jaxgeo.model.layers import Body, Model, Slot
 from jaxgeo.model.parameters import Parameters, Template, substituted
@@ -91,7 +91,7 @@ def build(
     model = substituted(model, {contact.slot: surface for contact, surface in zip(contacts, surfaces, strict=True)})
     template = Template(model, {one.slot.name: own for one, own in zip(counted, rows, strict=False)}, known.slots)
     maps = margin.widen(np.concatenate([surfaces, no_corrections]))
-    start = Parameters(put(maps), put(np.zeros(len(maps) + blocks.shape[1])))
+    start = Parameters(to_device(maps), to_device(np.zeros(len(maps) + blocks.shape[1])))
 
     spreads = PRIOR_SPREAD * (widest.upper.max(axis=(1, 2)) - widest.lower.min(axis=(1, 2))) if len(maps) else []
     floating += [False] * len(known.smooth)
@@ -102,8 +102,8 @@ def build(
         survey=_survey(known, template, margin, widest, data, regional),
         priors=tuple(priors),
         data=(*terms, *(UsersData.of(one, template, start, margin) for one in observed)),
-        data_weight=put(1.0),
-        limits=jax.tree.map(put, limits),
+        data_weight=to_device(1.0),
+        limits=jax.tree.map(to_device, limits),
         preconditioner=FlatLayerPreconditioner.of(multigrids, margin.grid, data.stations, data.noise),
         margin=margin,
     )
@@ -111,8 +111,8 @@ def build(
     informed = [floating[k] and (bool(observed) or _tells_depth(contact)) for k, contact in enumerate(contacts)]
     unbounded = np.full(len(maps), np.inf)
     calibration = Calibration(
-        lower=put(np.concatenate([-unbounded, *(density.lower for density in counted)])),
-        upper=put(np.concatenate([unbounded, *(density.upper for density in counted)])),
+        lower=to_device(np.concatenate([-unbounded, *(density.lower for density in counted)])),
+        upper=to_device(np.concatenate([unbounded, *(density.upper for density in counted)])),
         chosen=(*np.flatnonzero(informed).tolist(), *range(len(maps), start.scalars.size)),
     )
     counts = tuple(len(contact.picks or ()) for contact in contacts)
@@ -121,7 +121,7 @@ def build(
     thickness = spans(model, model.grid.shape)[2]
     slabs = [*contrasts, *(max(thickness[model.index(each.slot.name)].mean(), 1) for each in known.smooth)]
     balance = np.square(slabs) / np.array([each.unknown.share for each in known.mapped])
-    return Setup(known, data, problem, jax.tree.map(put, widest), balance)
+    return Setup(known, data, problem, jax.tree.map(to_device, widest), balance)
 
 
 def _survey(
@@ -135,15 +135,17 @@ def _survey(
     return GravityMisfit(
         operator=operator,
         coarse=CoarseSensitivity.of(operator, data.stations, min(depths)) if depths else None,
-        template=jax.tree.map(lambda leaf: put(np.asarray(leaf, float)), dataclasses.replace(template, known=wide)),
-        observed=put(data.observed),
-        background=_field(operator, unchanging) if unchanging else put(0 * data.observed),
-        noise=put(data.noise),
+        template=jax.tree.map(
+            lambda leaf: to_device(np.asarray(leaf, float)), dataclasses.replace(template, known=wide)
+        ),
+        observed=to_device(data.observed),
+        background=_field(operator, unchanging) if unchanging else to_device(0 * data.observed),
+        noise=to_device(data.noise),
         regional=regional,
     )
 
 
-@kept
+@cached_jit
 def _field(operator: GravityOperator, contacts: list) -> jax.Array:
     return operator.field(Sources.at(contacts, operator.grid.shape))
 
@@ -154,15 +156,15 @@ def _prior(known: Constraints, k: int, margin: Margin, reference: Host, spread: 
         tension = 1.0 if unknown.norm == "tv" else unknown.tension
         roughness = roughness_with_margin(margin, unknown.faults, tension, unknown.coupling)
         if unknown.norm != "quadratic":
-            roughness = dataclasses.replace(roughness, stiffness=put(np.ones(roughness.shape)))
+            roughness = dataclasses.replace(roughness, stiffness=to_device(np.ones(roughness.shape)))
     else:
         roughness = roughness_with_margin(margin)
     return Smoothness(
         roughness=roughness,
-        smoothing=put(1.0),
-        reference=put(margin.widen(reference)),
-        damping=put(np.full(roughness.shape, spread**-2)),
-        mean_weight=put(MEAN_WEIGHT * floating),
+        smoothing=to_device(1.0),
+        reference=to_device(margin.widen(reference)),
+        damping=to_device(np.full(roughness.shape, spread**-2)),
+        mean_weight=to_device(MEAN_WEIGHT * floating),
         index=k,
         margin=margin,
     )
@@ -177,7 +179,7 @@ def _terms(contact: Contact, example: Host) -> list[Any]:
         surface = Surface(contact.cuts.grid, unknown.faults, tension=unknown.tension, coupling=unknown.coupling)
         terms.append(SurfaceEquations.of(surface, unknown.terms, str(contact.slot)))
     if unknown.prior:
-        terms.append(UsersPrior(Traced.of(unknown.prior, put(example))))
+        terms.append(UsersPrior(Traced.of(unknown.prior, to_device(example))))
     return [term for term in terms if term is not None]
 
 
@@ -191,7 +193,7 @@ def users_functions(known: Constraints, observed: Sequence[Observed]) -> list[An
     leaves, structure = jax.tree.flatten(substituted(known.model, {one.slot: example for one in known.contacts}))
     for one in observed:
         traced = Traced.of(
-            lambda *arrays, one=one: one.residuals(jax.tree.unflatten(structure, arrays)), *map(put, leaves)
+            lambda *arrays, one=one: one.residuals(jax.tree.unflatten(structure, arrays)), *map(to_device, leaves)
         )
         computed.append(traced.fingerprint)
     return computed

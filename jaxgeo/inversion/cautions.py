@@ -8,9 +8,9 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import count, warn
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample, sampling
-from jaxgeo.inversion.contact import Contact
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.model.checks import where
 from jaxgeo.model.layers import Model
 from jaxgeo.surfaces.merging import place

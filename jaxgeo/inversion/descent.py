@@ -8,17 +8,25 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgeo._arrays import Host, put, rms
+from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import LOG
-from jaxgeo.inversion import reweighting
 from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.calibration import Calibration
 from jaxgeo.inversion.checkpoints import Checkpoints, Saved, part, prefixed
-from jaxgeo.inversion.gauss_newton import UNMEASURABLE, State, Status, first_state, newton_step, take_step, unrestrained
-from jaxgeo.inversion.linear import Point, Response, evaluate
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.first_order import FirstOrder
-from jaxgeo.inversion.tuning import PATIENCE, Tuner, residuals
+from jaxgeo.inversion.optimizers.gauss_newton import (
+    UNMEASURABLE,
+    State,
+    Status,
+    first_state,
+    newton_step,
+    take_step,
+    unrestrained,
+)
+from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate
+from jaxgeo.inversion.weights import reweighting
+from jaxgeo.inversion.weights.tuning import PATIENCE, Tuner, residuals
 from jaxgeo.model.parameters import Parameters
 
 NEGLIGIBLE = 1e-3  # of the objective: a robust misfit or prior has its final weights once a step gains less
@@ -173,7 +181,7 @@ class Descent:
     def _with_noise(self, objective: Objective, noise: Host, inflation: Host) -> Objective:
         regional = self._setup.problem.objective.survey.regional
         regional = regional.discounted(inflation) if self._settings.robust else regional
-        return objective.with_survey(noise=put(noise), regional=regional)
+        return objective.with_survey(noise=to_device(noise), regional=regional)
 
     def _saved(self) -> Saved:
         now = self._now
@@ -204,14 +212,14 @@ class Descent:
         else:
             smoothings = now.objective.smoothings
             smoothings = smoothings * saved["history"][-1, 2] / smoothings[:1] if smoothings.size else smoothings
-        objective = objective.with_smoothings([put(value) for value in smoothings])
+        objective = objective.with_smoothings([to_device(value) for value in smoothings])
         maps = _on_margin(objective, saved["maps"])
-        parameters = Parameters(put(maps), put(saved.get("scalars", now.point.parameters.scalars)))
+        parameters = Parameters(to_device(maps), to_device(saved.get("scalars", now.point.parameters.scalars)))
         self._now = Outcome(
             objective=objective,
             calibration=now.calibration,
             point=evaluate(objective, parameters),
-            state=now.state._replace(**{name: put(value) for name, value in part("state", saved).items()}),
+            state=now.state._replace(**{name: to_device(value) for name, value in part("state", saved).items()}),
             inflation=inflation,
             status=Status(int(saved.get("status", Status.ITERATION_LIMIT))),
             has_settled=bool(saved.get("has_settled", True)),

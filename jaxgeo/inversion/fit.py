@@ -14,12 +14,12 @@ import numpy as np
 from jax import lax
 
 from jaxgeo._arrays import Array, einsum, pytree
-from jaxgeo.inversion.calibration import Calibration, conditions, sensitivities
-from jaxgeo.inversion.gauss_newton import State, Status, first_state, newton_step, take_step
-from jaxgeo.inversion.limits import allowed
-from jaxgeo.inversion.linear import Point, evaluate
 from jaxgeo.inversion.objective import Objective, curvature, energy
+from jaxgeo.inversion.optimizers.calibration import Calibration, conditions, sensitivities
+from jaxgeo.inversion.optimizers.gauss_newton import State, Status, first_state, newton_step, take_step
+from jaxgeo.inversion.optimizers.linear import Point, evaluate
 from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.cg import conjugate_gradients

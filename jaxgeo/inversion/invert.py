@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Host, put, rms, working
+from jaxgeo._arrays import Host, in_precision, rms, to_device
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import LOG, InputError, check_choice, check_positive, count, warn
 from jaxgeo.geometry.points import Stations, columns
@@ -18,19 +18,19 @@ from jaxgeo.gravity.sources import ANOMALIES
 from jaxgeo.inversion import cautions, diagnosis
 from jaxgeo.inversion.build import Data, Setup, build, users_functions
 from jaxgeo.inversion.checkpoints import Checkpoints
-from jaxgeo.inversion.constraints import Constraints, constraints, without_fixed_ground
 from jaxgeo.inversion.descent import Iteration, Settings, residual
-from jaxgeo.inversion.gauss_newton import Status
-from jaxgeo.inversion.linear import evaluate
 from jaxgeo.inversion.optimizers import slab
 from jaxgeo.inversion.optimizers.first_order import checked_optimizer
+from jaxgeo.inversion.optimizers.gauss_newton import Status
+from jaxgeo.inversion.optimizers.linear import evaluate
 from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.record import Record
-from jaxgeo.inversion.regional import Regional, parts
+from jaxgeo.inversion.regionals.kinds import Regional, parts
 from jaxgeo.inversion.result import Assessment, Inversion, assessed
 from jaxgeo.inversion.stage import solve_stage
 from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
-from jaxgeo.inversion.unknown import starts, unknowns
+from jaxgeo.inversion.unknowns.constraints import Constraints, constraints, without_fixed_ground
+from jaxgeo.inversion.unknowns.kinds import starts, unknowns
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get
 from jaxgeo.terms.observed import Observed
@@ -127,7 +127,7 @@ def invert(
     values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
     cautions.warn_of_buried_stations(known.model, stations)
 
-    with working(precision), one_blas_thread():
+    with in_precision(precision), one_blas_thread():
         inputs = model, survey, noise is None, regional, robust, optimizer, most, precision
         additions = (trust, users_functions(known, data)) if checkpoint is not None else ()
         settings = Settings(
@@ -226,7 +226,7 @@ def _fields(solution: Solution) -> tuple[Host, Host, Host]:
     margin, parameters = outcome.objective.margin, outcome.parameters
 
     def field(maps: Host) -> Host:
-        point = evaluate(outcome.objective, parameters._replace(maps=put(maps)))
+        point = evaluate(outcome.objective, parameters._replace(maps=to_device(maps)))
         return solution.setup.data.observed - np.asarray(point.difference) * outcome.noise
 
     predicted = field(margin.widen(solution.maps))

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, pytree, static
-from jaxgeo._programs import kept
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.margin import Margin
-from jaxgeo.inversion.limits import Limits
+from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.surfaces.terms import Term
 from jaxgeo.terms.on_map import OnMap
@@ -88,7 +88,7 @@ def curvature(terms: Sequence[Term], parameters: Parameters) -> Callable[[Parame
     return lambda change: jax.tree.map(lambda *parts: sum(parts), nothing, *(product(change) for product in products))
 
 
-@kept
+@cached_jit
 def tied(limits: Limits, wells: dict[int, Wells], maps: Array) -> Array:
     """The nearest maps, without margin, that keep to the limits and, as far as those allow, meet the exact wells."""
     maps = limits.project(maps, jnp)

@@ -14,26 +14,26 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from jaxgeo._arrays import Array, Host, put, working
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, in_precision, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import InputError, check_whole
-from jaxgeo.inversion.calibration import sensitivities
 from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.fit import fit
-from jaxgeo.inversion.limits import Freedom
-from jaxgeo.inversion.linear import Load, evaluate, solve_load, unloaded
 from jaxgeo.inversion.objective import Objective, curvature
+from jaxgeo.inversion.optimizers.calibration import sensitivities
+from jaxgeo.inversion.optimizers.linear import Load, evaluate, solve_load, unloaded
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.transfer.gridding import UNCHECKED_GAIN
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.unknowns.limits import Freedom
 from jaxgeo.model.density import mean_density
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, get
 from jaxgeo.model.views import areas, spans
 from jaxgeo.solvers.box import covariance_root
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
-from jaxgeo.surfaces.roughness import FILL, shaking
+from jaxgeo.surfaces.roughness import FILL, perturbation
 
 ROUNDING = 1e-6  # metres by which a position may pass a limit and still count as within it
 FAINTEST = 1e-6  # of the firmest datum's weight; less is rounding
@@ -136,9 +136,9 @@ class Posterior:
         solution = self._solution
         check_realizations(realizations, solution.maps.size)
         check_whole("seed", seed, 0, 2**32)
-        with working(self._precision), one_blas_thread():
+        with in_precision(self._precision), one_blas_thread():
             objective = self._objective()
-            here = solution.problem.start._replace(maps=put(self.position))
+            here = solution.problem.start._replace(maps=to_device(self.position))
             moves = np.zeros((realizations, *self.position.shape))
             if objective.priors:
                 # A limit that the solution rests on is no reason to be sure of it, so those nodes move too.
@@ -149,7 +149,7 @@ class Posterior:
             maps = self.position + solution.widening * (moves + shifts.maps)
             bounds = jax.device_get(solution.problem.calibration)
             scalars = np.clip(np.asarray(here.scalars) + solution.widening * shifts.scalars, bounds.lower, bounds.upper)
-            tied = (np.asarray(solution.problem.tied(put(objective.margin.crop(one)))) for one in maps)
+            tied = (np.asarray(solution.problem.tied(to_device(objective.margin.crop(one)))) for one in maps)
             return self._dataset(
                 [solution.problem.template.model(Parameters(*pair)) for pair in zip(tied, scalars, strict=True)]
             )
@@ -169,7 +169,7 @@ class Posterior:
     def _forces(self, objective: Objective, here: Parameters, seed: int) -> Callable[[int], Host]:
         """For each member, the force on the maps of perturbing every term by its own uncertainty."""
         solution, transfer = self._solution, self._solution.problem.transfer
-        shakers = [shaking(*prior.roughness.rows()) for prior in objective.priors]
+        samplers = [perturbation(*prior.roughness.rows()) for prior in objective.priors]
         dampings = [np.asarray(prior.damping) for prior in objective.priors]
         # Like the roughness, a damping that only fills a void is left still.
         roots = np.sqrt([damping * (damping > 10 * FILL * damping.max()) for damping in dampings])
@@ -180,7 +180,7 @@ class Posterior:
 
         def force(member: int) -> Host:
             random = generator(seed, member)
-            total = np.array([scale * shake(random) for scale, shake in zip(scales, shakers, strict=True)])
+            total = np.array([scale * perturb(random) for scale, perturb in zip(scales, samplers, strict=True)])
             total = total.reshape(roots.shape)
             guided, observed = np.zeros_like(total), np.zeros(0)
             if transfer:
@@ -190,8 +190,8 @@ class Posterior:
                 guided = np.einsum("mc,mcyx->myx", coefficients, columns)
             else:
                 observed = random.normal(size=emphasis.size) / emphasis + random.normal() * contrast_error
-            key = put(random.integers(2**31))
-            return total + np.asarray(_perturbations(objective, here, put(observed), put(guided), key))
+            key = to_device(random.integers(2**31))
+            return total + np.asarray(_perturbations(objective, here, to_device(observed), to_device(guided), key))
 
         return force
 
@@ -265,16 +265,16 @@ def _known_places(objective: Objective, parameters: Parameters) -> int:
     return sum(ndimage.label(own > FAINTEST * own.max())[1] for own in resistance)
 
 
-@kept
+@cached_jit
 def _resistance(data: tuple[Any, ...], parameters: Parameters) -> Array:
     shift = Parameters(jnp.ones_like(parameters.maps), jnp.zeros_like(parameters.scalars))
     return curvature(data, parameters)(shift).maps
 
 
-_covariance_root = kept(covariance_root)
+_covariance_root = cached_jit(covariance_root)
 
 
-@kept
+@cached_jit
 def _perturbations(objective: Objective, here: Parameters, observed: Array, guided: Array, seed: Array) -> Array:
     """The force of changing the survey's data, of moving the priors' references, and of perturbing all other data."""
     force = curvature(objective.priors, here)(Parameters(guided, jnp.zeros_like(here.scalars))).maps

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.errors import InputError
-from jaxgeo.inversion.calibration import Calibration
 from jaxgeo.inversion.objective import Objective, tied
+from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.transfer.gridding import Transfer
 from jaxgeo.model.parameters import Parameters, Template
 

@@ -19,7 +19,7 @@ from jaxgeo.inversion.scoring import BlindScore, constraint_map
 from jaxgeo.inversion.transfer.bands import PLANE
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.trust import Solution
-from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Model, Slot
 
 

@@ -7,15 +7,15 @@ import jax
 import numpy as np
 from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Array, Host, put, rms
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, rms, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo._threads import together
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.descent import Outcome
-from jaxgeo.inversion.gauss_newton import newton_step, unrestrained
-from jaxgeo.inversion.linear import evaluate, respond, unloaded
 from jaxgeo.inversion.objective import Objective, energy
+from jaxgeo.inversion.optimizers.gauss_newton import newton_step, unrestrained
+from jaxgeo.inversion.optimizers.linear import evaluate, respond, unloaded
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.model.parameters import Parameters
@@ -123,12 +123,12 @@ def chi_square(outcome: Outcome) -> float:
     terms = tuple(one for one in objective.data if isinstance(one, OnMap) and isinstance(one.term, Wells))
     misfit, gradient = jax.device_get(_misfit_and_gradient(terms, point.parameters))
     slack = {
-        k: dataclasses.replace(wells, firmest=put(np.zeros(wells.firmest.shape)))
+        k: dataclasses.replace(wells, firmest=to_device(np.zeros(wells.firmest.shape)))
         for k, wells in objective.wells.items()
     }
 
     def fall(objective: Objective, force: Host) -> float:
-        response = respond(objective, point.parameters, point.freedom, unloaded(point)._replace(force=put(force)))
+        response = respond(objective, point.parameters, point.freedom, unloaded(point)._replace(force=to_device(force)))
         return 0.5 * float(np.sum(force * np.asarray(response.change.maps)))
 
     force = -np.asarray(point.gradient)
@@ -138,7 +138,7 @@ def chi_square(outcome: Outcome) -> float:
     return max(2 * float(misfit + released - held), 0.0)
 
 
-@kept
+@cached_jit
 def _misfit_and_gradient(terms: tuple[OnMap, ...], parameters: Parameters) -> tuple[Array, Array]:
     misfit, gradient = jax.value_and_grad(energy, 1)(terms, parameters)
     return misfit, gradient.maps

@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxgeo.inversion import regional_bases, regional_wavelength
 from jaxgeo.inversion.build import Data, Setup
-from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.linear import evaluate
-from jaxgeo.inversion.regional import Part, PolynomialRegional, SmoothRegional
+from jaxgeo.inversion.optimizers.linear import evaluate
+from jaxgeo.inversion.regionals import bases
+from jaxgeo.inversion.regionals import wavelength as regional_wavelength
+from jaxgeo.inversion.regionals.kinds import Part, PolynomialRegional, SmoothRegional
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.unknowns.constraints import Constraints
 from jaxgeo.terms.regional import RegionalFit
 
 
@@ -25,15 +26,15 @@ def solve_stage(
     grid, stations = known.model.grid, data.stations
     smooth = next((part for part in regional if isinstance(part, SmoothRegional)), None)
     if smooth is None:
-        return solve(prepare(regional_bases.fit(regional, grid, stations, data.noise))), None
+        return solve(prepare(bases.fit(regional, grid, stations, data.noise))), None
     if smooth.wavelength is not None:
         regional_wavelength.check_wavelength(smooth.wavelength, stations)
-    levelled = prepare(regional_bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
+    levelled = prepare(bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
     problem = levelled.problem
 
     def solved(wavelength: float) -> tuple[Solution, float]:
         parts = [SmoothRegional(wavelength) if part is smooth else part for part in regional]
-        fit = regional_bases.fit(parts, grid, stations, data.noise, any(c.fixed.any() for c in known.contacts))
+        fit = bases.fit(parts, grid, stations, data.noise, any(c.fixed.any() for c in known.contacts))
         changed = dataclasses.replace(problem, objective=problem.objective.with_survey(regional=fit))
         return solve(dataclasses.replace(levelled, problem=changed)), wavelength
 

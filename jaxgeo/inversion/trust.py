@@ -17,21 +17,21 @@ import jax
 import numpy as np
 from scipy import special
 
-from jaxgeo._arrays import Host, put, rms
+from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import LOG, InputError
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion import scoring
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.descent import Descent, Outcome, Settings, residual
-from jaxgeo.inversion.gauss_newton import Status, newton_step, take_step
-from jaxgeo.inversion.mean_depth import slab_relief, with_mean_depths
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.gauss_newton import Status, newton_step, take_step
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.scoring import BlindScore
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
 from jaxgeo.inversion.transfer.gridding import transfer_for
 from jaxgeo.inversion.transfer.likelihood import Regression
-from jaxgeo.inversion.tuning import Tuner
+from jaxgeo.inversion.weights.mean_depth import slab_relief, with_mean_depths
+from jaxgeo.inversion.weights.tuning import Tuner
 
 TRUSTS = ("auto", "gravity", "picks")
 
@@ -113,7 +113,7 @@ def _apparent_objective(setup: Setup) -> Objective:
         for k, contact in enumerate(setup.known.contacts)
         if contact.picks
     }
-    return dataclasses.replace(objective.with_wells(loose), data_weight=put(0.0), limits=setup.freed)
+    return dataclasses.replace(objective.with_wells(loose), data_weight=to_device(0.0), limits=setup.freed)
 
 
 def _regressions(
@@ -139,7 +139,7 @@ def _joint_if_agreed(
 ) -> Solution | None:
     own = setup.problem.objective
     objective = dataclasses.replace(
-        apparent.objective, data=_with_scatter(own, learnt).data, data_weight=put(1.0), limits=own.limits
+        apparent.objective, data=_with_scatter(own, learnt).data, data_weight=to_device(1.0), limits=own.limits
     )
     objective = objective.with_smoothings([prior.smoothing for prior in objective.priors])
     picks = max(sum(setup.problem.pick_counts), 1)
@@ -196,9 +196,9 @@ def _transferred(
     surfaces = _surfaces(apparent)
     joint = _with_scatter(setup.problem.objective, learnt)
     transfer = transfer_for(setup.known, joint, (apparent.objective, apparent.point.parameters), learnt)
-    gridding = transfer.objective(put(surfaces))
+    gridding = transfer.objective(to_device(surfaces))
     held = dataclasses.replace(apparent.calibration, chosen=())
-    start = apparent.point.parameters._replace(maps=put([prior.reference for prior in gridding.priors]))
+    start = apparent.point.parameters._replace(maps=to_device([prior.reference for prior in gridding.priors]))
     first = Outcome.at(gridding, held, start, apparent.inflation)
     point, state = first.point, first.state
     for _ in range(max(settings.most, 60)):

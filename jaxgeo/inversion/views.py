@@ -10,7 +10,7 @@ from jaxgeo._arrays import rms
 from jaxgeo._display import span
 from jaxgeo.errors import count
 from jaxgeo.geometry.crs import with_system
-from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.dataset import as_dataset
 from jaxgeo.solvers.ensembles import bands
 

@@ -19,7 +19,7 @@ from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.polygons import vertices
 from jaxgeo.geometry.triangles import Mesh, covering
 from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.model import views
 from jaxgeo.plot.maps import literal, new_axes, style_of

@@ -9,8 +9,8 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gridding.correlation import learn_transforms, predict_depth
 from jaxgeo.gridding.strike import ANISOTROPY
-from jaxgeo.inversion import regional as kinds
-from jaxgeo.inversion.unknown import NORMS, UnknownDensity, UnknownTop
+from jaxgeo.inversion.regionals import kinds as kinds
+from jaxgeo.inversion.unknowns.kinds import NORMS, UnknownDensity, UnknownTop
 from jaxgeo.io import units
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import read_depths, read_places

@@ -10,8 +10,8 @@ from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
 from jaxgeo.gravity.operator import check_survey
 from jaxgeo.inversion import cautions, invert
-from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.unknown import UnknownDensity, UnknownTop, starts, unknowns
+from jaxgeo.inversion.unknowns.constraints import constraints
+from jaxgeo.inversion.unknowns.kinds import UnknownDensity, UnknownTop, starts, unknowns
 from jaxgeo.io.contents import extent, value_range
 from jaxgeo.model.checks import checked
 from jaxgeo.project.schema import Contents, asks_to_invert, load

@@ -13,7 +13,7 @@ from jaxgeo._display import Displayed, draw_map
 from jaxgeo.errors import InputError, count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import PathLike, check_outputs, check_replaceable, existing, read_text
 from jaxgeo.io.grids import blamed
 from jaxgeo.io.models import read_model

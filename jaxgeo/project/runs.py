@@ -20,7 +20,7 @@ from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.invert import invert
 from jaxgeo.inversion.posterior import check_realizations
 from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.unknown import starts, unknowns
+from jaxgeo.inversion.unknowns.kinds import starts, unknowns
 from jaxgeo.io.files import check_outputs, check_replaceable
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked

@@ -13,7 +13,7 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.unknown import unknowns
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import PathLike, existing
 from jaxgeo.model.layers import Model
 from jaxgeo.project.batch import Study, combinations

@@ -10,7 +10,7 @@ from jax import lax
 from scipy import sparse
 from scipy.linalg import lapack
 
-from jaxgeo._arrays import Array, Host, einsum, is_double, put, pytree, static
+from jaxgeo._arrays import Array, Host, einsum, is_double, pytree, static, to_device
 from jaxgeo._threads import as_here
 from jaxgeo.solvers.coarsening import Lattice, Transfer, coarsen, padded_size
 from jaxgeo.solvers.sparse import Matrix, Stencil
@@ -72,7 +72,7 @@ class Level:
 
 def _single(values: Any) -> Array:
     values = np.asarray(values)
-    return put(np.clip(values, -1e30, 1e30).astype(np.float32) if values.dtype.kind == "f" else values)
+    return to_device(np.clip(values, -1e30, 1e30).astype(np.float32) if values.dtype.kind == "f" else values)
 
 
 @pytree
@@ -90,7 +90,7 @@ class Multigrid:
             for depth, (coarse, prolongation) in enumerate(coarser):
                 levels.append(pool.submit(as_here(Level.of), matrix, lattice, coarse, prolongation, depth))
                 matrix, lattice = galerkin(matrix, prolongation), coarse
-            inverse = put(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
+            inverse = to_device(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
             return cls(tuple(future.result() for future in levels), inverse)
 
     def __call__(self, rhs: Array) -> Array:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy import linalg
 
-from jaxgeo._arrays import Array, put, pytree, unbatched
+from jaxgeo._arrays import Array, pytree, to_device, unbatched
 from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import Level, Multigrid, galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, Stencil
@@ -33,7 +33,7 @@ class ShiftedMultigrid:
             levels.append(dataclasses.replace(level, degree=DEGREE))
             matrix = galerkin(matrix, prolongation)
             lattice = coarse
-        return cls(tuple(levels), put(np.pad(matrix.toarray(), (0, padded_size(lattice) - lattice.size))))
+        return cls(tuple(levels), to_device(np.pad(matrix.toarray(), (0, padded_size(lattice) - lattice.size))))
 
     def plus(self, diagonal: Array) -> Multigrid:
         """The V-cycle for the matrix with this positive diagonal added."""

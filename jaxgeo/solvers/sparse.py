@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from scipy import sparse
 
-from jaxgeo._arrays import Array, Host, put, pytree, static
+from jaxgeo._arrays import Array, Host, pytree, static, to_device
 
 Matrix = Any  # a SciPy sparse array
 
@@ -54,7 +54,7 @@ class Entries:
     @classmethod
     def padded(cls, rows: Host, columns: Host, values: Host) -> "Entries":
         spare = bucket(values.size) - values.size
-        return cls(*(put(np.pad(part, (0, spare))) for part in (rows, columns, values)))
+        return cls(*(to_device(np.pad(part, (0, spare))) for part in (rows, columns, values)))
 
     @property
     def T(self) -> "Entries":
@@ -82,7 +82,7 @@ class Runs:
         size = bucket(int(run.max(initial=0)) + 1)
         leaders, sources, factors = np.zeros(size, int), np.zeros((RUN, size), int), np.zeros((RUN, size))
         leaders[run], sources[place % RUN, run], factors[place % RUN, run] = rows, columns, values
-        return cls(put(leaders), put(sources), put(factors))
+        return cls(to_device(leaders), to_device(sources), to_device(factors))
 
     def add_to(self, total: Array, x: Array) -> Array:
         products = jnp.sum(self.values * x.at[self.columns].get(**_TRUSTED), axis=0)
@@ -114,7 +114,7 @@ class Stencil:
         diagonals[slot, listed.col] = listed.data
         left = np.flatnonzero(slot == beyond)
         rest = Runs.of(listed.row[left], listed.col[left], listed.data[left])
-        kept = (put(diagonals[k, : size + offset]) for k, offset in enumerate(offsets))
+        kept = (to_device(diagonals[k, : size + offset]) for k, offset in enumerate(offsets))
         return cls(tuple(kept), rest, tuple(offsets.tolist()))
 
     @classmethod
@@ -148,7 +148,7 @@ class Stencil:
         assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
         left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()
         rest = Runs.of(odd[left.row], left.col, left.data)
-        return cls(tuple(map(put, coefficients)), rest, kept_offsets)
+        return cls(tuple(map(to_device, coefficients)), rest, kept_offsets)
 
     def __call__(self, x: Array) -> Array:
         return self.add_to(jnp.zeros_like(x), x)

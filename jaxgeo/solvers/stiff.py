@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo._arrays import Array, Host, pytree, to_device
 from jaxgeo.solvers.coarsening import Lattice
 from jaxgeo.solvers.multigrid import Hierarchy, Multigrid
 from jaxgeo.solvers.sparse import Entries, Matrix, bucket
@@ -91,7 +91,9 @@ def _springs(rows: Matrix, weights: Host, give: Host) -> tuple[tuple[Any, ...], 
     spread = (rows @ giving).T.tocsr()
     series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size)
     padded = np.pad(compliance, (0, bucket(small.size) - small.size))
-    return (*map(Entries.of, (rows, spread, series)), put(padded), put(give)), (added + rows.T @ series @ rows).tocsr()
+    return (*map(Entries.of, (rows, spread, series)), to_device(padded), to_device(give)), (
+        added + rows.T @ series @ rows
+    ).tocsr()
 
 
 def _invert_blocks(matrix: Matrix, size: Host) -> Matrix:

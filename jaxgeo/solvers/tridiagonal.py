@@ -7,7 +7,7 @@ from jax import lax
 from scipy import linalg
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from jaxgeo._arrays import Array, Host, einsum, put
+from jaxgeo._arrays import Array, Host, einsum, to_device
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.sparse import Entries, Matrix, bucket
 
@@ -34,7 +34,11 @@ def solve_sparse(matrix: Matrix, rhs: Host, tolerance: float = 1e-8) -> tuple[Ho
 
     padded = np.pad(rhs[order] * unit, (0, blocks * width - rhs.size))
     x, report = _solve(
-        Entries.padded(row, column, values), put(inverses), put(factor[..., width:]), put(padded), tolerance
+        Entries.padded(row, column, values),
+        to_device(inverses),
+        to_device(factor[..., width:]),
+        to_device(padded),
+        tolerance,
     )
     return (np.asarray(x)[: rhs.size] * unit)[np.argsort(order)], jax.device_get(report)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo._arrays import Array, Host, pytree, to_device
 from jaxgeo.solvers.sparse import Matrix, bucket, rows_matrix
 
 LONGEST = 12  # cells; a longer bridge would weigh little, and widen the band of every matrix that holds it
@@ -29,7 +29,7 @@ class Bridges:
         found = [*_of_rows(east, north, number, aspect**2), *_of_rows(north.T, east.T, number.T, aspect**-2)]
         nodes, weights = map(np.concatenate, zip(*found, strict=True))
         spare = bucket(weights.size) - weights.size
-        return cls(put(np.pad(nodes, ((0, spare), (0, 0)))), put(np.pad(weight * weights, (0, spare))))
+        return cls(to_device(np.pad(nodes, ((0, spare), (0, 0)))), to_device(np.pad(weight * weights, (0, spare))))
 
     def __call__(self, surface: Array) -> Array:
         change = jnp.sum(surface.ravel()[self.nodes] * _SIGNS, axis=1)

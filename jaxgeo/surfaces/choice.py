@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo._arrays import Host, put
+from jaxgeo._arrays import Host, to_device
 from jaxgeo.errors import InputError, check_fraction
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
@@ -45,7 +45,7 @@ class Choice:
             bridges = roughness.bridges_of(self.dip_coupling * across_grain(self.tension, self.elongation)[0])
             roughness = dataclasses.replace(roughness, bridges=bridges)
         if self.elongation > 1:
-            grain = put([math.radians(self.azimuth + cuts.grid.rotation), self.elongation])
+            grain = to_device([math.radians(self.azimuth + cuts.grid.rotation), self.elongation])
             roughness = dataclasses.replace(roughness, grain=grain)
         return roughness
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Array, Host, is_double, put, pytree
+from jaxgeo._arrays import Array, Host, is_double, pytree, to_device
 from jaxgeo.errors import InputError, count
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
@@ -43,12 +43,12 @@ class PickMisfit(Term):
         if weights is None:
             weights = pick_weights(cuts.grid, picks, rows_matrix(nodes, shares, cuts.grid.size), variance)
         weights = np.broadcast_to(np.asarray(weights, float), len(picks)) * shares.any(axis=1)
-        return cls(put(picks.value), put(weights), put(nodes), put(shares))
+        return cls(to_device(picks.value), to_device(weights), to_device(nodes), to_device(shares))
 
     def padded(self) -> "PickMisfit":
         """With weightless picks added up to a round number, so that like problems share a compilation."""
         spare = bucket(self.values.size) - self.values.size
-        return jax.tree.map(lambda part: put(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1))), self)
+        return jax.tree.map(lambda part: to_device(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1))), self)
 
     def sample(self, surface: Array) -> Array:
         """The surface at each pick, from nodes on the pick's own side of every fault."""

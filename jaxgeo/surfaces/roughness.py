@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, Host, put, pytree, static
+from jaxgeo._arrays import Array, Host, pytree, static, to_device
 from jaxgeo.errors import check_fraction
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
@@ -54,8 +54,10 @@ class Roughness(Term):
         east = CUT * cuts.east + VOID * (held.void[:, 1:] | held.void[:, :-1])
         north = CUT * cuts.north + VOID * (held.void[1:] | held.void[:-1])
         east, north = jax.device_put((east.astype(np.int8), north.astype(np.int8)))
-        levelling = held.levelling and (put(held.levelling[0]), put(held.levelling[1]))
-        return cls(put(float(tension)), put(float(coupling)), east, north, levelling, cuts.grid.dy / cuts.grid.dx)
+        levelling = held.levelling and (to_device(held.levelling[0]), to_device(held.levelling[1]))
+        return cls(
+            to_device(float(tension)), to_device(float(coupling)), east, north, levelling, cuts.grid.dy / cuts.grid.dx
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -189,7 +191,7 @@ def _assembled(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], scale:
     return sparse.dia_array((bands.reshape(len(offsets), -1), offsets), shape=(ny * nx, ny * nx)).tocsr()
 
 
-def shaking(rows: Matrix, weights: Host) -> Callable[[np.random.Generator], Host]:
+def perturbation(rows: Matrix, weights: Host) -> Callable[[np.random.Generator], Host]:
     """A random force whose covariance is the energy's Hessian. Stencils that only fill a void are left still."""
     roots = np.sqrt(weights) * (weights > 10 * FILL * np.median(weights))
     return lambda random: rows.T @ (roots * random.normal(size=roots.size))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, einsum, put, pytree
+from jaxgeo._arrays import Array, einsum, pytree, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.solvers.sparse import Entries, Matrix
@@ -51,11 +51,11 @@ class SurfaceEquations(Term):
         firmest = FIRMEST / np.where(size > 0, size, LEAST_SIZE) * (weights > 0)
         return cls(
             rows=Entries.of(rows),
-            values=put(-np.concatenate([term.residual.constant for term in terms])),
-            variances=put(np.divide(1, weights, out=np.zeros(weights.size), where=statistical & (weights > 0))),
-            firmest=put(np.where(statistical, firmest, np.minimum(weights, firmest))),
-            scalars=put(whole[:, surface.grid.size :].toarray()),
-            smoothing=put(1.0),
+            values=to_device(-np.concatenate([term.residual.constant for term in terms])),
+            variances=to_device(np.divide(1, weights, out=np.zeros(weights.size), where=statistical & (weights > 0))),
+            firmest=to_device(np.where(statistical, firmest, np.minimum(weights, firmest))),
+            scalars=to_device(whole[:, surface.grid.size :].toarray()),
+            smoothing=to_device(1.0),
         )
 
     def residuals(self, surface: Array) -> Array:

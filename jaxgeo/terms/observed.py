@@ -12,7 +12,7 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 from numpy.typing import ArrayLike
 
-from jaxgeo._arrays import Array, put, pytree, static
+from jaxgeo._arrays import Array, pytree, static, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.model.layers import Model
@@ -96,7 +96,7 @@ class UsersData(Term):
         def residuals(maps: Array, scalars: Array) -> Array:
             return observed.residuals(template.model(Parameters(maps, scalars)))
 
-        return cls(Traced.of(residuals, put(margin.crop(example.maps)), put(example.scalars)), margin)
+        return cls(Traced.of(residuals, to_device(margin.crop(example.maps)), to_device(example.scalars)), margin)
 
     def residuals(self, parameters: Parameters) -> Array:
         return self.function(self.margin.crop(parameters.maps), parameters.scalars)

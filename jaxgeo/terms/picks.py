@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo._arrays import Array, Host, pytree, to_device
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sampling
@@ -42,13 +42,13 @@ class Wells(Term):
         nodes, shares = sampling(cuts, wells.x, wells.y)
         crowded = np.pad(crowded, (0, len(wells) - crowded.size))
         return cls(
-            depths=put(wells.value),
-            nodes=put(nodes),
-            shares=put(shares),
-            variances=put(wells.std**2),
-            firmest=put(np.where(crowded, CROWDED_WEIGHT, EXACT_WEIGHT)),
-            stopped_short=put(np.arange(len(wells)) >= len(picks or ())),
-            smoothing=put(1.0),
+            depths=to_device(wells.value),
+            nodes=to_device(nodes),
+            shares=to_device(shares),
+            variances=to_device(wells.std**2),
+            firmest=to_device(np.where(crowded, CROWDED_WEIGHT, EXACT_WEIGHT)),
+            stopped_short=to_device(np.arange(len(wells)) >= len(picks or ())),
+            smoothing=to_device(1.0),
         )
 
     @property
@@ -83,7 +83,7 @@ class Wells(Term):
     def changed(self, **of_picks: Host) -> "Wells":
         """With other values of these arrays at the picks. The wells that stopped short keep theirs."""
         whole = {name: np.r_[new, np.asarray(getattr(self, name))[len(new) :]] for name, new in of_picks.items()}
-        return dataclasses.replace(self, **{name: put(values) for name, values in whole.items()})
+        return dataclasses.replace(self, **{name: to_device(values) for name, values in whole.items()})
 
     def tie(self, surface: Array, lower: Array, upper: Array) -> Array:
         """Move the nodes around exact wells as little as will meet them, keeping within the limits."""

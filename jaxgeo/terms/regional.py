@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree, static
+from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device
 from jaxgeo.solvers.sparse import rows_matrix
 
 
@@ -30,7 +30,9 @@ class RegionalFit:
         emphasis = np.broadcast_to(emphasis, len(shares))
         freedom = np.sum(modes * (normal(functions, shares * emphasis[:, None], len(modes)) @ modes))
         bends = bool(freedom < modes.any(axis=0).sum() - 0.01)
-        return cls(put(functions), put(shares), put(modes), put(emphasis), put(freedom), bends)
+        return cls(
+            to_device(functions), to_device(shares), to_device(modes), to_device(emphasis), to_device(freedom), bends
+        )
 
     @classmethod
     def none(cls, stations: int) -> "RegionalFit":

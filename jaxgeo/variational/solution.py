@@ -29,7 +29,7 @@ class Solution:
         return self._system.split(self._x)
 
     def _realization(self, variance: float, random: np.random.Generator) -> "Solution":
-        solved = constrained(self._system.shaken(variance, random), 1e-3, self._x)
+        solved = constrained(self._system.perturbed(variance, random), 1e-3, self._x)
         return Solution(solved.convergence, self._system, solved.x)
 
     def __getitem__(self, expression: Expression) -> Any:

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, Host, put
+from jaxgeo._arrays import Array, Host, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.solvers.sparse import Entries, Stencil, bucket
 from jaxgeo.solvers.stiff import LARGEST_CLUSTER, StiffMultigrid, clusters
-from jaxgeo.surfaces.roughness import shaking
+from jaxgeo.surfaces.roughness import perturbation
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.expressions import MAX_SCALARS, Scalar
 from jaxgeo.variational.surface import Surface
@@ -76,16 +76,18 @@ class System:
             self._prepared = weights, built
         force = self.rhs - self.matrix @ start + self.rows.T @ (weights * (targets - self.rows @ start))
         force = np.pad(force, (0, padded_size(self._lattice) - self.size))
-        padded = put(np.pad(weights, (0, bucket(weights.size) - weights.size)))
-        move, report = _solve(*self._operator, padded, self._prepared[1], put(force), tolerance, self.relief(start))
+        padded = to_device(np.pad(weights, (0, bucket(weights.size) - weights.size)))
+        move, report = _solve(
+            *self._operator, padded, self._prepared[1], to_device(force), tolerance, self.relief(start)
+        )
         return start + np.asarray(move)[: self.size], jax.device_get(report)
 
-    def shaken(self, variance: float, random: np.random.Generator) -> "System":
+    def perturbed(self, variance: float, random: np.random.Generator) -> "System":
         """The same system, with every weak equation's target moved by the deviation that its weight implies."""
         other, weak = copy.copy(self), (self.weights < self.firmest) & ~self.inequality & (self.weights > 0)
         for term in self._fixed:
-            shake = shaking(term.residual.matrix(self.unknowns), term.relative(self._variance))
-            other.rhs = other.rhs + np.sqrt(variance) * shake(random)
+            perturb = perturbation(term.residual.matrix(self.unknowns), term.relative(self._variance))
+            other.rhs = other.rhs + np.sqrt(variance) * perturb(random)
         deviations = np.sqrt(variance / np.where(weak, self.weights, np.inf))
         other.targets = self.targets + deviations * random.normal(size=weak.size)
         return other

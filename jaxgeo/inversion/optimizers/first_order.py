@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, put
+from jaxgeo._arrays import Array, to_device
 from jaxgeo.errors import InputError
-from jaxgeo.inversion.calibration import Calibration
-from jaxgeo.inversion.gauss_newton import UNMEASURABLE, State, Status, with_new_scalars
-from jaxgeo.inversion.limits import allowed
-from jaxgeo.inversion.linear import Point, Response, evaluate
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.calibration import Calibration
+from jaxgeo.inversion.optimizers.gauss_newton import UNMEASURABLE, State, Status, with_new_scalars
+from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate
+from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.parameters import Parameters
 
 STEPS = 100  # updates in one iteration
@@ -63,7 +63,7 @@ class FirstOrder:
         promise = -0.5 * jnp.sum(origin.gradient * step.change.maps)
         negligible = UNMEASURABLE + NEGLIGIBLE * reached.value
         status = Status.CONVERGED if gain < negligible and promise < 10 * negligible else Status.ITERATION_LIMIT
-        return reached, state._replace(gain=gain, promise=promise, status=put(int(status)))
+        return reached, state._replace(gain=gain, promise=promise, status=to_device(int(status)))
 
 
 def checked_optimizer(optimizer: Any) -> Any:

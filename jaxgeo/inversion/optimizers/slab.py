@@ -7,16 +7,16 @@ import dataclasses
 
 import numpy as np
 
-from jaxgeo._arrays import Host, put, rms
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Host, rms, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.descent import Outcome, Settings, residual
-from jaxgeo.inversion.gauss_newton import Status
-from jaxgeo.inversion.linear import Point, evaluate
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.preconditioner import slab_response
-from jaxgeo.inversion.tuning import residuals
+from jaxgeo.inversion.optimizers.gauss_newton import Status
+from jaxgeo.inversion.optimizers.linear import Point, evaluate
+from jaxgeo.inversion.optimizers.preconditioner import slab_response
+from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.box import bounded_step
 from jaxgeo.terms.gravity import GravityMisfit
@@ -27,15 +27,15 @@ STEADY = 0.02  # the fit has ended when an iteration lowers the residual by less
 WEAKEST = 0.3  # of the greatest contrast; where the contrast is less, corrections shrink with it
 REFIT = 0.3  # of the residual: how closely the result's own field is fitted
 
-_slab_response = kept(slab_response)
-_correction_fields = kept(GravityMisfit.correction_fields)
-_bounded_step = kept(bounded_step)
+_slab_response = cached_jit(slab_response)
+_correction_fields = cached_jit(GravityMisfit.correction_fields)
+_bounded_step = cached_jit(bounded_step)
 
 
 def iterate(setup: Setup, settings: Settings) -> Outcome:
     """Fit the data, and then fit the field of that result, which keeps only the detail that gravity can see."""
     problem, slabs = setup.problem, _Slabs(setup, settings)
-    objective = problem.objective.with_smoothings([put(0.0)] * len(problem.start.maps))
+    objective = problem.objective.with_smoothings([to_device(0.0)] * len(problem.start.maps))
     goal = 0.0 if settings.find_noise else rms(setup.data.noise)
     point, has_ended = slabs.fit(objective, problem.start, goal, densities=True)
     parameters = point.parameters
@@ -109,5 +109,5 @@ class _Slabs:
         for k, tie in enumerate(self._ties):
             if tie:
                 maps[k] += tie(np.asarray(objective.wells[k].misses(inner[k]))[: self._problem.pick_counts[k]])
-        inner[:] = self._problem.tied(put(inner))
-        return evaluate(objective, parameters._replace(maps=put(maps)))
+        inner[:] = self._problem.tied(to_device(inner))
+        return evaluate(objective, parameters._replace(maps=to_device(maps)))

@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from scipy import special
 
-from jaxgeo._arrays import Array, Host, put, pytree, static
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, pytree, static, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.grid import Grid
 
@@ -37,7 +37,7 @@ class Bands:
         series = np.where(orders > 0, 2, 1) * special.ive(orders, durations)
         east = along_x / half_range * ~cuts.east
         north = along_y / half_range * ~cuts.north
-        return cls(put(east), put(north), put(series / series.sum(axis=0)), grid)
+        return cls(to_device(east), to_device(north), to_device(series / series.sum(axis=0)), grid)
 
     @property
     def count(self) -> int:
@@ -76,4 +76,4 @@ def _widths(grid: Grid) -> Host:
     return 2.0 ** np.arange(1 + int(np.log2(max(WIDEST * max(grid.shape), 1))))
 
 
-columns_of = kept(Bands.columns)
+columns_of = cached_jit(Bands.columns)

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxgeo._arrays import Host, put
+from jaxgeo._arrays import Host, to_device
 from jaxgeo.geometry.folds import Folds, block_folds
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sample
-from jaxgeo.inversion.contact import Contact
 from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
 from jaxgeo.inversion.transfer.likelihood import PickModel, Regression
+from jaxgeo.inversion.unknowns.contact import Contact
 
 FEWEST_PICKS = 6  # with fewer, hiding some tells nothing
 MOST_REFITTED = 200  # picks up to which the scales are chosen anew in each fold; with more, one fold barely moves them
@@ -62,7 +62,9 @@ class Evidence:
     def guides(self, apparent: Host | None, reference: Host | None = None) -> Host:
         """`[picks, bands + 3]`: the bands of the apparent surface's departure from the reference, and a plane."""
         reference = self.reference if reference is None else reference
-        columns = np.asarray(columns_of(self.bands, put(0 * reference if apparent is None else apparent - reference)))
+        columns = np.asarray(
+            columns_of(self.bands, to_device(0 * reference if apparent is None else apparent - reference))
+        )
         return np.transpose([self.at_picks(column) for column in columns[-PLANE if apparent is None else 0 :]])
 
     def regression(self, apparent: Host | None, guess: Regression | None = None) -> Regression:

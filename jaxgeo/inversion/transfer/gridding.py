@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
 
-from jaxgeo._arrays import Array, Host, einsum, put, pytree
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, einsum, pytree, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.margin import Margin
-from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.limits import Limits
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.preconditioner import HELD
+from jaxgeo.inversion.optimizers.preconditioner import HELD
 from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
+from jaxgeo.inversion.unknowns.constraints import Constraints
+from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import FILL, Roughness
@@ -93,19 +93,23 @@ def transfer_for(
             smoothing, tension = float(apparent[0].priors[k].smoothing), float(prior.roughness.tension)
             damping = gravity[k] + margin.crop(np.asarray(prior.damping))
         roughness = Roughness.of(cuts, held, tension, float(prior.roughness.coupling))
-        priors.append(Smoothness(roughness, put(smoothing), put(reference), put(damping), put(0.0), k, bare))
+        priors.append(
+            Smoothness(
+                roughness, to_device(smoothing), to_device(reference), to_device(damping), to_device(0.0), k, bare
+            )
+        )
         sizes, axes = linalg.eigh(covariance)
         all_bands.append(bands)
         means.append(mean)
         roots.append(axes * np.sqrt(np.maximum(sizes, 0)))
 
     data = tuple(dataclasses.replace(term, margin=bare) for term in joint.data)
-    limits: Limits = jax.tree.map(lambda limit: put(margin.crop(np.asarray(limit))), joint.limits)
-    gridding = Objective(None, tuple(priors), data, put(1.0), limits, None, bare)
+    limits: Limits = jax.tree.map(lambda limit: to_device(margin.crop(np.asarray(limit))), joint.limits)
+    gridding = Objective(None, tuple(priors), data, to_device(1.0), limits, None, bare)
     gridding = gridding.with_smoothings([prior.smoothing for prior in priors])
     prepared = FixedPreconditioner(tuple(_preconditioner(gridding, k) for k in range(len(priors))))
     gridding = dataclasses.replace(gridding, preconditioner=prepared)
-    return Transfer(gridding, tuple(all_bands), put(means), put(roots), put(surfaces))
+    return Transfer(gridding, tuple(all_bands), to_device(means), to_device(roots), to_device(surfaces))
 
 
 def _coefficients(evidence: Evidence, found: Regression, apparent: Host, reference: Host) -> tuple[Host, Host]:
@@ -121,7 +125,7 @@ def _coefficients(evidence: Evidence, found: Regression, apparent: Host, referen
 def _preconditioner(gridding: Objective, k: int) -> Preconditioner:
     prior, smoothing = gridding.priors[k], float(gridding.priors[k].smoothing)
     fixed = ~gridding.limits.unfixed().free[k]
-    energy = smoothing * prior.roughness + Damping(put(np.asarray(prior.damping) + HELD * smoothing * fixed))
+    energy = smoothing * prior.roughness + Damping(to_device(np.asarray(prior.damping) + HELD * smoothing * fixed))
     if wells := gridding.wells.get(k):
         energy += PickMisfit(wells.depths, wells.weights * ~wells.stopped_short, wells.nodes, wells.shares)
     own = [one.term for one in gridding.data if isinstance(one, OnMap) and one.index == k]
@@ -129,6 +133,6 @@ def _preconditioner(gridding: Objective, k: int) -> Preconditioner:
     return Preconditioner.of(energy, more=equations[0] if equations else None)
 
 
-@kept
+@cached_jit
 def _gravity_diagonal(objective: Objective, parameters: Parameters) -> Array:
     return objective.preconditioner.gravity_diagonal(objective, parameters)

@@ -15,7 +15,7 @@ from jaxgeo.geometry.grid import Grid, nearest_filled
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.polygons import area
 from jaxgeo.geometry.sampling import sample, sampling
-from jaxgeo.inversion.unknown import UnknownTop
+from jaxgeo.inversion.unknowns.kinds import UnknownTop
 from jaxgeo.model.checks import depths, where
 from jaxgeo.model.layers import Body, Model, Slot
 from jaxgeo.model.parameters import get

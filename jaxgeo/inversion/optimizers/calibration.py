@@ -17,10 +17,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, einsum, put, pytree, static
-from jaxgeo._programs import kept, returnable
-from jaxgeo.inversion.linear import TOLERANCE, Load, Point, Response, respond_to_each, stacked, warm
+from jaxgeo._arrays import Array, einsum, pytree, static, to_device
+from jaxgeo._programs import cached_jit, returnable
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, Load, Point, Response, respond_to_each, stacked, warm
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.box import bounded_step
 
@@ -62,17 +62,19 @@ class Sensitivities(NamedTuple):
 
 def sensitivities(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> Sensitivities:
     """`guesses`, `[2, chosen, maps, y, x]`, are the held and the unheld moves from which the solves start."""
-    loads = [load._replace(tolerance=put(TOLERANCE)) for load in unit_loads(objective, calibration, point, guesses)]
+    loads = [
+        load._replace(tolerance=to_device(TOLERANCE)) for load in unit_loads(objective, calibration, point, guesses)
+    ]
     return combined(objective, calibration, respond_to_each(objective, point, loads))
 
 
 def unit_loads(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> list[Load]:
     """One more of each chosen scalar while the data hold the maps; and again while they do not, if that differs."""
     units = np.eye(point.parameters.scalars.size)[list(calibration.chosen)]
-    held = [warm(point, guesses[0, k])._replace(scalars=put(unit)) for k, unit in enumerate(units)]
+    held = [warm(point, guesses[0, k])._replace(scalars=to_device(unit)) for k, unit in enumerate(units)]
     if not isinstance(objective.data_weight, jax.core.Tracer) and objective.data_weight == 0:
         return held
-    return held + [load._replace(start=guesses[1, k], data_weight=put(0.0)) for k, load in enumerate(held)]
+    return held + [load._replace(start=guesses[1, k], data_weight=to_device(0.0)) for k, load in enumerate(held)]
 
 
 def combined(objective: Objective, calibration: Calibration, responses: list[Response]) -> Sensitivities:
@@ -81,7 +83,7 @@ def combined(objective: Objective, calibration: Calibration, responses: list[Res
     return _combined(objective, calibration, responses[:count], responses[-count:])
 
 
-@kept
+@cached_jit
 def _combined(
     objective: Objective, calibration: Calibration, all_held: list[Response], all_unheld: list[Response]
 ) -> Sensitivities:
@@ -124,7 +126,7 @@ def conditions(found: Sensitivities, survey_gradient: Parameters, data_gradient:
     return along(found.unheld, data_gradient) + found.survey_share * along(found.unheld, survey_gradient)
 
 
-@kept
+@cached_jit
 def calibrated(
     calibration: Calibration, point: Point, step: Response, found: Sensitivities, strides: Strides
 ) -> tuple[Response, Strides]:

@@ -5,10 +5,10 @@ import dataclasses
 import jax
 import numpy as np
 
-from jaxgeo._arrays import Host, put
-from jaxgeo.inversion.linear import Point
+from jaxgeo._arrays import Host, to_device
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.tuning import residuals
+from jaxgeo.inversion.optimizers.linear import Point
+from jaxgeo.inversion.weights.tuning import residuals
 
 OUTLYING = 3.0  # a station that misses by more than this many deviations counts as if it missed by just this many
 MEDIAN_TO_DEVIATION = 1.4826  # for the sizes of Gaussian errors
@@ -39,7 +39,7 @@ def with_stiffness(objective: Objective, stiffness: dict[int, Host]) -> Objectiv
     """With these weights of roughness at the nodes of these maps."""
     roughness = [prior.roughness for prior in objective.priors]
     for k, weights in stiffness.items():
-        roughness[k] = dataclasses.replace(roughness[k], stiffness=put(weights))
+        roughness[k] = dataclasses.replace(roughness[k], stiffness=to_device(weights))
     return objective.with_priors(roughness=roughness)
 
 

@@ -7,11 +7,11 @@ from basin import GRID, NOISE, PICKS, STATIONS, TRUTH, WELLS, X, Y, at, bump, er
 from scipy import optimize
 
 import jaxgeo as jg
-from jaxgeo.inversion import regional_bases
 from jaxgeo.inversion.build import Data, build
-from jaxgeo.inversion.calibration import dot
-from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.limits import Limits, allowed
+from jaxgeo.inversion.optimizers.calibration import dot
+from jaxgeo.inversion.regionals import bases
+from jaxgeo.inversion.unknowns.constraints import constraints
+from jaxgeo.inversion.unknowns.limits import Limits, allowed
 
 
 def stack(upper, lower, densities=(2100, 2400, 2700), **options):
@@ -111,7 +111,7 @@ def test_gradient_and_sensitivity_of_every_kind_of_unknown(random, check_gradien
         jg.Model(GRID, model(jg.UnknownTop(picks=PICKS, deeper_than=PICKS[:2]), cover=law).layers, bodies=[body])
     )
     data = Data(stations, random.normal(size=60), np.full(60, 0.1), "bouguer", 1e-3)
-    regional = regional_bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise)
+    regional = bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise)
     problem = build(known, known, data, regional).problem
     objective = problem.objective.with_smoothings(np.full(4, 1e-6))
     here = problem.start._replace(maps=problem.start.maps + random.uniform(-100, 100, problem.start.maps.shape))

@@ -9,21 +9,21 @@ import dataclasses
 import jax
 import numpy as np
 
-from jaxgeo._arrays import Host, put
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Host, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.descent import residual
-from jaxgeo.inversion.linear import evaluate
-from jaxgeo.inversion.preconditioner import slab_response
+from jaxgeo.inversion.optimizers.linear import evaluate
+from jaxgeo.inversion.optimizers.preconditioner import slab_response
 from jaxgeo.model.parameters import Parameters
 
 SPREADS = 2.0  # the mean may move by this many deviations of the slab's relief, and of the picks
 UNDERESTIMATE = 3.0  # and by this many times the slab's correction, since a slab understates deep, narrow relief
 LEAST_ROOM = 10.0  # metres
 
-_slab_response = kept(slab_response)
+_slab_response = cached_jit(slab_response)
 
 
 def slab_relief(setup: Setup) -> Host:
@@ -58,6 +58,6 @@ def with_mean_depths(setup: Setup, relief: Host) -> Setup:
             lower[k] = max(lower[k], scalars[k] - room - LEAST_ROOM)
             upper[k] = min(upper[k], scalars[k] + room + LEAST_ROOM)
             maps[k] = reference + scalars[k]
-    calibration = dataclasses.replace(problem.calibration, lower=put(lower), upper=put(upper))
-    start = Parameters(put(problem.objective.limits.project(maps)), put(scalars))
+    calibration = dataclasses.replace(problem.calibration, lower=to_device(lower), upper=to_device(upper))
+    start = Parameters(to_device(problem.objective.limits.project(maps)), to_device(scalars))
     return dataclasses.replace(setup, problem=dataclasses.replace(problem, start=start, calibration=calibration))

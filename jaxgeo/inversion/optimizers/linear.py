@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, put
-from jaxgeo._programs import kept, returnable
+from jaxgeo._arrays import Array, to_device
+from jaxgeo._programs import cached_jit, returnable
 from jaxgeo._threads import as_here
-from jaxgeo.inversion.limits import Freedom, allowed
 from jaxgeo.inversion.objective import Objective, curvature, energy
+from jaxgeo.inversion.unknowns.limits import Freedom, allowed
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.cg import conjugate_gradients
 
@@ -73,24 +73,35 @@ class Response(NamedTuple):
 def unloaded(point: Point) -> Load:
     nothing = jnp.zeros_like(point.gradient)
     scalars = jnp.zeros_like(point.parameters.scalars)
-    return Load(nothing, scalars, jnp.zeros_like(point.difference), nothing, nothing, put(1), put(1.0), put(TOLERANCE))
+    return Load(
+        nothing,
+        scalars,
+        jnp.zeros_like(point.difference),
+        nothing,
+        nothing,
+        to_device(1),
+        to_device(1.0),
+        to_device(TOLERANCE),
+    )
 
 
 def warm(point: Point, guess: Array) -> Load:
     """No load yet, for a solve that starts from the last iteration's answer."""
-    return unloaded(point)._replace(start=guess, tolerance=put(WARM_TOLERANCE))
+    return unloaded(point)._replace(start=guess, tolerance=to_device(WARM_TOLERANCE))
 
 
 def evaluate(objective: Objective, parameters: Parameters) -> Point:
     """The point at the nearest parameters that keep to the limits."""
-    return search(objective, parameters, jnp.zeros_like(parameters.maps), _blank(objective, parameters), put(False))[0]
+    return search(
+        objective, parameters, jnp.zeros_like(parameters.maps), _blank(objective, parameters), to_device(False)
+    )[0]
 
 
 def _blank(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
-    return objective.survey.noise if objective.survey else put(np.zeros(0)), parameters
+    return objective.survey.noise if objective.survey else to_device(np.zeros(0)), parameters
 
 
-@kept
+@cached_jit
 def search(
     objective: Objective, origin: Parameters, move: Array, survey: tuple[Array, Parameters], is_current: Array
 ) -> tuple[Point, Array, Array]:
@@ -203,7 +214,7 @@ def _allowed(freedom: Freedom, move: Array) -> Array:
     return allowed(freedom.projector.astype(move.dtype), move)
 
 
-respond = kept(solve_load)
+respond = cached_jit(solve_load)
 
 
 def respond_to_each(objective: Objective, point: Point, loads: Sequence[Load]) -> list[Response]:

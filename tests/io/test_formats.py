@@ -215,7 +215,7 @@ def test_the_samples_from_other_programs(cases, capsys):
 
 def test_a_model_stored_in_format_1_opens_whole_and_serves_a_project():
     model, (x, y) = (
-        jg.read_model(Path(__file__).parent / "data/model_format_1.nc"),
+        jg.read_model(Path(__file__).parents[1] / "data/model_format_1.nc"),
         np.meshgrid([0, 1e3, 2e3, 3e3], [0, 1e3, 2e3]),
     )
     layers = [

@@ -4,9 +4,9 @@ from basin import GRID, PICKS, STATIONS, TRUTH, X, Y, bump, error, invert, model
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
-from jaxgeo.inversion import regional_wavelength
-from jaxgeo.inversion.constraints import constraints
-from jaxgeo.inversion.regional_bases import fit
+from jaxgeo.inversion.regionals import wavelength as regional_wavelength
+from jaxgeo.inversion.regionals.bases import fit
+from jaxgeo.inversion.unknowns.constraints import constraints
 
 U, V = STATIONS.x / 1e4, STATIONS.y / 1e4
 SURVEYS = np.where(U > 1.2, "east", "west")

@@ -10,10 +10,10 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.grid import nearest_filled
-from jaxgeo.inversion.contact import Contact
-from jaxgeo.inversion.densities import Density
-from jaxgeo.inversion.limits import Limits
-from jaxgeo.inversion.unknown import UnknownTop, unknowns
+from jaxgeo.inversion.unknowns.contact import Contact
+from jaxgeo.inversion.unknowns.densities import Density
+from jaxgeo.inversion.unknowns.kinds import UnknownTop, unknowns
+from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.checks import check_names, checked, density_of, depths, where, without_blanks
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get, substituted

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.points import Stations
-from jaxgeo.inversion.constraints import Constraints
-from jaxgeo.inversion.regional_bases import finest_knots, span, splines
+from jaxgeo.inversion.regionals.bases import finest_knots, span, splines
+from jaxgeo.inversion.unknowns.constraints import Constraints
 from jaxgeo.solvers.sparse import rows_matrix
 
 FEWEST = 12  # stations over known ground that cross-validation needs

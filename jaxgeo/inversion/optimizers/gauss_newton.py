@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, put
-from jaxgeo._programs import kept, returnable
-from jaxgeo.inversion.calibration import Calibration, Strides, calibrated, combined, unit_loads
-from jaxgeo.inversion.linear import Point, Response, respond_to_each, search, unloaded
+from jaxgeo._arrays import Array, to_device
+from jaxgeo._programs import cached_jit, returnable
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.calibration import Calibration, Strides, calibrated, combined, unit_loads
+from jaxgeo.inversion.optimizers.linear import Point, Response, respond_to_each, search, unloaded
 from jaxgeo.model.parameters import Parameters
 
 TOLERANCE = 2e-5  # converged is a step that moves no node by more than this share of its map's range
@@ -53,14 +53,14 @@ class State(NamedTuple):
 def first_state(calibration: Calibration, parameters: Parameters) -> State:
     count = len(calibration.chosen)
     return State(
-        damping=put(np.zeros(parameters.maps.shape)),
-        failures=put(0),
-        guesses=put(np.zeros((2, count, *parameters.maps.shape))),
-        last_shifts=put(np.zeros(count)),
-        longest_shifts=put(np.full(count, np.inf)),
-        gain=put(np.inf),
-        promise=put(np.inf),
-        status=put(int(Status.ITERATION_LIMIT)),
+        damping=to_device(np.zeros(parameters.maps.shape)),
+        failures=to_device(0),
+        guesses=to_device(np.zeros((2, count, *parameters.maps.shape))),
+        last_shifts=to_device(np.zeros(count)),
+        longest_shifts=to_device(np.full(count, np.inf)),
+        gain=to_device(np.inf),
+        promise=to_device(np.inf),
+        status=to_device(int(Status.ITERATION_LIMIT)),
     )
 
 
@@ -68,7 +68,9 @@ def unrestrained(state: State) -> State:
     """For a changed objective, to which the damping and the limits on the scalars' strides do not apply."""
     nothing = np.zeros(state.last_shifts.shape)
     return state._replace(
-        damping=put(np.zeros(state.damping.shape)), last_shifts=put(nothing), longest_shifts=put(nothing + np.inf)
+        damping=to_device(np.zeros(state.damping.shape)),
+        last_shifts=to_device(nothing),
+        longest_shifts=to_device(nothing + np.inf),
     )
 
 
@@ -83,8 +85,8 @@ def newton_step(
     load = unloaded(point)._replace(force=force, diagonal=diagonal, rounds=rounds)
     units = unit_loads(objective, calibration, point, state.guesses)
     if exact:
-        load = load._replace(tolerance=put(EXACT_TOLERANCE))
-        units = [unit._replace(tolerance=put(EXACT_WARM_TOLERANCE)) for unit in units]
+        load = load._replace(tolerance=to_device(EXACT_TOLERANCE))
+        units = [unit._replace(tolerance=to_device(EXACT_WARM_TOLERANCE)) for unit in units]
     step, *responses = respond_to_each(objective, point, [load, *units])
     if not responses:
         return step, state
@@ -100,12 +102,12 @@ def take_step(
     """Search along the step, and judge how it went."""
     origin = with_new_scalars(calibration, point.parameters, step)
     survey = point.difference, point.survey_gradient
-    is_current = put(not origin.corrections.size)  # a mean depth changes only the priors
+    is_current = to_device(not origin.corrections.size)  # a mean depth changes only the priors
     reached, gain, promise = search(objective, origin, step.change.maps, survey, is_current)
     return reached, _judged(objective, reached, step, state._replace(gain=gain, promise=promise))
 
 
-@kept
+@cached_jit
 def _second_order(objective: Objective, parameters: Parameters, difference: Array) -> Array:
     """Little holds the margin, so a negative curvature there would send it far away."""
     margin = objective.margin
@@ -114,7 +116,7 @@ def _second_order(objective: Objective, parameters: Parameters, difference: Arra
     return jnp.where(is_inner, curvature, jnp.maximum(curvature, 0))
 
 
-@kept
+@cached_jit
 def _load(gradient: Array, second_order: Array, state: State) -> tuple[Array, Array, Array]:
     """After a step that failed, the next is the plainest: one solve, with a Hessian that is surely positive."""
     failed = state.failures > 0
@@ -122,13 +124,13 @@ def _load(gradient: Array, second_order: Array, state: State) -> tuple[Array, Ar
     return -gradient, diagonal, jnp.where(failed, 1, ROUNDS).astype(state.failures.dtype)
 
 
-@kept
+@cached_jit
 def with_new_scalars(calibration: Calibration, parameters: Parameters, step: Response) -> Parameters:
     scalars = jnp.clip(parameters.scalars + step.change.scalars, calibration.lower, calibration.upper)
     return Parameters(parameters.maps, scalars)
 
 
-@kept
+@cached_jit
 def _judged(objective: Objective, point: Point, step: Response, state: State) -> State:
     maps, move = point.parameters.maps, step.change.maps
     gain, promise = state.gain, jnp.abs(state.promise)

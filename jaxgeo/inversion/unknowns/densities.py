@@ -9,7 +9,7 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.inversion.unknown import UnknownDensity
+from jaxgeo.inversion.unknowns.kinds import UnknownDensity
 from jaxgeo.model.checks import density_of
 from jaxgeo.model.density import DepthLaw, as_law, density_at
 from jaxgeo.model.layers import Layer, Slot

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import ndimage
 
-from jaxgeo._arrays import Array, Host, put, pytree
+from jaxgeo._arrays import Array, Host, pytree, to_device
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.prism import G
@@ -57,7 +57,7 @@ class FlatLayerPreconditioner:
         spacing = np.sqrt((np.ptp(u) + 1) * (np.ptp(v) + 1) / len(stations))
         weights = np.bincount(grid.nearest(stations.x, stations.y), noise**-2.0, grid.size).reshape(grid.shape)
         coverage = ndimage.gaussian_filter(weights / weights.sum(), max(spacing, LEAST_BLUR))
-        return cls(tuple(multigrids), put(coverage), put(stations.elevation.mean()))
+        return cls(tuple(multigrids), to_device(coverage), to_device(stations.elevation.mean()))
 
     def response(self, survey: GravityMisfit, parameters: Parameters) -> tuple[Array, Array]:
         """s² and h at each node of each map."""

@@ -150,7 +150,7 @@ def test_a_full_disk_loses_nothing_and_other_inputs_are_refused(tmp_path, monkey
 
 def test_a_checkpoint_of_format_1_resumes(tmp_path):
     """It was saved by release 0.1.0, while the smoothing was being chosen."""
-    folder, seen = shutil.copytree(Path(__file__).parent / "data/checkpoint_format_1", tmp_path / "saved"), []
+    folder, seen = shutil.copytree(Path(__file__).parents[1] / "data/checkpoint_format_1", tmp_path / "saved"), []
     with np.load(folder / "inputs.npz") as given:
         unknown, data = jg.UnknownTop(picks=jg.Picks(PICKS.x, PICKS.y, given["depths"])), given["gravity"]
     resumed = invert(unknown, data, checkpoint=folder, progress=seen.append)

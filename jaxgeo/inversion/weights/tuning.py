@@ -15,11 +15,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, Host, put, rms
-from jaxgeo._programs import kept
+from jaxgeo._arrays import Array, Host, rms, to_device
+from jaxgeo._programs import cached_jit
 from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.linear import Point, Response, respond_to_each, warm
 from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.linear import Point, Response, respond_to_each, warm
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.regional import RegionalFit
 
@@ -97,7 +97,7 @@ class Tuner:
         if self.state["settled"] and chosen.any():
             height = math.log(smoothing[chosen][0] * (noisier * np.median(noise)) ** 2)
             smoothing *= np.where(chosen, math.exp(RUNG * round(height / RUNG) - height), 1)
-        return _smoothed(objective.with_survey(noise=put(noise * noisier)), smoothing)
+        return _smoothed(objective.with_survey(noise=to_device(noise * noisier)), smoothing)
 
     def _least_factor(self, objective: Objective, point: Point) -> float:
         """The least by which the smoothing may be multiplied."""
@@ -117,13 +117,13 @@ class Tuner:
         bending = np.asarray(_bending(objective.priors, point.parameters.maps + step.change.maps - references))
         chosen = self._chosen[:, None, None]
         loads = (
-            warm(point, put(self.state["probe"]))._replace(observed=put(signs)),
-            warm(point, put(self.state["bending"]))._replace(force=put(chosen * bending)),
+            warm(point, to_device(self.state["probe"]))._replace(observed=to_device(signs)),
+            warm(point, to_device(self.state["bending"]))._replace(force=to_device(chosen * bending)),
         )
         probe, relaxed = jax.device_get(respond_to_each(objective, point, loads))
         self.state |= {"probe": probe.change.maps, "bending": relaxed.change.maps}
 
-        freedom = residuals(objective.survey.regional, put(signs))[1] @ probe.field
+        freedom = residuals(objective.survey.regional, to_device(signs))[1] @ probe.field
         less_freedom = np.sum(chosen * probe.change.maps * np.asarray(_bending(objective.priors, probe.change.maps)))
         # The second form also counts the wells' misfit, but a rough solve cannot inflate it.
         worse_fit = min(forces @ relaxed.field, np.sum(bending * relaxed.change.maps))
@@ -145,7 +145,7 @@ def residuals(regional: RegionalFit, difference: Array) -> tuple[Host, Host]:
 
 
 def _smoothed(objective: Objective, smoothings: Host) -> Objective:
-    return objective.with_smoothings([put(value) for value in smoothings])
+    return objective.with_smoothings([to_device(value) for value in smoothings])
 
 
 def _flat_layer(objective: Objective, parameters: Parameters) -> tuple[Host, Host]:
@@ -160,15 +160,15 @@ def _balancing(objective: Objective, strength: Host, depth: Host, wavenumber: Ho
     return strength * np.exp(-2 * wavenumber * depth) / wavenumber**power
 
 
-_force = kept(RegionalFit.force)
+_force = cached_jit(RegionalFit.force)
 
 
-@kept
+@cached_jit
 def _response(preconditioner: Any, survey: Any, parameters: Parameters) -> tuple[Array, Array]:
     return preconditioner.response(survey, parameters)
 
 
-@kept
+@cached_jit
 def _bending(priors: Any, change: Array) -> Array:
     """The force that each map's roughness exerts against a change of shape."""
     return jnp.stack(

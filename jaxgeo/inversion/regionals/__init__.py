@@ -1,0 +1,1 @@
+"""Regional fields: their kinds, their basis functions, and the choice of a wavelength."""
