@@ -48,7 +48,7 @@ class Plain:
         return cls(roughness, misfit, prepared, surface, convergence)
 
     def departures(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
-        """Of realizations from the surface, for a roughness perturbed by its `variance` and picks by their deviations."""
+        """Of realizations from the surface, with the roughness perturbed by `variance` and picks by their errors."""
         perturb, rows = perturbation(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
         doubt = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
 

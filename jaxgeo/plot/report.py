@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+from jaxgeo.inversion.result import Inversion
+
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
 table { border-collapse: collapse }
@@ -16,8 +18,9 @@ img { max-width: 100% }
 """
 
 
-def page(project: str, text: str, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
-    title = escape(f"Inversion of {project}")
+def page(result: Inversion, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
+    title = escape(f"Inversion of {result.record.title}")
+    text = result.record.attributes.get("project", "")
     verdicts = [
         "<p><strong>{} of {}.</strong> {}</p>".format(*map(escape, (one["part"].title(), one["name"], one["verdict"])))
         for one in summary["unknowns"]

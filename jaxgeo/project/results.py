@@ -65,9 +65,7 @@ def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) 
 
             wanted = unknowns(record.model)
             images = sheets.inversion(result, wanted, record.stations, record.observed, record.realizations)
-            drawn[0].write_text(
-                report.page(record.title, record.attributes.get("project", ""), summary, images), "utf-8"
-            )
+            drawn[0].write_text(report.page(result, summary, images), "utf-8")
             drawn[1].write_bytes(images["Map"])
             drawn[2].write_bytes(images["Section"])
 

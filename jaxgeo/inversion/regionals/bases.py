@@ -12,7 +12,7 @@ from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations, columns, numbered
 from jaxgeo.geometry.sampling import sampling
-from jaxgeo.inversion.regionals import kinds as kinds
+from jaxgeo.inversion.regionals import kinds
 from jaxgeo.model.checks import filled
 from jaxgeo.terms.regional import RegionalFit, normal
 from jaxgeo.variational.bases import cubic
