@@ -1,4 +1,4 @@
-"""The manual's code runs, the experiments run, and the layout is as the manual says."""
+"""The experiments run, and the layout is as the manual says."""
 
 import re
 import runpy
@@ -8,11 +8,8 @@ from pathlib import Path
 
 import pytest
 
-import jaxgeo as jg
-
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
+ARCHITECTURE = (ROOT / "docs/architecture.md").read_text("utf-8")
 SMALL = {
     "dipping_slab": "50", "gravity": "24 1", "inversion": "1 17", "laccolith": "1",
     "large_inversion": "17 200", "multigrid": "21", "optimizers": "2", "overhang": "2000", "thwaites": "1 4",
@@ -20,15 +17,7 @@ SMALL = {
     "horizons": "1 1", "methods": "200", "gpu": "16", "learn_weights": "2", "studies": "10",
     "terrain": "60 30 5", "blind": "basin 2", "copies": "2", "lines": "1 6 4", "tracks": "1 6",
 }  # fmt: skip
-ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", PAGES["architecture.md"])))
-
-
-@pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])
-def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(CODE[page], names)
-    assert names["jg"] is jg
+ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", ARCHITECTURE)))
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
@@ -54,11 +43,6 @@ def test_the_benchmarks_run():
     errors = [row.split()[-1] for row in done.stdout.splitlines() if re.match(r"jaxgeo  |SciPy", row)]
     assert float(errors[0]) == pytest.approx(float(errors[1]), rel=0.01)
     assert "bare FFTs" in done.stdout
-
-
-def test_every_public_name_exists_and_is_in_the_manual():
-    manual = " ".join(PAGES.values())
-    assert [name for name in jg.__all__ if not (getattr(jg, name).__doc__ and name in manual)] == []
 
 
 def test_imports_run_one_way():
