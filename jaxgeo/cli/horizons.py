@@ -54,7 +54,7 @@ def horizon(options: Namespace) -> None:
             ", like the faults" * bool(files),
         )
     sign = 1 if positive == "down" else -1
-    picks = Picks(points.picks.x, points.picks.y, points.picks.value * sign)
+    picks = Picks(points.picks.x, points.picks.y, points.picks.value * sign, names=points.picks.names)
     LOG.info(
         "%s of %r, positive %s, and %s", count(len(picks), "pick"), points.name, positive, count(len(faults), "fault")
     )

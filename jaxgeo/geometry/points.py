@@ -40,23 +40,34 @@ def numbered(labels: Any, size: int, name: str, noun: str) -> tuple[Host, Host]:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Picks:
-    """Values of a surface at map positions. `std` is each pick's standard deviation; 0 means exact."""
+    """Values of a surface at map positions. `std` is each pick's standard deviation; 0 means exact.
+
+    `names` are those of the wells, one for each pick. They only label maps and sections.
+    """
 
     x: Host
     y: Host
     value: Host
     std: Host
+    names: Host | None = None
 
-    def __init__(self, x: ArrayLike, y: ArrayLike, value: ArrayLike, std: ArrayLike = 0.0) -> None:
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike, value: ArrayLike, std: ArrayLike = 0.0, *, names: ArrayLike | None = None
+    ) -> None:
         vars(self).update(columns("picks", x=x, y=y, value=value, std=std))
         if self.std.min() < 0:
             raise InputError(f"picks: a standard deviation cannot be negative, but one is {self.std.min():g}")
+        if names is not None:
+            if np.size(names) != len(self):
+                raise InputError(f"picks: x has {len(self)} values, but names has {np.size(names)}")
+            vars(self).update(names=np.ravel(names).astype(str))
 
     def __len__(self) -> int:
         return self.x.size
 
     def __getitem__(self, which: Any) -> "Picks":
-        return Picks(self.x[which], self.y[which], self.value[which], self.std[which])
+        names = None if self.names is None else self.names[which]
+        return Picks(self.x[which], self.y[which], self.value[which], self.std[which], names=names)
 
 
 def joined(*parts: Picks) -> Picks:

@@ -16,6 +16,7 @@ import xarray as xr
 
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError
+from jaxgeo.geometry.points import Picks
 
 CHECKPOINT_FORMAT = 2
 _FIRST_RELEASE = "0.1.0"  # every digest begins with it
@@ -112,6 +113,8 @@ def _digest(digest: Any, value: Any, depth: int) -> None:
         inner = value.__code__, value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]
     elif isinstance(value, types.CodeType):
         inner = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, Picks):  # the wells' names change no result
+        inner = "Picks", [item for item in vars(value).items() if item[0] != "names"]
     elif dataclasses.is_dataclass(value) or isinstance(value, dict):
         inner = type(value).__name__, [*(value if isinstance(value, dict) else vars(value)).items()]
     elif isinstance(value, list | tuple | frozenset):

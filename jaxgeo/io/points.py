@@ -16,6 +16,8 @@ from jaxgeo.io.rows import complete_rows, one_horizon, own_coordinates, places_o
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table
 
+_MOST_NAMED_PICKS = 10_000  # more are no wells that a map could name, and their names are slow to read
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -42,7 +44,7 @@ class Points:
         is_moved = frame.reprojects(self.map_unit, self.crs)
         return replace(
             self,
-            picks=Picks(x, y, self.picks.value, self.picks.std),
+            picks=Picks(x, y, self.picks.value, self.picks.std, names=self.picks.names),
             map_unit=frame.unit or self.map_unit,
             crs=frame.crs or self.crs,
             as_given=own_coordinates(self.picks.x, self.picks.y, self.map_unit) if is_moved else self.as_given,
@@ -135,8 +137,10 @@ def read_points(
         spread *= units.ratio(table.heading(std).unit, unit, f"{table}: {table.heading(std).name}")
         taken += f"; deviations from {table.listed([std])}"
     remark(f"{table}: {count(keep.sum(), 'point')}; {taken}")
-    picks = Picks(places.x[keep], places.y[keep], values[keep], spread[keep])
-    return Points(picks, value_name(table, value), unit, places.unit, table.rows(keep), places.crs)
+    rows = table.rows(keep)
+    wells = names_of(rows) if len(rows) <= _MOST_NAMED_PICKS else None
+    picks = Picks(places.x[keep], places.y[keep], values[keep], spread[keep], names=wells)
+    return Points(picks, value_name(table, value), unit, places.unit, rows, places.crs)
 
 
 def value_name(table: Table, column: int) -> str:
@@ -157,7 +161,7 @@ def read_depths(
     scale = units.factor(points.unit, units.LENGTH, f"{path}: {points.name}")
     sign = units.downward(points.name, positive, str(path))
     picks = points.picks
-    return Picks(picks.x, picks.y, picks.value * scale * sign, picks.std * scale)
+    return Picks(picks.x, picks.y, picks.value * scale * sign, picks.std * scale, names=picks.names)
 
 
 def read_places(path: PathLike, frame: Frame, xy: Sequence[str] | None = None, crs: str = "") -> tuple[Host, Host]:
