@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from _cases import from_published
 from matplotlib.figure import Figure
 
 
@@ -15,9 +16,13 @@ def arguments(*defaults):
 
 
 def case(name):
-    folder = Path(os.environ.get("JAXGEO_DATA", "no folder")) / "cases" / name
-    if not folder.is_dir():
-        sys.exit("skipped: set JAXGEO_DATA to the folder that holds cases/")
+    """The folder of a case: in the data folder if JAXGEO_DATA names one, and else made from the published files."""
+    if data_folder := os.environ.get("JAXGEO_DATA"):
+        folder = Path(data_folder) / "cases" / name
+    else:
+        folder = from_published(name, Path(__file__).parent / "output" / name)
+    if folder is None or not folder.is_dir():
+        sys.exit(f"skipped: {name} needs JAXGEO_DATA to name a folder that holds cases/{name}")
     return folder
 
 

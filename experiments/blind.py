@@ -4,7 +4,7 @@ Each case is inverted with its project's own settings. `moho` and `bonin` hide t
 hides each quarter of its wells. `valley` and `basin` are synthetic, and are scored at every node. Each real case names
 its source in its SOURCE.txt.
 
-usage: JAXGEO_DATA=FOLDER python experiments/blind.py [CASES [REALIZATIONS]]
+usage: [JAXGEO_DATA=FOLDER] python experiments/blind.py [CASES [REALIZATIONS]]
 """
 
 import tempfile

@@ -1,7 +1,7 @@
 """The four Claudius horizons as one stack with their dips (picks by G. Caumon; survey by WesternGeco, courtesy of
 Geoscience Australia). Each is given sparse picks of its own, and scored on the rest, as RMS.
 
-usage: JAXGEO_DATA=FOLDER python experiments/claudius.py [SPACING]
+usage: [JAXGEO_DATA=FOLDER] python experiments/claudius.py [SPACING]
 """
 
 import warnings

@@ -1,13 +1,12 @@
 """Konovalov's (2014) iteration: the percentage of picks beyond the tolerance, by iteration and by ω.
 
 The scenes have 1, 10 and 120 dipping normal and reverse faults that die out at their tips. Claudius horizon D has its
-real fault (G. Caumon; WesternGeco, courtesy of Geoscience Australia), and is left out unless the data folder is named.
+real fault (G. Caumon; WesternGeco, courtesy of Geoscience Australia), which is downloaded if need be.
 He reached about 10% at iteration 7. "soft" is Mallet's form.
 
 usage: python experiments/horizons.py [SCENES [OMEGAS]]
 """
 
-import os
 import time
 import warnings
 
@@ -39,7 +38,7 @@ def faulted(number, picks=1300, size=10_000.0):
 
 
 cases = {f"{number} faults": faulted(number, 1300 if scenes > 1 else 100) for number in (1, 10, 120)[:scenes]}
-if scenes > 3 and os.environ.get("JAXGEO_DATA"):
+if scenes > 3:
     picks = jg.read_picks(case("claudius") / "DPoints.csv")
     cases["Claudius D"] = jg.Picks(picks.x, picks.y, -picks.value), jg.read_meshes(case("claudius") / "Fault.ts"), 10.0
 

@@ -3,7 +3,7 @@
 In each draw, 15% of the stretches of 300 soundings are hidden, and the mean error there is reported. A spike is a node
 with soundings in its cell that lies 300 m outside the range of all within a quarter of a degree.
 
-usage: JAXGEO_DATA=FOLDER python experiments/tracks.py [DRAWS [STRIDE]]
+usage: [JAXGEO_DATA=FOLDER] python experiments/tracks.py [DRAWS [STRIDE]]
 """
 
 import warnings

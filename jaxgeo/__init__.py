@@ -12,6 +12,7 @@ from jaxgeo._version import __version__ as __version__
 _MODULES = {
     "cache": ("use_cache",),
     "errors": ("DataWarning", "InputError"),
+    "examples": ("fetch_example",),
     "geometry.faults": ("Faults",),
     "geometry.grid": ("Grid",),
     "geometry.points": ("Picks", "Stations"),
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from jaxgeo.cache import use_cache as use_cache
     from jaxgeo.errors import DataWarning as DataWarning
     from jaxgeo.errors import InputError as InputError
+    from jaxgeo.examples import fetch_example as fetch_example
     from jaxgeo.geometry.faults import Faults as Faults
     from jaxgeo.geometry.grid import Grid as Grid
     from jaxgeo.geometry.points import Picks as Picks
