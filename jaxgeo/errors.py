@@ -15,11 +15,39 @@ LOG = logging.getLogger("jaxgeo")  # the command line prints it
 
 
 class InputError(ValueError):
-    """An argument or a file cannot be used. The message names it and the cause."""
+    """An argument or a file cannot be used.
+
+    The message names the argument or the file, and the cause. The command line prints it and exits with status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     jg.Grid((0, 100, 0, 100), spacing=-5)
+    ... except jg.InputError as error:
+    ...     print(error)
+    spacing must be a positive number, not -5
+    """
 
 
 class DataWarning(UserWarning):
-    """A result was produced, but something about it needs the user's attention."""
+    """A result was produced, but something about it needs your attention.
+
+    It reports such things as points that were merged or left out, a fault block without picks, and a solve that did
+    not converge.
+
+    Examples
+    --------
+    A script can treat every such warning as an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", jg.DataWarning)
+    ...     try:
+    ...         jg.interpolate_by("sectors", jg.Picks([2, 8, 50], 5, 100), jg.Grid((0, 10, 0, 10), 1))
+    ...     except jg.DataWarning as warning:
+    ...         print(warning)
+    left out 1 pick outside the region
+    """
 
 
 @dataclass(frozen=True)

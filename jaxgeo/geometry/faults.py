@@ -23,10 +23,39 @@ SLENDER = 25.0
 
 @dataclass(frozen=True, init=False, eq=False)
 class Faults:
-    """Fault traces in map view, each an (n, 2) array of x and y.
+    """Fault traces in map view, across which a surface may jump.
 
-    A trace that ends where it starts is a heave polygon, whose inside is the fault face. It encloses a
-    real block instead if its number is in `blocks`, or if it holds picks and is under four times as long as wide.
+    A trace may end inside the map, branch, and cross others. To separate two blocks it must reach the border or
+    another trace. A point exactly on a trace belongs to its west side, or to the south side of an east-west trace.
+
+    A trace that ends where it starts is a heave polygon, whose inside is the fault face. It encloses a real block
+    instead if its number is in `blocks`, or if it holds picks and is less than four times as long as it is wide.
+
+    Parameters
+    ----------
+    lines : iterable of array_like, optional
+        Each trace as an (n, 2) array of x and y, in map units. By default there are none.
+    blocks : iterable of int, optional
+        The positions in `lines`, counted from 0, of the closed traces that enclose real blocks. By default none.
+
+    Attributes
+    ----------
+    lines : tuple of ndarray
+        The traces, without points that repeat the one before.
+    blocks : frozenset of int
+        As given.
+
+    See Also
+    --------
+    read_faults : Read traces from a file.
+
+    Examples
+    --------
+    >>> faults = jg.Faults([[(0, 510), (1000, 490)], [(300, 0), (320, 250), (300, 504)]])
+    >>> len(faults)
+    2
+    >>> faults.lines[1].shape
+    (3, 2)
     """
 
     lines: tuple[Host, ...]

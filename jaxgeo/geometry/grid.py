@@ -19,13 +19,44 @@ _SLACK = 1e-6  # of a cell: coordinates printed to a few decimals still meet the
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """Nodes every `spacing` over `region` = (west, east, south, north).
+    """A regular grid of nodes, on which surfaces and fields have their values.
 
-    `spacing` is one number or (dx, dy). The first node is the south-west corner. Where the spacing does
-    not divide the region, the grid reaches a little further east and north. Arrays on it are `[y, x]`.
+    The first node is the south-west corner. Arrays on the grid are indexed ``[y, x]``, with y ascending.
 
-    A `rotation` turns it anticlockwise, in degrees, about its first node. `x`, `y` and `region` are as before that
-    turn; `nodes` gives the places on the map. Gridding takes a rotated grid, but models and fields do not.
+    Parameters
+    ----------
+    region : (west, east, south, north)
+        In map units, which are metres for a gravity model. Where the spacing does not divide the region, the grid
+        reaches a little further east and north.
+    spacing : float or (dx, dy)
+        The distance between nodes, in map units.
+    rotation : float, default 0
+        In degrees anticlockwise about the first node. `x`, `y` and `region` are as before that turn, and `nodes` gives
+        the places on the map. Gridding takes a rotated grid, but models and fields do not.
+
+    Attributes
+    ----------
+    x0, y0 : float
+        The first node, in map units.
+    dx, dy : float
+        The spacing, in map units.
+    nx, ny : int
+        The numbers of columns and of rows.
+    rotation : float
+        In degrees anticlockwise.
+
+    Raises
+    ------
+    InputError
+        If the region is reversed, or the grid would have more than 20 million nodes.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 1000, 0, 500), spacing=100)
+    >>> print(grid)
+    11 × 6 nodes, spacing 100, region 0/1000/0/500
+    >>> grid.shape
+    (6, 11)
     """
 
     x0: float
@@ -55,7 +86,29 @@ class Grid:
     def at(
         cls, origin: Sequence[float], spacing: Sequence[float], shape: Sequence[int], rotation: float = 0.0
     ) -> "Grid":
-        """From its first node, (dx, dy) and (ny, nx)."""
+        """Make a grid from its first node, its spacing and its shape, as the header of a file gives them.
+
+        Parameters
+        ----------
+        origin : (x0, y0)
+            The first node, in map units.
+        spacing : (dx, dy)
+            In map units.
+        shape : (ny, nx)
+            The numbers of rows and of columns.
+        rotation : float, default 0
+            In degrees anticlockwise about the first node.
+
+        Returns
+        -------
+        Grid
+            With exactly these nodes. The arguments are not checked.
+
+        Examples
+        --------
+        >>> jg.Grid.at((500, 200), (50, 100), (3, 5)).region
+        (500.0, 700.0, 200.0, 400.0)
+        """
         grid = cls((0, 1, 0, 1), 1, rotation=rotation)
         vars(grid).update(
             zip(("x0", "y0", "dx", "dy"), map(float, (*origin, *spacing)), strict=True), ny=shape[0], nx=shape[1]
@@ -64,7 +117,24 @@ class Grid:
 
     @classmethod
     def like(cls, data: xr.DataArray | xr.Dataset) -> "Grid":
-        """The grid of an xarray object with evenly spaced coordinates `x` and `y`."""
+        """Find the grid of an xarray object.
+
+        Parameters
+        ----------
+        data : xarray.DataArray or xarray.Dataset
+            With evenly spaced coordinates ``x`` and ``y``, in either order, and perhaps a coordinate ``rotation``.
+
+        Returns
+        -------
+        Grid
+            With the same nodes, in ascending order.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 1000, 0, 500), 100)
+        >>> jg.Grid.like(grid.label(0.0)) == grid
+        True
+        """
         ends, steps = [], []
         for name in "xy":
             if name not in data.coords or data[name].ndim != 1 or data[name].size < 2:
@@ -84,7 +154,26 @@ class Grid:
 
     @classmethod
     def around(cls, x: Host, y: Host, spacing: float | Sequence[float] | None = None) -> "Grid":
-        """A grid with round coordinates that holds the points."""
+        """Make a grid that holds some points, with its nodes at multiples of the spacing.
+
+        Parameters
+        ----------
+        x, y : ndarray
+            The points, in map units.
+        spacing : float or (dx, dy), optional
+            In map units. By default it is a round number near a quarter of the distance between the points, kept to
+            about 100 to 1,000 cells along the longer side.
+
+        Returns
+        -------
+        Grid
+            The smallest such grid.
+
+        Examples
+        --------
+        >>> jg.Grid.around(np.array([130, 870]), np.array([40, 410]), spacing=100).region
+        (100.0, 900.0, 0.0, 500.0)
+        """
         region = np.array([x.min(), x.max(), y.min(), y.max()])
         extent = max(np.ptp(x), np.ptp(y))
         if spacing is None:
@@ -98,22 +187,27 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of an array on the grid, ``(ny, nx)``."""
         return self.ny, self.nx
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return self.ny * self.nx
 
     @property
     def x(self) -> Host:
+        """The x of each column in map units, before any rotation."""
         return self.x0 + self.dx * np.arange(self.nx)
 
     @property
     def y(self) -> Host:
+        """The y of each row in map units, before any rotation."""
         return self.y0 + self.dy * np.arange(self.ny)
 
     @property
     def region(self) -> tuple[float, float, float, float]:
+        """The west, east, south and north of the outermost nodes in map units, before any rotation."""
         return self.x0, float(self.x[-1]), self.y0, float(self.y[-1])
 
     def __str__(self) -> str:
@@ -122,11 +216,41 @@ class Grid:
         return f"{self.nx} × {self.ny} nodes, spacing {spacing}, region {describe_region(self.region)}{turned}"
 
     def to_map(self, x: ArrayLike, y: ArrayLike) -> tuple[Host, Host]:
-        """Where the rotation takes these places."""
+        """Apply the grid's rotation to points.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Coordinates before the turn, in map units.
+
+        Returns
+        -------
+        x, y : ndarray
+            Their places on the map. Without a rotation they are unchanged.
+
+        Examples
+        --------
+        >>> x, y = jg.Grid((0, 100, 0, 100), 10, rotation=30).to_map(100, 0)
+        >>> print(f"{x:.1f} {y:.1f}")
+        86.6 50.0
+        """
         return self._turned(np.asarray(x, float), np.asarray(y, float), self.rotation)
 
     def nodes(self) -> tuple[Host, Host]:
-        """The x and y on the map of every node."""
+        """Give the place of every node on the map.
+
+        Returns
+        -------
+        x, y : ndarray, shape (ny, nx)
+            In map units, after any rotation.
+
+        Examples
+        --------
+        >>> x, y = jg.Grid((0, 200, 0, 100), 100).nodes()
+        >>> x
+        array([[  0., 100., 200.],
+               [  0., 100., 200.]])
+        """
         return self.to_map(*np.meshgrid(self.x, self.y))
 
     def _turned(self, x: Host, y: Host, degrees: float) -> tuple[Host, Host]:
@@ -136,39 +260,159 @@ class Grid:
         return self.x0 + turned.real, self.y0 + turned.imag
 
     def locate(self, x: ArrayLike, y: ArrayLike) -> tuple[Host, Host]:
-        """Map coordinates as fractional column and row numbers, in float64 whatever JAX uses."""
+        """Convert map coordinates to fractional column and row numbers.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units.
+
+        Returns
+        -------
+        column, row : ndarray
+            Counted from 0 at the first node. They are float64, whatever precision JAX uses.
+
+        Examples
+        --------
+        >>> jg.Grid((0, 1000, 0, 500), 100).locate([250], [400])
+        (array([2.5]), array([4.]))
+        """
         x, y = self._turned(np.asarray(x, float), np.asarray(y, float), -self.rotation)
         return (x - self.x0) / self.dx, (y - self.y0) / self.dy
 
     def positions(self, x: ArrayLike, y: ArrayLike) -> Host:
-        """The same as `[points, 2]`."""
+        """Convert map coordinates to fractional column and row numbers, in one array.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units.
+
+        Returns
+        -------
+        ndarray, shape (..., 2)
+            The column and the row of each point, as `locate` gives them.
+
+        Examples
+        --------
+        >>> jg.Grid((0, 1000, 0, 500), 100).positions([250], [400])
+        array([[2.5, 4. ]])
+        """
         return np.stack(self.locate(x, y), axis=-1)
 
     def nearest(self, x: ArrayLike, y: ArrayLike) -> Host:
-        """The flat number of the node nearest to each point."""
+        """Find the node nearest to each point.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units. A point beyond the grid takes a node on its border.
+
+        Returns
+        -------
+        ndarray of int
+            Indices into a flattened ``[y, x]`` array.
+
+        Examples
+        --------
+        >>> jg.Grid((0, 1000, 0, 500), 100).nearest([210, 0], [0, 90])
+        array([ 2, 11])
+        """
         u, v = self.locate(x, y)
         return np.asarray(np.ravel_multi_index((v.round().astype(int), u.round().astype(int)), self.shape, "clip"))
 
     def contains(self, x: ArrayLike, y: ArrayLike) -> Host:
+        """Tell which points lie on the grid.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units.
+
+        Returns
+        -------
+        ndarray of bool
+            True for the points within the outermost nodes, or on the border.
+
+        Examples
+        --------
+        >>> jg.Grid((0, 1000, 0, 500), 100).contains([1000, 1001], [0, 0])
+        array([ True, False])
+        """
         u, v = self.locate(x, y)
         return (u >= -_SLACK) & (u <= self.nx - 1 + _SLACK) & (v >= -_SLACK) & (v <= self.ny - 1 + _SLACK)
 
     def window(self, first_column: int, last_column: int, first_row: int, last_row: int) -> "Grid":
-        """The grid over these columns and rows, which may lie beyond this one's."""
+        """Take a part of the grid, or extend it.
+
+        Parameters
+        ----------
+        first_column, last_column, first_row, last_row : int
+            Counted from 0, with both ends included. They may lie beyond this grid.
+
+        Returns
+        -------
+        Grid
+            With the same spacing and rotation, and at least two nodes each way.
+
+        Examples
+        --------
+        >>> jg.Grid((0, 1000, 0, 500), 100).window(-1, 3, 2, 5).region
+        (-100.0, 300.0, 200.0, 500.0)
+        """
         origin = self.to_map(self.x0 + self.dx * first_column, self.y0 + self.dy * first_row)
         shape = max(int(last_row - first_row), 1) + 1, max(int(last_column - first_column), 1) + 1
         return Grid.at([*map(float, origin)], (self.dx, self.dy), shape, self.rotation)
 
     def label(self, values: Any, name: str | None = None, **attributes: str) -> xr.DataArray:
-        """Values at the nodes, or one for them all, as an xarray grid."""
+        """Give values at the nodes their coordinates.
+
+        Parameters
+        ----------
+        values : array_like
+            A ``[y, x]`` array, or anything that broadcasts to one. It is copied.
+        name : str, optional
+            The name of the variable. By default it has none.
+        **attributes : str
+            Its attributes, such as ``units="m"``.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over ``(y, x)``. That of a rotated grid also has a coordinate ``rotation``.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 1000, 0, 500), 100)
+        >>> depth = grid.label(2000 + 0.1 * grid.x, "depth", units="m")
+        >>> float(depth.sel(x=300, y=0))
+        2030.0
+        """
         values = np.array(np.broadcast_to(values, self.shape))
         turn = {"rotation": ((), self.rotation, {"about": [self.x0, self.y0]})} if self.rotation else {}
         return xr.DataArray(values, {"y": self.y, "x": self.x, **turn}, ("y", "x"), name, attributes)
 
     def take(self, values: Any, name: str) -> Host:
-        """A number, an array of this shape or an xarray grid as float64 values for these nodes.
+        """Bring a number, an array or an xarray grid onto these nodes, and check that it fits.
 
-        An xarray grid with other nodes is resampled bilinearly. A number stays a number.
+        Parameters
+        ----------
+        values : float, array_like or xarray.DataArray
+            An array must have the grid's shape. An xarray grid must cover this one, and is resampled bilinearly if
+            its nodes differ.
+        name : str
+            What to call the values in the message of an error.
+
+        Returns
+        -------
+        ndarray
+            In float64, over ``[y, x]``. A single number stays one, without dimensions.
+
+        Examples
+        --------
+        >>> coarse = jg.Grid((0, 200, 0, 200), 200).label([0, 10])
+        >>> jg.Grid((0, 200, 0, 200), 100).take(coarse, "the guide")[0]
+        array([ 0.,  5., 10.])
         """
         if isinstance(values, xr.DataArray) and values.ndim == 2 and {"x", "y"} <= set(values.coords):
             source = Grid.like(values)
@@ -188,7 +432,24 @@ class Grid:
         return values
 
     def resampled(self, data: xr.DataArray) -> Host:
-        """An xarray grid at these nodes, bilinearly; blank beyond the outer half of its border cells."""
+        """Resample an xarray grid at these nodes, bilinearly.
+
+        Parameters
+        ----------
+        data : xarray.DataArray
+            Over ``x`` and ``y``, in the same coordinate system. Unlike in `take`, it need not cover this grid.
+
+        Returns
+        -------
+        ndarray, shape (ny, nx)
+            NaN beside its blanks, and more than half a cell beyond its border.
+
+        Examples
+        --------
+        >>> coarse = jg.Grid((0, 200, 0, 200), 200).label([0, 10])
+        >>> jg.Grid((0, 400, 0, 200), 100).resampled(coarse)[0]
+        array([ 0.,  5., 10., 10., nan])
+        """
         source, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
         if source == self:
             return values

@@ -40,9 +40,45 @@ def numbered(labels: Any, size: int, name: str, noun: str) -> tuple[Host, Host]:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Picks:
-    """Values of a surface at map positions. `std` is each pick's standard deviation; 0 means exact.
+    """Values of a surface at scattered places, such as well tops or seismic picks.
 
-    `names` are those of the wells, one for each pick. They only label maps and sections.
+    Each argument is an array with an entry for every pick, or one number for them all. Indexing with a slice, a mask
+    or a list of numbers gives a subset.
+
+    Parameters
+    ----------
+    x, y : array_like
+        East and north, in map units. For an inversion they are in metres.
+    value : array_like
+        In any unit for gridding. For an inversion it is the depth in metres, positive down.
+    std : array_like, default 0
+        The standard deviation of each value, in the same unit. A pick with 0 is exact.
+    names : array_like of str, optional
+        The name of each pick's well. They only label maps and sections. By default there are none.
+
+    Attributes
+    ----------
+    x, y, value, std : ndarray
+        Float64 vectors of one length.
+    names : ndarray of str or None
+        As given.
+
+    Raises
+    ------
+    InputError
+        If there are no picks, the lengths differ, a number is not finite, or a standard deviation is negative.
+
+    See Also
+    --------
+    read_picks : Read picks from a file.
+
+    Examples
+    --------
+    >>> picks = jg.Picks(x=[100, 450, 800], y=[200, 700, 300], value=[2010, 2045, 1990], std=2)
+    >>> len(picks)
+    3
+    >>> picks[picks.value > 2000].x
+    array([100., 450.])
     """
 
     x: Host
@@ -76,7 +112,35 @@ def joined(*parts: Picks) -> Picks:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Stations:
-    """Where gravity is measured, in metres. `elevation` is positive up."""
+    """The places at which a field is measured or is to be computed.
+
+    Indexing with a slice, a mask or a list of numbers gives a subset.
+
+    Parameters
+    ----------
+    x, y : array_like
+        East and north, in metres. Arrays of several dimensions are flattened.
+    elevation : array_like, default 0
+        In metres above depth 0, positive up. One number serves for all the stations.
+
+    Attributes
+    ----------
+    x, y, elevation : ndarray
+        Float64 vectors of one length.
+
+    See Also
+    --------
+    read_stations : Read stations and their readings from a file.
+
+    Examples
+    --------
+    A station 50 m above every node of a grid:
+
+    >>> x, y = jg.Grid((0, 1000, 0, 500), 100).nodes()
+    >>> stations = jg.Stations(x, y, elevation=50)
+    >>> len(stations)
+    66
+    """
 
     x: Host
     y: Host

@@ -12,7 +12,37 @@ from jaxgeo.errors import InputError
 
 @dataclass(frozen=True, init=False, eq=False)
 class Mesh:
-    """A triangulated surface: `vertices` as (n, 3) x, y and depth, and `triangles` as (m, 3) vertex numbers from 0."""
+    """A triangulated surface: a fault, or a horizon that a grid cannot hold.
+
+    Parameters
+    ----------
+    vertices : array_like, shape (n, 3)
+        The x, y and depth of each vertex. Depth is positive down.
+    triangles : array_like of int, shape (m, 3)
+        The three vertices of each triangle, counted from 0.
+    name : str, default ""
+        It appears in files, tables and messages.
+
+    Attributes
+    ----------
+    vertices, triangles : ndarray
+        As given, in floats and in integers.
+    name : str
+        As given.
+
+    See Also
+    --------
+    read_meshes, write_meshes, fit_horizon
+
+    Examples
+    --------
+    A plane fault that dips east at 45 degrees:
+
+    >>> corners = [(0, 0, 500), (0, 900, 500), (800, 0, 1300), (800, 900, 1300)]
+    >>> fault = jg.Mesh(corners, [(0, 1, 2), (1, 3, 2)], "main")
+    >>> fault.triangles.shape
+    (2, 3)
+    """
 
     vertices: Host
     triangles: Host

@@ -32,13 +32,31 @@ MOST_LEARNT = 2000  # picks around which windows are fitted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Separation(Displayed):
-    """What `predict_depth` found."""
+    """Depth predicted from fields, as `predict_depth` returns it.
 
-    depth: xr.DataArray  # tied to the picks and the limits
+    Attributes
+    ----------
+    depth : xarray.DataArray
+        The prediction, tied to the picks and kept within the limits. It is in the units of the picks.
+    untied : xarray.DataArray
+        The regression alone.
+    degree : int
+        That of the polynomial background.
+    coefficients : ndarray
+        The change of depth for a unit of each field.
+    criteria : pandas.DataFrame
+        A row for each degree. ``error`` is the RMS miss at the picks, and ``blind_error`` that at a pick left out.
+        ``gain`` is how many times better the fit is than that of the background alone. ``field_left`` is the RMS of
+        the first field about a polynomial, and ``local_spread`` the deviation of the prediction in that field's units.
+        ``background_correlation`` is that of the background with the picks. ``coefficient_1`` and so on are the
+        coefficients, and ``sound`` says whether the degree may be chosen.
+    """
+
+    depth: xr.DataArray
     untied: xr.DataArray
     degree: int
-    coefficients: Host  # the change of depth for a unit of each field
-    criteria: pd.DataFrame  # a row for each degree
+    coefficients: Host
+    criteria: pd.DataFrame
 
     @property
     def _main_map(self) -> xr.DataArray:
@@ -54,10 +72,53 @@ class Separation(Displayed):
 def predict_depth(
     fields: Fields, picks: Picks, *, degree: int | None = None, min_depth: Any = None, max_depth: Any = None
 ) -> Separation:
-    """Depth as a multiple of each field plus a polynomial background, fitted at the picks and then tied to them.
+    """Predict depth from fields that correlate with it, such as gravity, without a model of the densities.
 
-    The result is on the first field's grid. Unless given, the `degree` is the lowest that is sound by the book's
-    criteria and predicts a pick left out nearly as well as any.
+    Depth is taken to be a multiple of each field plus a polynomial background. That is fitted to the picks by least
+    squares, and the smoothest correction then ties it to them.
+
+    Parameters
+    ----------
+    fields : xarray.DataArray, or a list of them
+        Grids without blanks, in any units. The result is on the nodes of the first.
+    picks : Picks
+        Known depths, at least three more than there are fields.
+    degree : int, optional
+        That of the background, from 0 to 6. By default it is the lowest that is sound by Matusevich's criteria, and
+        that predicts a pick left out nearly as well as any.
+    min_depth, max_depth : float, array or xarray.DataArray, optional
+        Limits at which the result is clipped, in the units of the picks. By default there are none.
+
+    Returns
+    -------
+    Separation
+        The ``depth``, the coefficients, and the criteria for each degree.
+
+    Warns
+    -----
+    DataWarning
+        If the fields predict depth little better than the background alone.
+
+    See Also
+    --------
+    learn_transforms : For a relation that is learnt on one area and used on another.
+
+    References
+    ----------
+    Matusevich (1988), sections 3.1 and 3.2.
+
+    Examples
+    --------
+    Gravity that falls by 1 mGal for each 50 m of depth, on a sloping regional:
+
+    >>> grid = jg.Grid((0, 10_000, 0, 10_000), 500)
+    >>> x, y = grid.nodes()
+    >>> depth = 1000 + 200 * np.sin(x / 1000) * np.cos(y / 1500)
+    >>> gravity = grid.label(-depth / 50 + x / 2000)
+    >>> wells = jg.Picks(x[::4, ::4], y[::4, ::4], depth[::4, ::4])
+    >>> found = jg.predict_depth(gravity, wells)
+    >>> found.degree, found.coefficients.round()
+    (1, array([-50.]))
     """
     grid, maps = _stacked(fields)
     picks, values = _at_picks(grid, maps, picks)
@@ -100,15 +161,42 @@ def predict_depth(
 
 @dataclass(frozen=True, eq=False)
 class Transforms:
-    """How local relief follows from the local part of each field. `learn_transforms` makes one."""
+    """How local relief follows from the local part of each field, as `learn_transforms` returns it.
 
-    widths: Host  # of each field's window
+    Attributes
+    ----------
+    widths : ndarray
+        The side of each field's window, in map units.
+    coefficients : ndarray
+        The change of depth for a unit of each field's local part.
+    weights : ndarray
+        Each field's share in the prediction: its squared correlation over the sum of them all.
+    criteria : pandas.DataFrame
+        The ``correlation`` and the ``coefficient`` for each ``field``, counted from 1, and each ``width`` tried.
+    """
+
+    widths: Host
     coefficients: Host
-    weights: Host  # each field's part in the prediction: its squared correlation over the sum of them all
-    criteria: pd.DataFrame  # the correlation and the coefficient, for each field and each width tried
+    weights: Host
+    criteria: pd.DataFrame
 
     def predict(self, fields: Fields, picks: Picks, *, min_depth: Any = None, max_depth: Any = None) -> xr.DataArray:
-        """Depth here or on another area. Its picks may be few, as they only have to give the broad structure."""
+        """Predict depth, on the area where the transforms were learnt or on another.
+
+        Parameters
+        ----------
+        fields : xarray.DataArray, or a list of them
+            The same kinds of field as were learnt from, in the same order and units.
+        picks : Picks
+            Known depths. They may be few, since they only have to give the broad structure.
+        min_depth, max_depth : float, array or xarray.DataArray, optional
+            Limits at which the result is clipped, in the units of the picks. By default there are none.
+
+        Returns
+        -------
+        xarray.DataArray
+            Depth on the nodes of the first field, tied to the picks.
+        """
         grid, maps = _stacked(fields)
         if len(maps) != len(self.widths):
             raise InputError(f"these transforms are for {count(len(self.widths), 'field')}, not {len(maps)}")
@@ -120,9 +208,46 @@ class Transforms:
 
 
 def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | None = None) -> Transforms:
-    """For each field, the window in which its departure from a quadratic best follows that of the picked depths.
+    """Learn, on a well-drilled area, how the local part of each field follows the local relief.
 
-    Of windows that do nearly as well, the widest is taken, since it passes most of the relief.
+    The local part of a field, or of the picked depths, is its departure from a quadratic that is fitted in a moving
+    window. Each field takes the window in which the two correlate best. Of windows that do nearly as well, the widest
+    is taken, since it passes most of the relief.
+
+    Parameters
+    ----------
+    fields : xarray.DataArray, or a list of them
+        Grids without blanks, in any units.
+    picks : Picks
+        Known depths. A window counts only if it holds ten picks around most of them.
+    widths : sequence of float, optional
+        The sides of the windows to try, in map units. By default there are seven, from a tenth of the map or six cells
+        up to the whole map.
+
+    Returns
+    -------
+    Transforms
+        Its ``predict`` gives depth from the same fields, here or elsewhere.
+
+    Warns
+    -----
+    DataWarning
+        If no field has a correlation of 0.5 with the local relief.
+
+    References
+    ----------
+    Matusevich (1988), section 3.3.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 10_000, 0, 10_000), 500)
+    >>> x, y = grid.nodes()
+    >>> depth = 1000 + 200 * np.sin(x / 1000) * np.cos(y / 1500)
+    >>> gravity = grid.label(-depth / 50 + x / 2000)
+    >>> wells = jg.Picks(x[::2, ::2], y[::2, ::2], depth[::2, ::2])
+    >>> transforms = jg.learn_transforms(gravity, wells, widths=[6000])
+    >>> transforms.coefficients.round()
+    array([-50.])
     """
     grid, maps = _stacked(fields)
     picks, values = _at_picks(grid, maps, picks)

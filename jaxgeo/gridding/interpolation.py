@@ -61,61 +61,96 @@ def interpolate(
     seed: int = 0,
     precision: str = "double",
 ) -> Interpolation:
-    """The smoothest surface through `picks` that is free to break at `faults`.
+    """Grid a horizon: find the smoothest surface through the picks that is free to break at faults.
 
-    Weights that are not given are chosen by hiding blocks of picks as wide as the map's gaps. If `tension` or
-    `coupling` is given, only the other is chosen. Whatever makes the result less than it seems raises a `DataWarning`.
+    Weights that are not given are chosen by cross-validation, which hides blocks of picks as wide as the map's gaps.
+    If `tension` or `coupling` is given, only the other is chosen. Values may be in any unit, and the result is in the
+    same one. A map, below, is a ``[y, x]`` array on the grid or an xarray grid that covers it.
 
     Parameters
     ----------
     picks : Picks or None
         With None, `contours` or `breaks` with values are gridded alone, and points along them stand for the picks.
     grid : Grid, optional
-        By default one that holds the picks.
+        By default it is that of `previous`, or else one that holds the picks.
     faults : Faults, optional
-    tension, coupling : float, optional
-        From 0 to 1, as in `roughness`.
+        By default there are none.
+    tension : float, optional
+        From 0, for least curvature, to 1, for least slope, as in `roughness`. By default it is chosen.
+    coupling : float, optional
+        From 0, where faults are clean cuts, to 1, where they are ignored. By default it is chosen.
     dip_coupling : float, optional
-        How firmly the dip carries across faults: from 0, not at all, to 1, as through unbroken rock.
+        How firmly the dip carries across faults: from 0, not at all, to 1, as through unbroken rock. By default it is
+        chosen if there are 60 picks or more, and is otherwise 0.
     anisotropy : (float, float), optional
-        An azimuth in degrees clockwise from north, and how many times longer features are along it, from 1 to 10.
+        An azimuth in degrees clockwise from north, and how many times longer features are along it, from 1 to 10. By
+        default it is sought if there are 60 picks or more.
     tolerance : float, default 1e-4
         The solver's largest error, as a share of the relief.
-    lower, upper : number, map, Picks, or a list of these, optional
-        Bounds, in the units of the values.
+    lower, upper : float, map, Picks, or a list of these, optional
+        Bounds on the values. A blank in a map means no bound there. By default there are none.
     guide : map, optional
-        A shape that the surface follows, at a scale that the picks decide.
+        A shape that the surface follows, at a scale that the picks decide. It must have no blanks.
     contours : sequence of (n, 3) arrays, optional
-        x, y and the value along each line.
+        The x, y and value along each line.
     breaks : sequence of (n, 2) or (n, 3) arrays, optional
         Lines at which the surface may kink but not jump, with or without values.
     terms : callable, optional
         A function from the unknown `variational.Surface` to further terms, such as dips and throws.
     misties : array_like, optional
-        Each pick's line or survey. Each of those gets a shift.
+        The name or number of each pick's line or survey. Each of those gets a shift.
     mistie_scales : bool, default False
-        Give each a scale too.
+        Give each line or survey a scale too.
     robust : bool, default False
         Set aside picks that disagree with their neighbours, and tracks that disagree with all that cross them.
     validate : bool, default False
         Find the leave-one-out error of every pick.
-    within : polygons, optional
-        The result is blank outside them.
+    within : polygon or list of polygons, optional
+        Each is an (n, 2) array or a Shapely geometry. The result is blank outside them.
     max_distance : float, optional
-        The result is blank this far from the picks, in map units.
+        The result is blank further than this from the picks, in map units. By default nothing is blanked.
     previous : Interpolation, optional
-        A result on the same grid and faults to start from. Its weights are kept.
+        A result on the same grid and faults to start from, after a few picks have changed. Its weights are kept.
     realizations : int, default 0
-        How many surfaces to draw from the posterior.
+        How many surfaces to draw from the posterior: none, or two or more.
     seed : int, default 0
         Of the realizations.
-    precision : {"double", "single"}
+    precision : {"double", "single"}, default "double"
         Single is for picks and faults alone.
 
     Returns
     -------
     Interpolation
-        Its `surface` is an xarray grid, and its `blind_error` the mean error to expect at a node among the picks.
+        Its ``surface`` is an xarray grid, and its ``blind_error`` the mean error to expect at a node among the picks.
+
+    Warns
+    -----
+    DataWarning
+        If picks are merged, left out or missed, a fault block has no picks, or the solver does not converge.
+
+    See Also
+    --------
+    interpolate_by : The classical local methods.
+    interpolate_stack : Several horizons that must not cross.
+    fit_horizon : A triangulated horizon, for dipping faults and thrusts.
+
+    References
+    ----------
+    The method is the discrete smooth interpolation of Mallet (1989), as Terentyeva (2025, section 1.4) sets it out for
+    faulted surfaces. Further terms follow Plavnik (2010).
+
+    Examples
+    --------
+    A dipping horizon that a fault drops by 40 m:
+
+    >>> x, y = np.random.default_rng(0).uniform(0, 1000, (2, 30))
+    >>> picks = jg.Picks(x, y, 2000 + 0.05 * x + np.where(y > 510, 40, 0))
+    >>> faults = jg.Faults([[(0, 510), (1000, 510)]])
+    >>> result = jg.interpolate(picks, jg.Grid((0, 1000, 0, 1000), 50), faults)
+    >>> round(float(result.surface.sel(x=400, y=800)))
+    2060
+    >>> round(result.throws.throw.median())  # the right side, which is the south, less the left
+    -40
     """
     given = checked_weights(tension, coupling, dip_coupling, anisotropy)
     tolerance = check_positive("tolerance", tolerance)

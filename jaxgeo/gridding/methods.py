@@ -33,16 +33,21 @@ def interpolate_by(
 ) -> xr.DataArray:
     """Grid picks by one of the classical local methods.
 
+    They solve for no smoothest surface, and so invent less between sparse picks than `interpolate` does. They take
+    every pick as exact.
+
     Parameters
     ----------
     method : {"triangles", "taylor", "sectors", "contouring"}
-        Iterated linear interpolation on triangles, blended Taylor series, local planes through the nearest pick in
-        each of eight sectors, or smoothed contours.
+        "triangles" interpolates linearly on triangles that are halved again and again, and never leaves the range of
+        the picks. "taylor" blends the tangent planes at each triangle's corners. "sectors" fits a plane to the nearest
+        pick in each of eight directions. "contouring" smooths a linear surface, as one would draw contours by hand.
     picks : Picks
+        Their values may be in any unit.
     grid : Grid, optional
         By default one that holds the picks.
     faults : Faults, optional
-        "contouring" takes none.
+        By default there are none. "contouring" takes none.
     max_edge : float or {"mean", "min"}, default "mean"
         "triangles" splits edges down to this length in map units, or to the mean or least edge between the picks.
     interval : float, optional
@@ -52,7 +57,20 @@ def interpolate_by(
     Returns
     -------
     xarray.DataArray
-        Over `(y, x)`, in the units of the values.
+        Over ``(y, x)``, in the units of the values.
+
+    References
+    ----------
+    "triangles" is from Dolinsky, Lobasov and Ogarkov (2015). The other three are from Matusevich (1988), section 2.3.
+
+    Examples
+    --------
+    The thickness of a sand that pinches out never turns negative:
+
+    >>> wells = jg.Picks([10, 80, 50, 20, 90], [20, 10, 50, 90, 80], [0, 0, 12, 3, 25])
+    >>> thickness = jg.interpolate_by("triangles", wells, jg.Grid((0, 100, 0, 100), 10))
+    >>> bool(thickness.min() >= 0)
+    True
     """
     check_choice("method", method, METHODS)
     cuts = cut_and_check(grid or Grid.around(picks.x, picks.y), faults)

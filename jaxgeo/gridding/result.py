@@ -20,20 +20,50 @@ from jaxgeo.surfaces.choice import Choice
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interpolation(Displayed):
-    """What `interpolate` found. Arrays by pick are in the order given."""
+    """A gridded surface and its diagnostics, as `interpolate` returns them.
+
+    Values and errors are in the units of the picks. Arrays by pick are in the order in which the picks were given.
+
+    Attributes
+    ----------
+    surface : xarray.DataArray
+        Over ``(y, x)``.
+    tension, coupling : float
+        The weights that were used, each from 0 to 1.
+    blind_error : float or None
+        The mean absolute error to expect at a node among the picks. It does not hold beyond the edge of the survey,
+        and is None if no picks were hidden to measure it.
+    residuals : ndarray
+        Each pick, corrected for its mistie, less the surface there. It is NaN for a pick that was left out.
+    convergence : Convergence
+        How the solve went.
+    blind_errors : ndarray or None
+        With ``validate``, each pick less the surface through the others.
+    suspects : ndarray of bool
+        True for the picks that were set aside, by ``robust`` or as lying on the wrong side of a fault.
+    misties : pandas.DataFrame or None
+        With ``misties``, the ``shift`` that was added to each line, and its ``scale`` about the picks' mean.
+    crossovers : pandas.DataFrame or None
+        With ``robust`` or ``misties``, the ``x`` and ``y`` at which a ``track`` crosses an ``other``, and the
+        ``error`` there: the one's value less the other's.
+    guide_scale : float or None
+        With a ``guide``, the factor at which the surface follows it.
+    realizations : xarray.DataArray or None
+        With ``realizations``, surfaces drawn from the posterior, over ``(realization, y, x)``.
+    """
 
     surface: xr.DataArray
     tension: float
     coupling: float
-    blind_error: float | None  # the mean absolute error to expect at a node among the picks, if any were hidden
-    residuals: Host  # each pick, corrected for its mistie, less the surface there; NaN if it was left out
+    blind_error: float | None
+    residuals: Host
     convergence: Convergence
-    blind_errors: Host | None  # with `validate`: each pick less the surface through the others
-    suspects: Host  # true for the picks that were set aside: by `robust`, or as astray beside a fault
-    misties: pd.DataFrame | None  # the `shift` added to each line, and the `scale` about the picks' mean
-    crossovers: pd.DataFrame | None  # with `robust` or `misties`: where tracks cross, and their `error` there
+    blind_errors: Host | None
+    suspects: Host
+    misties: pd.DataFrame | None
+    crossovers: pd.DataFrame | None
     guide_scale: float | None
-    realizations: xr.DataArray | None  # over (realization, y, x)
+    realizations: xr.DataArray | None
     _cuts: Cuts = field(repr=False)
     _faults: Faults | None = field(repr=False)
     _choice: Choice = field(repr=False)
@@ -52,7 +82,7 @@ class Interpolation(Displayed):
 
     @property
     def statistics(self) -> dict[str, float]:
-        """Of the sizes of the residuals, without the suspects."""
+        """The ``mean``, ``median``, ``deviation`` and ``maximum`` of the absolute residuals, without the suspects."""
         sizes = np.abs(self.residuals[np.isfinite(self.residuals) & ~self.suspects])
         sizes = sizes if sizes.size else np.array([np.nan])
         measures = {"mean": np.mean, "median": np.median, "deviation": np.std, "maximum": np.max}
@@ -67,7 +97,11 @@ class Interpolation(Displayed):
 
     @property
     def throws(self) -> pd.DataFrame:
-        """About once a cell along each fault: the value on its right less that on its left."""
+        """The throw along each fault, as a table with a row about every cell.
+
+        ``fault`` is the number of the trace, from 0. ``distance`` along it, ``x`` and ``y`` are in map units.
+        ``throw`` is the value on the right less that on the left, looking along the trace.
+        """
         grid, faults, tables = self._cuts.grid, self._faults or Faults(), [np.empty((0, 5))]
         for number, line in enumerate(faults.lines):
             distances = stations_along(line, min(grid.dx, grid.dy))

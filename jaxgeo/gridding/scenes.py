@@ -16,6 +16,20 @@ NAMES = ("unfaulted", "through", "to-edge", "inside", "several", "zigzag")
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """A gridding problem with a known answer, as `scene` returns it.
+
+    Attributes
+    ----------
+    picks : Picks
+        Exact values at random places.
+    grid : Grid
+        101 by 101 nodes, from 0 to 10 each way.
+    faults : Faults
+        The traces.
+    truth : xarray.DataArray
+        The true surface on the grid.
+    """
+
     picks: Picks
     grid: Grid
     faults: Faults
@@ -23,9 +37,34 @@ class Scene:
 
 
 def scene(name: str, picks: int = 550, seed: int = 0) -> Scene:
-    """A gentle wave on a 10 by 10 map, with throws of about 1 and exact picks at random places.
+    """Draw a faulted surface with a known answer, for trying out methods.
 
-    `name` is "unfaulted"; "through", "to-edge" or "inside", by where its one fault ends; "several"; or "zigzag".
+    Each is a gentle wave on a map of 10 by 10 arbitrary units, with throws of about 1.
+
+    Parameters
+    ----------
+    name : {"unfaulted", "through", "to-edge", "inside", "several", "zigzag"}
+        "through" has a fault across the whole map, "to-edge" one from the centre to the border, and "inside" one with
+        both tips in the map. "several" has two faults, and "zigzag" one that bends.
+    picks : int, default 550
+        How many exact picks to scatter over the map.
+    seed : int, default 0
+        Of the picks' places, and of the bends of "zigzag".
+
+    Returns
+    -------
+    Scene
+        Its ``picks``, ``grid``, ``faults`` and ``truth``.
+
+    References
+    ----------
+    The six scenes follow Terentyeva (2025), section 2.2.
+
+    Examples
+    --------
+    >>> scene = jg.scene("several", picks=100)
+    >>> len(scene.picks), len(scene.faults), scene.truth.shape
+    (100, 2, (101, 101))
     """
     check_choice("name", name, NAMES)
     random, grid = np.random.default_rng(seed), Grid((0, 10, 0, 10), 0.1)

@@ -27,24 +27,42 @@ def interpolate_stack(
 ) -> xr.Dataset:
     """Grid several horizons together, so that they do not cross and each fills the gaps of its neighbours.
 
+    The tension and the coupling of each horizon are chosen from its own picks.
+
     Parameters
     ----------
     picks : mapping of str to Picks
         Two or more horizons by name, in order of growing value: from the top down, for depths.
     grid : Grid
-    faults : Faults, or a mapping of names to Faults, optional
-        They may differ by horizon.
-    min_thickness : number or map, default 0
-        Each horizon lies at least this far beyond the last, in the units of the values.
+        Shared by all the horizons.
+    faults : Faults, or a mapping of str to Faults, optional
+        The same for every horizon, or each one's own by its name. By default there are none.
+    min_thickness : float, array or xarray.DataArray, default 0
+        Each horizon lies at least this far beyond the one before, in the units of the values.
     conformity : float, default 0.5
-        From 0 to below 1: the part of the roughness that is charged on thicknesses, and not on the horizons.
+        From 0 to below 1: the part of the roughness that is charged on thicknesses, and not on the horizons. It lets a
+        well-known horizon shape a poorly known one.
     terms : callable, optional
-        A function from the unknown surfaces, by name, to further terms.
+        A function from a dictionary of the unknown `variational.Surface` of each name to further terms.
 
     Returns
     -------
     xarray.Dataset
-        One grid for each horizon.
+        One grid for each horizon, in the units of the values.
+
+    References
+    ----------
+    Plavnik (2010), on mapping several surfaces in one variational problem.
+
+    Examples
+    --------
+    A base that would cut up through the top in the east is held 2 m under it:
+
+    >>> x, y = [10, 50, 10], [10, 50, 90]
+    >>> horizons = {"top": jg.Picks(x, y, [100, 102, 104]), "base": jg.Picks(x, y, [130, 110, 130])}
+    >>> stack = jg.interpolate_stack(horizons, jg.Grid((0, 100, 0, 100), 10), min_thickness=2)
+    >>> round(float((stack.base - stack.top).min()), 1)
+    2.0
     """
     if len(picks) < 2 or check_fraction("conformity", conformity) > 0.999:
         raise InputError("a stack needs two horizons or more, and a conformity below 1")

@@ -18,8 +18,9 @@ STEEPEST = 2.5  # the furthest that a feature may shift along the lines, in thei
 def estimate_strike(picks: Picks, lines: ArrayLike, grid: Grid) -> xr.DataArray:
     """Find the strike of features that cross roughly parallel survey lines.
 
-    Each stretch of a line is slid along its neighbour to where their slopes match best. Where the lines are
-    featureless, the strike is carried in from where they are not.
+    Gridding along that strike keeps a narrow ridge from breaking into beads. Each stretch of a line is slid along its
+    neighbour to where their slopes match best. Where the lines are featureless, the strike is carried in from where
+    they are not.
 
     Parameters
     ----------
@@ -28,11 +29,26 @@ def estimate_strike(picks: Picks, lines: ArrayLike, grid: Grid) -> xr.DataArray:
     lines : array_like
         The name or number of each pick's line.
     grid : Grid
+        The nodes at which the strike is wanted.
 
     Returns
     -------
     xarray.DataArray
-        Azimuths in degrees clockwise from north, for `Surface.along`.
+        Azimuths from 0 to 180 degrees, clockwise from north, for `variational.Surface.along`.
+
+    References
+    ----------
+    After Matusevich (1988), section 2.4.
+
+    Examples
+    --------
+    A ridge that runs north-east, across four east-west lines:
+
+    >>> x, y = np.meshgrid(np.arange(0, 1001, 20), [200, 400, 600, 800])
+    >>> picks = jg.Picks(x, y, np.exp(-(((x - y) / 100) ** 2)))
+    >>> strike = jg.estimate_strike(picks, y.ravel(), jg.Grid((0, 1000, 0, 1000), 50))
+    >>> round(float(strike.sel(x=500, y=500)))
+    45
     """
     line, names = numbered(lines, len(picks), "lines", "pick")
     members = [own for k in range(len(names)) if (own := np.flatnonzero(line == k)).size >= 8]

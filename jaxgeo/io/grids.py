@@ -93,6 +93,23 @@ def read_grid(
         ``[y, x]``, with NaN for blanks. The attributes ``units``, ``map_units`` and ``crs`` hold what the file
         declares. A rotated grid has a coordinate ``rotation``, and its ``x`` and ``y`` are those before the turn;
         `Grid.like` understands that.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or in no known format.
+
+    See Also
+    --------
+    write_grid : Lists the formats. GXF is read as well.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 200, 0, 100), 100)
+    >>> jg.write_grid("top.zmap", grid.label(2000 + grid.x / 10))
+    >>> jg.read_grid("top.zmap").values
+    array([[2000., 2010., 2020.],
+           [2000., 2010., 2020.]])
     """
     data = _as_stored(existing(path), variable)
     if system := checked_crs("crs", crs):
@@ -129,7 +146,38 @@ def format_for(path: Path, format: str | None = None, rotated: bool = False) -> 
 
 
 def write_grid(path: PathLike, data: xr.DataArray, format: str | None = None) -> None:
-    """In the `format` of this name, or else that of the extension. What the format cannot hold is reported."""
+    """Write a grid to a file, which is replaced only once it is complete.
+
+    Parameters
+    ----------
+    path : str or path
+        Unless a `format` is given, the extension chooses it: ``.nc`` for netCDF, ``.tif`` for GeoTIFF, ``.grd`` for
+        Surfer 7, ``.gri`` and ``.irap`` for binary and text Irap, ``.zmap`` for ZMAP+, ``.cps`` for CPS-3, ``.asc``
+        for Esri ASCII, and ``.xyz`` or ``.csv`` for a table of nodes.
+    data : xarray.DataArray
+        Over evenly spaced ``x`` and ``y``, with NaN for blanks. Its attributes ``units``, ``map_units`` and ``crs``
+        are recorded where the format has a place for them.
+    format : str, optional
+        One of "netcdf", "geotiff", "surfer7", "surfer6", "surfer6-text", "irap-binary", "irap", "zmap", "cps3", "esri"
+        and "xyz". By default it is that of the extension.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, or cannot hold a rotated grid.
+
+    Warns
+    -----
+    DataWarning
+        If the format loses the coordinate system, a unit of length other than the metre, or precision that matters.
+
+    Examples
+    --------
+    >>> depth = jg.Grid((0, 200, 0, 100), 100).label(2000.0, "depth", units="m")
+    >>> jg.write_grid("top.grd", depth, format="surfer6-text")
+    >>> jg.read_grid("top.grd").shape
+    (2, 3)
+    """
     format = format_for(path := Path(path), format, bool(Grid.like(data).rotation))
     with replacing(path) as (draft,):
         save_grid(draft, data, format)

@@ -66,7 +66,7 @@ class Lines:
 def read_faults(
     path: PathLike, unit: str = "", *, crs: str | int | None = None, to_crs: str | int | None = None
 ) -> Faults:
-    """Read fault traces from a table, a GIS file, BLN, or the polygons of RMS, ZMAP or OpenWorks.
+    r"""Read fault traces from a table, a GIS file, BLN, or the polygons of RMS, ZMAP or OpenWorks.
 
     A table has x, y and a column that names each trace, or blank lines between them. Traces named by a ``polygon``
     column are closed. A ``kind`` column that says "block" marks a ring as a real block, as does a hole in a polygon.
@@ -77,12 +77,27 @@ def read_faults(
         The file, which is recognized by its content and may be gzipped. ``"-"`` is standard input.
     unit : str, optional
         A length such as ``"m"`` or ``"ft"``. If the file also names its unit, coordinates are converted to this one.
+        By default they stay as they are.
     crs, to_crs : str or int, optional
         The coordinate system of the file, and the one to reproject it to, as in `read_picks`.
 
     Returns
     -------
     Faults
+        In the order of the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or holds no lines.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("faults.csv").write_text("fault,x,y\nA,0,510\nA,1000,490\nB,300,0\nB,320,500\n")
+    >>> faults = jg.read_faults("faults.csv")
+    >>> len(faults)
+    2
     """
     lines = read_lines(path, crs=checked_crs("crs", crs)).in_system(checked_crs("to_crs", to_crs))
     return lines.on(Frame(unit)).faults()

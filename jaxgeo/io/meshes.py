@@ -46,6 +46,13 @@ def read_meshes(path: PathLike) -> list[Mesh]:
     -------
     list of Mesh
         With depth positive down. Lengths are converted to metres from the units that the file declares.
+        A TSurf file without ``ZPOSITIVE`` is taken to hold elevations.
+
+    Examples
+    --------
+    >>> jg.write_meshes("fault.ts", jg.Mesh([(0, 0, 500), (0, 900, 500), (800, 0, 1300)], [(0, 1, 2)], "main"))
+    >>> [mesh.name for mesh in jg.read_meshes("fault.ts")]
+    ['main']
     """
     surfaces = read_surfaces(path)
     return surfaces.converted("m", "m" if units.is_length(surfaces.unit) else "", str(path))
@@ -143,7 +150,29 @@ def _stitched(path: Path, name: str, sticks: list[Host]) -> Mesh:
 
 
 def write_meshes(path: PathLike, meshes: Mesh | Sequence[Mesh], positive: str = "down") -> None:
-    """As GOCAD TSurf (.ts) with z positive "down" or "up"; or as .vtk or .obj, whose z is always up."""
+    """Write triangulated surfaces to one file.
+
+    Parameters
+    ----------
+    path : str or path
+        The extension chooses the format: ``.ts`` for GOCAD TSurf, ``.vtk`` for legacy VTK, or ``.obj`` for Wavefront.
+    meshes : Mesh or sequence of Mesh
+        With depth positive down. TSurf declares their lengths to be metres.
+    positive : {"down", "up"}, default "down"
+        The direction of z in a TSurf file. In VTK and OBJ it is always up.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> fault = jg.Mesh([(0, 0, 500), (0, 900, 500), (800, 0, 1300)], [(0, 1, 2)], "main")
+    >>> jg.write_meshes("fault.obj", fault)
+    >>> print(Path("fault.obj").read_text().strip())
+    o main
+    v 0 0 -500
+    v 0 900 -500
+    v 800 0 -1300
+    f 1 2 3
+    """
     path = Path(path)
     with replacing(path) as (draft,):
         draft.write_text(mesh_text(path, [meshes] if isinstance(meshes, Mesh) else meshes, positive), "utf-8")

@@ -79,7 +79,7 @@ def read_picks(
     crs: str | int | None = None,
     to_crs: str | int | None = None,
 ) -> Picks:
-    """Read picks from a table, a workbook, a GIS file, or an export of well tops or of a horizon.
+    r"""Read picks from a table, a workbook, a GIS file, or an export of well tops or of a horizon.
 
     Parameters
     ----------
@@ -108,6 +108,13 @@ def read_picks(
     ------
     InputError
         If the file cannot be read, or is ambiguous. Rows with blanks or null codes are left out with a `DataWarning`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("tops.csv").write_text("well,easting,northing,depth\nA-1,100,200,2010\nA-2,450,700,2045\n")
+    >>> jg.read_picks("tops.csv").value
+    array([2010., 2045.])
     """
     points = read_points(path, column, horizon, xy, checked_crs("crs", crs))
     return points.in_system(checked_crs("to_crs", to_crs)).picks

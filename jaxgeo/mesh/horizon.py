@@ -37,38 +37,61 @@ def fit_horizon(
     max_iterations: int = 60,
     progress: Callable[[int, float], None] | None = None,
 ) -> Horizon:
-    """A triangulated surface through the picks, cut along dipping faults and with both lips lying on them.
+    """Fit a triangulated horizon to picks, with cuts whose two lips lie on dipping faults.
 
-    Where the picks are more than the mesh has room for, a sample is fitted, and then the rest that it still misses.
+    Use it where a grid will not do: a normal fault leaves a gap, and a thrust repeats the horizon. Where the cuts run,
+    and which side of them each pick is on, are worked out. If there are more picks than the mesh has room for, a
+    sample is fitted first, and then the rest that it still misses.
 
     Parameters
     ----------
     picks : Picks
-        Depths, in the unit of x and y.
+        Depths, positive down, in the unit of x and y. Their standard deviations are not used.
     faults : sequence of Mesh, optional
-        Triangulated fault surfaces.
+        Triangulated fault surfaces. By default there are none.
     tolerance : float
         The largest miss to allow at a pick, in the unit of the depths.
     omega : float, default 1/3
-        The share of the picks still missed that become hard constraints in each iteration, nearest first.
-    constraints : {"hard", "soft"}
-        With "soft", all picks pull weakly from the start, as in Mallet's form.
+        The share of the picks still missed that become hard constraints in each iteration, nearest first. A larger
+        share is quicker, but trusts picks whose side of a fault is less sure.
+    constraints : {"hard", "soft"}, default "hard"
+        With "soft", all picks pull weakly from the start, as in Mallet's form of the method.
     spacing : float, optional
         The side of a triangle, in map units. By default it follows the distance between picks.
     region : (west, east, south, north), optional
-        By default the picks' extent.
+        In map units. By default it is the extent of the picks.
     max_iterations : int, default 60
+        The fit stops sooner if no pick is missed, or if four iterations bring no better horizon.
     progress : callable, optional
-        It is given each iteration's number and its share of missed picks.
+        It is called after each iteration, with the iteration's number and the share of the picks that are missed.
 
     Returns
     -------
     Horizon
-        The mesh, its heave polygons, and each pick's residual.
+        The mesh, its cutoffs and heave polygons, and each pick's residual.
+
+    Warns
+    -----
+    DataWarning
+        If picks stay beyond the tolerance, a fault misses the horizon, or triangles are flipped.
 
     References
     ----------
-    Konovalov (2014), on triangulated horizons fitted to fault surfaces.
+    Konovalov (2014) gives the iteration, which improves on the discrete smooth interpolation of Mallet (1989).
+
+    Examples
+    --------
+    A thrust that lifts the eastern half of a level horizon by 100 m:
+
+    >>> x, y = np.random.default_rng(0).uniform(0, 2000, (2, 60))
+    >>> picks = jg.Picks(x, y, np.where(x > 1000, 950, 1050))
+    >>> corners = [(400, -50, 700), (400, 2050, 700), (1600, -50, 1300), (1600, 2050, 1300)]
+    >>> thrust = jg.Mesh(corners, [(0, 1, 2), (1, 3, 2)])
+    >>> horizon = jg.fit_horizon(picks, [thrust], tolerance=1, spacing=200)
+    >>> float(horizon.cutoffs.throw.abs().median().round(-1))
+    100.0
+    >>> horizon.to_grid(jg.Grid((200, 1800, 200, 1800), 400), sheet="upper").shape
+    (5, 5)
     """
     tolerance, most = check_positive("tolerance", tolerance), check_whole("max_iterations", max_iterations, 1, 10_000)
     check_fraction("omega", check_positive("omega", omega))

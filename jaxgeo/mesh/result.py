@@ -18,21 +18,37 @@ from jaxgeo.geometry.triangles import Mesh, best_of, covering
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Horizon(Displayed):
-    """What `fit_horizon` found."""
+    """A triangulated horizon, as `fit_horizon` returns it.
+
+    Attributes
+    ----------
+    mesh : Mesh
+        Its vertices are x, y and depth, in the units of the picks.
+    residuals : ndarray
+        Each pick's depth less that of its own sheet. It is NaN for a pick outside the region, and for one from which
+        faults hide every sheet.
+    history : list of float
+        The share of the picks beyond the tolerance, at the start and after each iteration.
+    iteration : int
+        The number of the best iteration, which is the one returned.
+    flipped : int
+        How many triangles face the wrong way. A sound horizon has none.
+    """
 
     mesh: Mesh
-    residuals: Host  # each pick's depth less that of its own sheet; NaN if faults hide every sheet from it
-    history: list[float]  # the share of the picks beyond the tolerance, at the start and after each iteration
-    iteration: int  # the one returned: the best
-    flipped: int  # triangles that face the wrong way
+    residuals: Host
+    history: list[float]
+    iteration: int
+    flipped: int
     _lips: list[tuple[str, Host]] = field(repr=False)  # for each cut, its fault and `[left or right, n]` vertices
 
     @property
     def cutoffs(self) -> pd.DataFrame:
-        """Where the horizon meets each fault: a row for each facing pair of points on its left and right lips.
+        """Where the horizon meets each fault: a table with a row for each pair of facing points on the two lips.
 
-        `throw` is the depth on the right less that on the left. `heave` is the width of the gap, or if negative that
-        of the overlap.
+        ``fault`` is the fault's name and ``cut`` the number of the cut. ``x_left``, ``y_left`` and ``depth_left`` are
+        the point on the left lip, and likewise for the right. ``throw`` is the depth on the right less that on the
+        left. ``heave`` is the width of the gap, or if negative that of the overlap. All are in the units of the picks.
         """
         names = ["fault", "cut", *(f"{axis}_{side}" for side in ("left", "right") for axis in ("x", "y", "depth"))]
         tables = []
@@ -48,7 +64,7 @@ class Horizon(Displayed):
 
     @property
     def heave_polygons(self) -> Faults:
-        """The gap or the overlap of each cut, for gridding. A vertical fault gives a line."""
+        """The gap or the overlap of each cut, as `Faults` for gridding. A vertical fault gives a line."""
         lines = []
         for _, vertices in self._lips:
             left, right = self.mesh.vertices[vertices, :2]
@@ -57,7 +73,20 @@ class Horizon(Displayed):
         return Faults(lines)
 
     def to_grid(self, grid: Grid, sheet: str = "upper") -> xr.DataArray:
-        """Depth at the nodes: blank in the gaps, and of the "upper" or "lower" `sheet` where it repeats."""
+        """Sample the horizon at the nodes of a grid.
+
+        Parameters
+        ----------
+        grid : Grid
+            In the coordinates of the picks.
+        sheet : {"upper", "lower"}, default "upper"
+            Which depth to take where a reverse fault repeats the horizon.
+
+        Returns
+        -------
+        xarray.DataArray
+            Depths over ``(y, x)``. They are NaN in the gaps of normal faults, and beyond the mesh.
+        """
         check_choice("sheet", sheet, ("upper", "lower"))
         corners = self.mesh.vertices[self.mesh.triangles] - [grid.x0, grid.y0, 0]
         nodes = np.stack(grid.nodes(), axis=-1).reshape(-1, 2) - [grid.x0, grid.y0]

@@ -28,6 +28,10 @@ class DensityEstimate:
         In kg/m³, from the whole survey.
     parasnis, parasnis_error : float
         In kg/m³, from neighbouring stations, with its standard error.
+
+    References
+    ----------
+    Nettleton (1939); Parasnis (1952).
     """
 
     nettleton: float
@@ -37,7 +41,18 @@ class DensityEstimate:
     steps: Host = field(repr=False)  # [2, pairs], between neighbours: the anomaly and the unit attraction
 
     def correlation(self, densities: Host) -> Host:
-        """That of the Bouguer anomaly with the height of the ground, at each of these densities in kg/m³."""
+        """Correlate the Bouguer anomaly with the height of the ground, after a plane is taken out of each.
+
+        Parameters
+        ----------
+        densities : ndarray
+            The reduction densities to try, in kg/m³.
+
+        Returns
+        -------
+        ndarray
+            The correlation at each, from −1 to 1. It passes through 0 at Nettleton's density.
+        """
         anomaly, attraction, height = self.local
         return np.array([np.corrcoef(anomaly - density * attraction, height)[0, 1] for density in densities])
 

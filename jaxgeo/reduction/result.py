@@ -17,7 +17,7 @@ ANOMALIES = ("free_air", "bouguer", "terrain_correction", "complete_bouguer")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reduction(Displayed):
-    """What `reduce` found.
+    """The anomalies of a gravity survey, as `reduce` returns them.
 
     Attributes
     ----------

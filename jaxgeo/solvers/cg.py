@@ -20,15 +20,30 @@ class Status(enum.IntEnum):
 
 @pytree
 class Convergence:
-    """How a solve went. The histories hold one entry an iteration, then NaN."""
+    """How a solve went.
 
-    status: Array  # a `Status` value
+    Attributes
+    ----------
+    status : array of int
+        0 if it converged, 1 if it reached the limit on iterations, and 2 if it broke down because the energy is not
+        convex or not finite.
+    iterations : array of int
+        How many iterations of conjugate gradients it took.
+    residuals : array
+        For each iteration, the norm of the residual in the preconditioner's metric, as a share of the first. The
+        entries after the last iteration are NaN.
+    errors : array
+        Likewise the estimate of the largest error, as a share of the size of the solution.
+    """
+
+    status: Array
     iterations: Array
-    residuals: Array  # residual norm in the preconditioner's metric, relative to the first
-    errors: Array  # estimated largest error, relative to the size of the solution
+    residuals: Array
+    errors: Array
 
     @property
     def converged(self) -> Array:
+        """Whether the solve reached its tolerance."""
         return self.status == Status.CONVERGED
 
 

@@ -14,9 +14,39 @@ REACH = 4  # no term joins nodes this far apart, so those of one colour can all 
 
 
 def gauss_seidel(energy: Energy, start: Array, sweeps: int) -> tuple[Array, Array]:
-    """The surface after these sweeps over a quadratic `energy`, and the norm of the gradient after each.
+    """Relax a surface by multicolour Gauss-Seidel, the classical solver of discrete smooth interpolation.
 
-    It takes thousands of sweeps where `solve` takes twenty iterations, and barely moves exact picks' nodes apart.
+    It is a baseline for comparisons. It takes thousands of sweeps where `solve` takes twenty iterations, and it barely
+    moves the nodes around an exact pick apart.
+
+    Parameters
+    ----------
+    energy : callable
+        A quadratic sum of terms, none of which joins nodes that are four or more apart.
+    start : array, shape (ny, nx)
+        The first surface, in the units of the picks.
+    sweeps : int
+        How many times each node is moved.
+
+    Returns
+    -------
+    surface : array, shape (ny, nx)
+        After the last sweep.
+    gradient_norms : array, shape (sweeps,)
+        The norm of the energy's gradient after each sweep.
+
+    References
+    ----------
+    Terentyeva (2025), sections 1.4 and 2.1, after Mallet (1989).
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 100, 0, 100), 10)
+    >>> picks = jg.Picks([10, 90, 50], [10, 10, 90], [1, 2, 3])
+    >>> energy = jg.roughness(grid, tension=0.5) + jg.pick_misfit(grid, picks, weights=10)
+    >>> surface, norms = jg.gauss_seidel(energy, np.zeros(grid.shape), sweeps=50)
+    >>> bool(norms[-1] < norms[0])
+    True
     """
     return _sweeps(as_sum(energy), jnp.asarray(start, float), sweeps)
 

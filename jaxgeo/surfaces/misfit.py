@@ -29,12 +29,24 @@ def exact_weight() -> float:
 
 @pytree
 class PickMisfit(Term):
-    """½ Σ weights · (surface at the picks − values)². Build one with `pick_misfit`."""
+    """The misfit between a surface and its picks, as `pick_misfit` builds it.
+
+    Called with a ``[y, x]`` surface, it gives ``½ Σ weights · (surface at the picks − values)²``.
+
+    Attributes
+    ----------
+    values, weights : array, shape (picks,)
+        In the order of the picks.
+    nodes : array of int, shape (picks, 4)
+        The nodes from which each pick is sampled, as indices into the flattened surface.
+    shares : array, shape (picks, 4)
+        The interpolation weights of those nodes.
+    """
 
     values: Array
     weights: Array
-    nodes: Array  # [picks, 4], flat node numbers
-    shares: Array  # [picks, 4]
+    nodes: Array
+    shares: Array
 
     @classmethod
     def of(cls, cuts: Cuts, picks: Picks, weights: ArrayLike | None = None, variance: float = 1.0) -> "PickMisfit":
@@ -51,7 +63,18 @@ class PickMisfit(Term):
         return jax.tree.map(lambda part: to_device(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1))), self)
 
     def sample(self, surface: Array) -> Array:
-        """The surface at each pick, from nodes on the pick's own side of every fault."""
+        """Read a surface at the picks, from nodes on each pick's own side of every fault.
+
+        Parameters
+        ----------
+        surface : array, shape (ny, nx)
+            Values at the nodes.
+
+        Returns
+        -------
+        array, shape (picks,)
+            In the units of the surface.
+        """
         return jnp.sum(surface.ravel()[self.nodes] * self.shares, axis=1)
 
     def __call__(self, surface: Array) -> Array:
@@ -79,23 +102,33 @@ def pick_weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Hos
 def pick_misfit(
     grid: Grid, picks: Picks, faults: Faults | None = None, *, weights: ArrayLike | None = None
 ) -> PickMisfit:
-    """The misfit between a surface and its picks, as a term for `solve`.
+    """Build the term that ties a surface to its picks, for `solve`.
+
+    Its energy is ``½ Σ weights · (surface at the picks − values)²``. Unlike `interpolate`, it merges no picks.
 
     Parameters
     ----------
     grid : Grid
         It must hold every pick.
     picks : Picks
+        The values to fit.
     faults : Faults, optional
-        Each pick is sampled from nodes on its own side of them.
+        Each pick is sampled from nodes on its own side of them. By default there are none.
     weights : float or array_like, optional
-        By default 1 / std², and very large for exact picks.
+        Beside a `roughness` of weight 1. By default they are 1 / std², and very large for exact picks.
 
     Returns
     -------
     PickMisfit
-        Its `values` and `weights` keep the picks' order. To vary them under `grad` or `vmap`, use
-        `dataclasses.replace`.
+        A function from a ``[y, x]`` surface to its energy, which adds to other terms. To vary its ``values`` or
+        ``weights`` under ``jax.grad`` or ``jax.vmap``, use ``dataclasses.replace``.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 100, 0, 100), 10)
+    >>> misfit = jg.pick_misfit(grid, jg.Picks([25], [50], [6], std=2))
+    >>> float(misfit(np.zeros(grid.shape)))  # half the square of three deviations
+    4.5
     """
     outside = np.count_nonzero(~grid.contains(picks.x, picks.y))
     if outside:

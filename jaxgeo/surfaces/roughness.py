@@ -34,9 +34,14 @@ Taps = list[tuple[int, int, Any]]  # the row, column and factor of each node of 
 
 @pytree
 class Roughness(Term):
-    """½ Σ (1 − tension)(z_xx² + 2 z_xy² + z_yy²) + tension (z_x² + z_y²), with lengths in cells.
+    """The roughness of surfaces on a faulted grid, as `roughness` builds it.
 
-    A stencil that a fault cuts is multiplied by `coupling`. Build one with `roughness`.
+    Called with a ``[y, x]`` surface, it gives that surface's energy.
+
+    Attributes
+    ----------
+    tension, coupling : array
+        Each from 0 to 1. To vary them under ``jax.grad`` or ``jax.vmap``, use ``dataclasses.replace``.
     """
 
     tension: Array | float
@@ -61,6 +66,7 @@ class Roughness(Term):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of the surfaces that it takes, ``(ny, nx)``."""
         return self.east.shape[0], self.north.shape[1]
 
     def __call__(self, surface: Array) -> Array:
@@ -206,24 +212,48 @@ def _taps(y: int, x: int) -> Taps:
 def roughness(
     grid: Grid, faults: Faults | None = None, *, tension: float = 0.0, coupling: float = 0.0, picks: Picks | None = None
 ) -> Roughness:
-    """The roughness of surfaces on a grid, as a term for `solve`.
+    """Build the term that keeps a surface smooth between faults, for `solve`.
+
+    With a tension T, and with lengths counted in cells, its energy is::
+
+        ½ Σ (1 − T)(z_xx² + 2 z_xy² + z_yy²) + T (z_x² + z_y²)
+
+    Each finite difference that a fault cuts has its weight multiplied by `coupling`.
 
     Parameters
     ----------
     grid : Grid
+        The nodes of the surface.
     faults : Faults, optional
+        By default there are none.
     tension : float, default 0
-        From 0, for least curvature, to 1, for least slope.
+        From 0, for least curvature, to 1, for least slope. Tension rules beyond about 1/√T cells, so useful values are
+        small.
     coupling : float, default 0
         From 0, where faults are clean cuts, to 1, where they are ignored.
     picks : Picks, optional
         Those that the surface will be fitted to. Blocks that they leave undetermined are then levelled, or filled from
-        their neighbours.
+        their neighbours. By default other terms are taken to determine every block.
 
     Returns
     -------
     Roughness
-        A function from a `[y, x]` surface to its energy, with lengths counted in cells.
+        A function from a ``[y, x]`` surface to its energy, which adds to other terms and multiplies by a weight.
+
+    References
+    ----------
+    Mallet (1989); Terentyeva (2025), section 1.4.
+
+    Examples
+    --------
+    A step costs nothing where a fault explains it:
+
+    >>> grid = jg.Grid((0, 100, 0, 100), 10)
+    >>> step = (grid.nodes()[0] > 55).astype("float32")
+    >>> float(jg.roughness(grid)(step))
+    11.0
+    >>> float(jg.roughness(grid, jg.Faults([[(55, 0), (55, 100)]]))(step))
+    0.0
     """
     cuts = cut(grid, faults)
     tension, coupling = check_fraction("tension", tension), check_fraction("coupling", coupling)

@@ -24,7 +24,15 @@ Energy = Callable[[Array], Array]
 
 @pytree
 class Preconditioner:
-    """An approximate inverse Hessian, by fault-aware multigrid. Build one with `preconditioner`."""
+    """An approximate inverse of an energy's Hessian, by fault-aware multigrid, as `preconditioner` builds it.
+
+    It is a pytree, so it passes through ``jax.jit`` as an argument.
+
+    Attributes
+    ----------
+    shape : (ny, nx)
+        That of the surfaces which it serves.
+    """
 
     multigrid: StiffMultigrid
     shape: tuple[int, int] = static()
@@ -56,10 +64,37 @@ class Preconditioner:
 
 
 def preconditioner(energy: Energy) -> Preconditioner:
-    """Prepare to solve `energy`, and any energy like it. Call this outside `jit`.
+    """Prepare to solve an energy, and any energy like it.
 
-    The result does not depend on the picks' values. It stays valid, though slower, as weights move away
-    from these, and when terms of the user's own are added.
+    This is the part of a solve that runs on the host, so call it outside ``jax.jit``. The result does not depend on
+    the picks' values. It stays valid, though slower, as the weights move away from these, and when terms of your own
+    are added.
+
+    Parameters
+    ----------
+    energy : callable
+        A sum of terms that includes a `roughness`.
+
+    Returns
+    -------
+    Preconditioner
+        For the `prepared` argument of `solve`.
+
+    References
+    ----------
+    The smoother is that of Lottes (2023). Exact picks are handled in the manner of Nepomnyaschikh (1992).
+
+    Examples
+    --------
+    One preconditioner serves for new values at the same places:
+
+    >>> grid = jg.Grid((0, 100, 0, 100), 10)
+    >>> x, y = [10, 90, 50], [10, 10, 90]
+    >>> rough = jg.roughness(grid)
+    >>> prepared = jg.preconditioner(rough + jg.pick_misfit(grid, jg.Picks(x, y, 0)))
+    >>> surface, _ = jg.solve(rough + jg.pick_misfit(grid, jg.Picks(x, y, [10, 10, 30])), prepared)
+    >>> round(float(surface[5, 5]))
+    20
     """
     return Preconditioner.of(energy)
 
@@ -74,27 +109,46 @@ def solve(
 ) -> tuple[Array, Convergence]:
     """Find the surface of least energy.
 
-    An energy that is not quadratic is minimized by Newton's method, so it must be smooth and convex.
+    A quadratic energy takes one solve by preconditioned conjugate gradients. Any other is minimized by Newton's
+    method, so it must be smooth and convex. A derivative of the result costs one more solve, and is NaN if that does
+    not converge. The precision is JAX's own, and no warnings are raised.
 
     Parameters
     ----------
     energy : callable
-        A sum of terms that includes a `roughness`, and of any JAX functions of the `[y, x]` surface.
+        A sum of terms that includes a `roughness`, and of any JAX functions of the ``[y, x]`` surface.
     prepared : Preconditioner, optional
-        From `preconditioner`. Given one, `solve` is a pure function for `jit`, `grad` and `vmap`.
+        From `preconditioner`. Given one, `solve` is a pure function for ``jax.jit``, ``jax.grad`` and ``jax.vmap``.
+        By default one is built.
     start : array, optional
         The first surface. By default it is level, at the picks' mean.
     tolerance : float, default 1e-4
         The largest error to leave, as a share of the surface's relief.
     max_iterations : int, default 300
-        Of conjugate gradients, in each of Newton's steps. A quadratic energy takes one step.
+        Of conjugate gradients, in each of Newton's steps.
 
     Returns
     -------
-    surface : array
-        Over `[y, x]`, in the units of the picks.
+    surface : array, shape (ny, nx)
+        In the units of the picks.
     convergence : Convergence
-        The surface is the minimum only if this has `converged`.
+        The surface is the minimum only if ``convergence.converged`` is true.
+
+    See Also
+    --------
+    interpolate : Checks the picks, chooses the weights and solves, in one call.
+
+    Examples
+    --------
+    The least curved surface through three picks is a plane:
+
+    >>> grid = jg.Grid((0, 100, 0, 100), 10)
+    >>> picks = jg.Picks([10, 90, 50], [10, 10, 90], [10, 10, 30])
+    >>> surface, convergence = jg.solve(jg.roughness(grid) + jg.pick_misfit(grid, picks))
+    >>> bool(convergence.converged)
+    True
+    >>> round(float(surface[5, 5]))
+    20
     """
     return _solve(as_sum(energy), prepared or preconditioner(energy), start, tolerance, max_iterations)
 

@@ -64,7 +64,11 @@ def _common(one: int, other: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """½ Σ weights · residual², or else residual ≥ 0. An infinite weight makes an equation strict."""
+    """A term for `minimize`: a set of linear equations with their weights, or of inequalities.
+
+    The energy of equations is ``½ Σ weights · residual²``, and an infinite weight makes one strict. Inequalities ask
+    for ``residual ≥ 0``. Multiplying a term by a number multiplies its weights.
+    """
 
     residual: Linear
     weights: Host

@@ -28,9 +28,14 @@ Evaluate = Callable[[Places | None], Linear]
 
 
 class Expression:
-    """Linear in the unknowns. Its coefficients are numbers, maps, functions of x and y, or tables by point.
+    """A quantity that is linear in the unknowns.
 
-    Write an xarray grid to the right of an expression, not to its left.
+    Expressions come from a `Surface` or a `Scalar` by addition, subtraction and multiplication. The other operand may
+    be a number, a map, a function of x and y, or a table with a value for each point. Two unknowns cannot be
+    multiplied. Write an xarray grid to the right of an expression, and not to its left.
+
+    An expression with a surface in it has a value everywhere on the map, until `at`, `on_border` or `mean` makes it a
+    list of values. `equals`, `at_least` and `at_most` make it a term for `minimize`.
     """
 
     __array_ufunc__ = None  # so that an array times an expression reaches __rmul__
@@ -57,7 +62,23 @@ class Expression:
         return -self + other
 
     def at(self, x: ArrayLike, y: ArrayLike) -> "Expression":
-        """The values at these points, for a local equation."""
+        """Take the values at some points, for an equation that holds only there.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units. They must lie on the grid.
+
+        Returns
+        -------
+        Expression
+            With one value for each point.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> wells = top.at([20, 75], [30, 60]).equals([2010, 2045])
+        """
         if self._basis is None:
             raise InputError("only an expression with a surface in it has values at places")
         x, y = columns("points", x=x, y=y).values()
@@ -66,20 +87,64 @@ class Expression:
         return listed(self._evaluate(Places(x, y, self._basis)))
 
     def on_border(self) -> "Expression":
-        """The values all along the edge of the grid, for a boundary condition."""
+        """Take the values all along the edge of the grid, for a boundary condition.
+
+        Returns
+        -------
+        Expression
+            With one value for each node of the border, and for a spline one more between each two.
+
+        Examples
+        --------
+        >>> membrane = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> clamped = membrane.on_border().equals(0)
+        """
         if self._basis is None:
             raise InputError("only an expression with a surface in it has values on the border")
         return self.at(*self._basis.border())
 
     def mean(self) -> "Expression":
-        """Over the map, or over the points."""
+        """Take the mean over the area of the map, or over the points.
+
+        Returns
+        -------
+        Expression
+            With a single value.
+
+        Examples
+        --------
+        >>> thickness = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> known_volume = thickness.mean().equals(25)
+        """
         values, sizes = self._everywhere()
         return listed(values.mixed(sparse.csr_array(sizes[None] / sizes.sum())))
 
     def equals(self, value: Any = 0.0, *, weight: Any = None, std: Any = None) -> Equations:
-        """The term ½ Σ weight · (this − value)² over the points, or ½ ∫ of it over the map.
+        """Make the term that draws this expression toward a value.
 
-        A `std` stands for a weight of 1/std². With neither, the equation is strict.
+        Its energy is ``½ Σ weight · (expression − value)²`` over the points, or the integral of the same over the map.
+        With neither a `weight` nor a `std`, the equation is strict.
+
+        Parameters
+        ----------
+        value : float, array_like, map, callable or Expression, default 0
+            In the units of this expression.
+        weight : float, array_like, map or callable, optional
+            Beside a roughness of weight 1. Over the map it is for each unit of area.
+        std : float, array_like, map or callable, optional
+            A standard deviation in the units of this expression, which stands for a weight of 1 / std².
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`.
+
+        Examples
+        --------
+        Poisson's equation, all over the map:
+
+        >>> membrane = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> poisson = (membrane.d("xx") + membrane.d("yy")).equals(-2, weight=1)
         """
         if weight is not None and std is not None:
             raise InputError("give a weight or a std, not both")
@@ -97,7 +162,24 @@ class Expression:
         return Equations(residual, weights, (self - value)._basis is None, statistical=std is not None)
 
     def at_least(self, value: Any) -> Equations:
-        """A constraint at the points, or at every node. A blank in a map means none there."""
+        """Make the constraint that this expression is no less than a value, at its points or at every node.
+
+        Parameters
+        ----------
+        value : float, array_like, map, callable or Expression
+            In the units of this expression. A blank means no constraint there.
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 100, 0, 100), 10)
+        >>> top, base = jg.variational.Surface(grid), jg.variational.Surface(grid)
+        >>> never_crossing = (base - top).at_least(0)
+        """
         difference = self - as_expression(value, blanks=True)
         basis = difference._basis
         residual = difference._evaluate(Places(*basis.nodes(), basis) if basis else None)
@@ -105,6 +187,23 @@ class Expression:
         return Equations(residual, np.ones(len(residual)), basis is None, inequality=True)
 
     def at_most(self, value: Any) -> Equations:
+        """Make the constraint that this expression is no more than a value, at its points or at every node.
+
+        Parameters
+        ----------
+        value : float, array_like, map, callable or Expression
+            In the units of this expression. A blank means no constraint there.
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> above_the_contact = top.at(40, 60).at_most(2100)
+        """
         return (-self).at_least(-as_expression(value, blanks=True))
 
     def _everywhere(self) -> tuple[Linear, Host]:
@@ -121,7 +220,33 @@ class Expression:
 
 
 class Scalar(Expression):
-    """An unknown number, or `size` of them. Index it with an array to give each point its own."""
+    """An unknown number, or several, to be found together with the surfaces.
+
+    It may stand for a constant thickness, the scale of a guide, or the mistie of each survey line. Indexing it with an
+    array of integers gives each point its own one of the numbers.
+
+    Parameters
+    ----------
+    size : int, default 1
+        How many numbers. A problem may have 2,000 in all.
+
+    Attributes
+    ----------
+    size : int
+        As given.
+
+    Examples
+    --------
+    Three picks fix a plane, and a fourth from another survey is off it by an unknown shift:
+
+    >>> from jaxgeo.variational import Scalar, Surface, minimize
+    >>> top = Surface(jg.Grid((0, 100, 0, 100), 10))
+    >>> shift = Scalar()
+    >>> picks = jg.Picks([10, 90, 50], [10, 10, 90], [10, 10, 30])
+    >>> solution = minimize(top.roughness(), top.through(picks), (top.at(50, 50) + shift).equals(27))
+    >>> solution[shift].round(1)
+    array([7.])
+    """
 
     def __init__(self, size: int = 1) -> None:
         self.size = check_whole("the number of scalars", size, 1, MAX_SCALARS)

@@ -18,7 +18,16 @@ from jaxgeo.variational.system import System
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Index it with any expression in the unknowns: one over the map gives an xarray grid, others an array."""
+    """The unknowns that `minimize` found.
+
+    Index it with any expression in them, such as ``solution[top]`` or ``solution[top.d("x").at(x, y)]``. An
+    expression over the map gives an xarray grid, and any other an array.
+
+    Attributes
+    ----------
+    convergence : Convergence
+        That of the last linear solve, with the iterations of them all.
+    """
 
     convergence: Convergence
     _system: System
@@ -41,10 +50,47 @@ class Solution:
 
 
 def minimize(*terms: Any, variance: float = 1.0, tolerance: float = 1e-4) -> Solution:
-    """The surfaces and scalars of least total energy that keep to the constraints, computed in float64.
+    """Find the surfaces and scalars of least total energy that keep to the constraints.
 
-    `terms` may be nested in lists. Weights that come from standard deviations are multiplied by `variance`, that
-    of the curvature in `roughness`. The error is about `tolerance` times the relief.
+    The problem may have 5 million unknowns, and is solved in float64. The solver is built for problems that roughness
+    dominates; others may need many iterations.
+
+    Parameters
+    ----------
+    *terms : Equations, or nested lists of them
+        They must hold at least one `Surface`, and all their surfaces must share one grid and one kind of basis.
+    variance : float, default 1
+        The variance of the curvature in `Surface.roughness`, in the squared units of the values, with lengths counted
+        in cells. Weights that come from standard deviations are multiplied by it.
+    tolerance : float, default 1e-4
+        The largest error to leave, as a share of the relief.
+
+    Returns
+    -------
+    Solution
+        Index it with an unknown, or with any expression in the unknowns.
+
+    Warns
+    -----
+    DataWarning
+        If the constraints contradict each other, or the solver does not converge.
+
+    References
+    ----------
+    Plavnik (2010).
+
+    Examples
+    --------
+    The smoothest surface through three picks, and its slope to the north:
+
+    >>> from jaxgeo.variational import Surface, minimize
+    >>> top = Surface(jg.Grid((0, 100, 0, 100), 10))
+    >>> picks = jg.Picks([10, 90, 50], [10, 10, 90], [10, 10, 30])
+    >>> solution = minimize(top.roughness(), top.through(picks))
+    >>> solution[top].shape
+    (11, 11)
+    >>> solution[top.d("y").at(50, 50)].round(2)
+    array([0.25])
     """
     tolerance = check_positive("tolerance", tolerance)
     with jax.enable_x64():

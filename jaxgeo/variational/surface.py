@@ -22,12 +22,31 @@ MAX_SPLINE_NODES = 300**2
 
 
 class Differentiable(Expression):
+    """A surface, known or unknown, whose derivatives can be taken."""
+
     def __init__(self, basis: Basis, coefficients: Linear) -> None:
         self._own_basis, self._coefficients = basis, coefficients
         super().__init__(self.d("")._evaluate, basis)
 
     def d(self, along: str) -> Expression:
-        """A derivative in map units, such as "x", "xy" or "xxyy": up to twice each way."""
+        """Take a derivative.
+
+        Parameters
+        ----------
+        along : str
+            A letter for each differentiation, such as "x", "xy" or "xxyy": up to two each way. On a rotated grid they
+            are the grid's own axes.
+
+        Returns
+        -------
+        Expression
+            Over the map, in the surface's units divided by map units once for each letter.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> crest = [top.d("x").at(50, 50).equals(0), top.d("y").at(50, 50).equals(0)]
+        """
         orders = along.count("x"), along.count("y")
         if sum(orders) < len(along) or max(orders) > 2:
             raise InputError(f"a derivative is up to two x and two y, such as 'xy', not {along!r}")
@@ -40,9 +59,49 @@ class Differentiable(Expression):
 
 
 class Surface(Differentiable):
-    """An unknown surface on `grid`. `tension` and `coupling` are those of its `roughness`.
+    """An unknown surface, with the terms that are most often put on one.
 
-    The `basis` is "nodal", which may break at `faults`, or "spline": bicubic, with exact derivatives anywhere.
+    It is an expression too, so it can be added, scaled, differentiated, read at points and bounded. A map, in its
+    methods, is a ``[y, x]`` array on the grid or an xarray grid that covers it.
+
+    Parameters
+    ----------
+    grid : Grid
+        Its nodes.
+    faults : Faults, optional
+        Where it may break. By default there are none.
+    tension : float, default 0
+        That of its `roughness`: from 0, for least curvature, to 1, for least slope.
+    coupling : float, default 0
+        That of its `roughness`: from 0, where faults are clean cuts, to 1, where they are ignored.
+    basis : {"nodal", "spline"}, default "nodal"
+        A "nodal" surface has a value at each node, and its derivatives are differences that stop at faults. A "spline"
+        is bicubic, with exact derivatives anywhere. It takes no faults, and from 4 by 4 to 90,000 nodes.
+
+    Attributes
+    ----------
+    grid : Grid
+        As given.
+    faults : Faults or None
+        As given.
+    tension, coupling : float
+        As given.
+    size : int
+        The number of unknowns that it adds to a problem.
+
+    References
+    ----------
+    Plavnik (2010).
+
+    Examples
+    --------
+    One well and its dip fix a plane:
+
+    >>> from jaxgeo.variational import Surface, minimize
+    >>> top = Surface(jg.Grid((0, 100, 0, 100), 10))
+    >>> terms = [top.roughness(), top.at(50, 50).equals(1000), top.dips(50, 50, dip=45, azimuth=90)]
+    >>> minimize(terms)[top.at(80, 50)].round()
+    array([1030.])
     """
 
     def __init__(
@@ -64,21 +123,85 @@ class Surface(Differentiable):
         super().__init__(self.basis, Linear({self: sparse.eye_array(self.size, format="csr")}, np.zeros(self.size)))
 
     def known(self, values: Any) -> Differentiable:
-        """A known map on this surface's basis, so that `d` applies to it."""
+        """Put a known map on this surface's basis, so that it has derivatives too.
+
+        Parameters
+        ----------
+        values : float or map
+            Without blanks.
+
+        Returns
+        -------
+        Expression
+            It has a method `d`, and may be multiplied by a `Scalar`.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 100, 0, 100), 10)
+        >>> top = jg.variational.Surface(grid)
+        >>> seismic = top.known(grid.label(np.sin(grid.x / 30)))
+        >>> same_slope = top.d("x").equals(seismic.d("x"), weight=0.1)
+        """
         values = np.broadcast_to(self.grid.take(values, "a known surface"), self.grid.shape)
         if not np.isfinite(values).all():
             raise InputError("a known surface or guide has blanks; fill them first, by gridding its other nodes")
         return Differentiable(self.basis, Linear({}, self.basis.coefficients(values)))
 
     def roughness(self, picks: Picks | None = None, guide: Any = None, scale: Any = 1.0) -> Equations:
-        """That of gridding, with `picks` as there. With a `guide`, that of the departure from `scale` times it.
+        """Make the term that keeps the surface smooth, as in gridding, with this surface's tension and coupling.
 
-        The guide is a map, whose scale may be a `Scalar`, or another `Surface`.
+        Parameters
+        ----------
+        picks : Picks, optional
+            Those that the surface will be fitted to. Blocks that they leave undetermined are then levelled, or filled
+            from their neighbours. By default other terms are taken to determine every block.
+        guide : map or Surface, optional
+            With one, the roughness is that of the departure from `scale` times the guide.
+        scale : float or Scalar, default 1
+            It may be a `Scalar` only if the guide is a map.
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`, which may be multiplied by a weight.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 100, 0, 100), 10)
+        >>> top, base = jg.variational.Surface(grid), jg.variational.Surface(grid)
+        >>> smooth_thickness = 0.5 * base.roughness(guide=top)
         """
         return self._bending(self.tension, picks, guide, scale)
 
     def stabilizer(self, curvature: float = 0.0, slope: float = 0.0, value: float = 0.0) -> list[Equations]:
-        """½ ∫ curvature (F_xx² + 2 F_xy² + F_yy²) + slope (F_x² + F_y²) + value F², in map units."""
+        """Make the terms that keep the surface's curvature, slope and value small.
+
+        For a surface F, with derivatives in map units, their energy is::
+
+            ½ ∫ curvature (F_xx² + 2 F_xy² + F_yy²) + slope (F_x² + F_y²) + value F²
+
+        Unlike that of `roughness`, it does not depend on the spacing.
+
+        Parameters
+        ----------
+        curvature, slope, value : float, default 0
+            The three weights. None may be negative.
+
+        Returns
+        -------
+        list of Equations
+            A term for each weight that is not 0.
+
+        References
+        ----------
+        Plavnik (2010).
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> len(top.stabilizer(curvature=100, slope=0.01))
+        2
+        """
         if min(curvature, slope, value) < 0:
             raise InputError("a stabilizer's weights cannot be negative")
         terms = [curvature / (self.grid.dx * self.grid.dy) * self._bending(0.0)] if curvature else []
@@ -87,9 +210,35 @@ class Surface(Differentiable):
     def follows(
         self, guide: Any, by: str = "curvature", *, weight: float = 1.0, scale: Any = None, shift: Any = None
     ) -> Equations:
-        """½ weight ∫ of the square of F − scale · guide − shift, in "value", "slope" or "curvature".
+        """Make the term that draws the surface toward the shape of a guide.
 
-        The scale and the shift are found unless they are given; pass a `Scalar` to read one afterwards.
+        Its energy is half the weight times the integral of the square of ``surface − scale · guide − shift``, or of
+        that difference's slope or curvature.
+
+        Parameters
+        ----------
+        guide : map or Surface
+            Without blanks.
+        by : {"curvature", "slope", "value"}, default "curvature"
+            What the two should have in common. Derivatives are in map units.
+        weight : float, default 1
+            For each unit of area.
+        scale : float or Scalar, optional
+            By default it is found for a map, and is 1 for a `Surface`. Pass a `Scalar` to read it afterwards.
+        shift : float or Scalar, optional
+            In the units of the surface. It matters only by "value", and by default it is found.
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`.
+
+        Examples
+        --------
+        >>> grid = jg.Grid((0, 100, 0, 100), 10)
+        >>> depth, velocity = jg.variational.Surface(grid), jg.variational.Scalar()
+        >>> time = grid.label(1 + grid.x / 500)
+        >>> converted = depth.follows(time, by="value", scale=velocity, shift=0)
         """
         check_choice("by", by, ("value", "slope", "curvature"))
         scale = (1.0 if isinstance(guide, Surface) else Scalar()) if scale is None else scale
@@ -100,7 +249,23 @@ class Surface(Differentiable):
         return weight / area * self._bending(float(by == "slope"), None, guide, scale)
 
     def through(self, picks: Picks) -> list[Equations]:
-        """Picks, exact or to their standard deviations, as in gridding."""
+        """Make the terms that tie the surface to picks, as in gridding.
+
+        Parameters
+        ----------
+        picks : Picks
+            They must lie on the grid. Each is exact, or is weighed by its standard deviation.
+
+        Returns
+        -------
+        list of Equations
+            Terms for `minimize`.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> wells = top.through(jg.Picks([20, 75], [30, 60], [2010, 2045], std=[0, 5]))
+        """
         miss, exact = (self.at(picks.x, picks.y) - picks.value)._evaluate(None), picks.std == 0
         firm = pick_weights(self.grid, picks, miss.blocks[self], np.inf)
         return [
@@ -111,9 +276,35 @@ class Surface(Differentiable):
     def mistied(
         self, picks: Picks, lines: ArrayLike, shifts: Scalar, scales: Scalar | None = None, weight: Any = CROWDED_WEIGHT
     ) -> list[Equations]:
-        """Picks that must first be shifted, and perhaps stretched about their mean, by amounts that each line has.
+        """Make the terms that tie the surface to picks whose lines or surveys disagree.
 
-        There is a scalar for each line, in the order of first appearance. They average to no correction.
+        The picks of each line are first shifted, and perhaps stretched about the mean of all picks, by unknown amounts.
+        The shifts average to 0 and the scales to 1.
+
+        Parameters
+        ----------
+        picks : Picks
+            They must lie on the grid. Their standard deviations are not used.
+        lines : array_like
+            The name or number of each pick's line.
+        shifts : Scalar
+            With one number for each line, in the order of first appearance. They are in the units of the values.
+        scales : Scalar, optional
+            Likewise. By default the lines are not stretched.
+        weight : float or array_like, default 50
+            Of each pick, beside a roughness of weight 1. The default fits them closely but not exactly.
+
+        Returns
+        -------
+        list of Equations
+            Terms for `minimize`.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> picks = jg.Picks([10, 90, 50, 50], [50, 50, 10, 90], [2000, 2000, 2012, 2012])
+        >>> shifts = jg.variational.Scalar(2)
+        >>> tied = top.mistied(picks, ["2019", "2019", "2024", "2024"], shifts)
         """
         line, names = numbered(lines, len(picks), "lines", "pick")
         if any(unknown.size != len(names) for unknown in (shifts, scales) if unknown is not None):
@@ -127,7 +318,31 @@ class Surface(Differentiable):
     def dips(
         self, x: ArrayLike, y: ArrayLike, dip: ArrayLike, azimuth: ArrayLike, std: ArrayLike = 0.0
     ) -> list[Equations]:
-        """In degrees. The values grow toward the azimuth, which is clockwise from north: down dip, for depths."""
+        """Make the terms that give the surface a measured dip at some points.
+
+        The surface's values must be in the unit of x and y.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units.
+        dip : array_like
+            In degrees from the horizontal, below 90.
+        azimuth : array_like
+            In degrees clockwise from north. The values grow toward it, so for depths it is the direction of dip.
+        std : array_like, default 0
+            The standard deviation of the dip, in degrees. With 0 the dip is exact.
+
+        Returns
+        -------
+        list of Equations
+            Terms for `minimize`.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> dipmeter = top.dips(x=40, y=60, dip=5, azimuth=90, std=2)
+        """
         x, y, *angles = columns("dips", x=x, y=y, dip=dip, azimuth=azimuth, std=std).values()
         dip, azimuth, std = np.radians(angles)
         if np.abs(dip).max() >= np.pi / 2:
@@ -137,15 +352,52 @@ class Surface(Differentiable):
         return [self.d(axis).at(x, y).equals(slope, std=std / np.cos(dip) ** 2) for axis, slope in slopes.items()]
 
     def throws(self, x: ArrayLike, y: ArrayLike, throw: ArrayLike, std: ArrayLike = 0.0) -> Equations:
-        """At the fault nearest to each point: the value on its right less that on its left, looking along its trace."""
+        """Make the term that gives faults a known throw at some points.
+
+        Parameters
+        ----------
+        x, y : array_like
+            In map units. Each point applies to the nearest fault, which must lie within five cells.
+        throw : array_like
+            The value on the right of the fault less that on its left, looking along its trace.
+        std : array_like, default 0
+            The standard deviation of the throw, in the same unit. With 0 the throw is exact.
+
+        Returns
+        -------
+        Equations
+            A term for `minimize`.
+
+        Examples
+        --------
+        The trace runs north, so the eastern side is the deeper by 30:
+
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10), jg.Faults([[(55, 0), (55, 100)]]))
+        >>> dropped = top.throws(x=55, y=40, throw=30)
+        """
         x, y, throw, std = columns("throws", x=x, y=y, throw=throw, std=std).values()
         left, right = lips_near(self.grid, self.faults, x, y)
         return (self.at(*right.T) - self.at(*left.T)).equals(throw, std=std)
 
     def along(self, azimuth: Any, ratio: Any) -> list[Equations]:
-        """What to add to `roughness` for features `ratio` times longer along `azimuth` than across it.
+        """Make the terms that, added to `roughness`, draw features out along a strike.
 
-        Both may be maps. The azimuth is in degrees clockwise from north.
+        Parameters
+        ----------
+        azimuth : float or map
+            The strike, in degrees clockwise from north.
+        ratio : float or map
+            How many times longer features are along the strike than across it, from 1 to 20.
+
+        Returns
+        -------
+        list of Equations
+            Terms for `minimize`.
+
+        Examples
+        --------
+        >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
+        >>> folded = [top.roughness(), top.along(azimuth=30, ratio=3)]
         """
         angle, ratio = (
             np.radians(self.grid.take(azimuth, "the azimuth") + self.grid.rotation),
