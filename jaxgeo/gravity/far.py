@@ -174,9 +174,14 @@ class FarField:
         return jnp.sum(fields[:, self.nodes[axis]] * self.shares[axis], axis=1)
 
     def _read(self, field: Array) -> Array:
-        """A periodic grid's values at the stations."""
-        patch = field.ravel().at[self.nodes[0][:, None] * field.shape[1] + self.nodes[1]].get(mode="promise_in_bounds")
-        return jnp.sum(patch * self.shares[0][:, None] * self.shares[1], axis=(0, 1))
+        """A periodic grid's values at the stations. Whole windows are read, which is quicker than single nodes."""
+        row_shares, column_shares = self.shares
+        window = len(row_shares), len(column_shares)
+        wrapped = jnp.pad(field, [(0, size - 1) for size in window], "wrap")
+        corners = jnp.stack([self.nodes[0][0], self.nodes[1][0]], axis=1)
+        layout = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(), start_index_map=(0, 1))
+        windows = lax.gather(wrapped, corners, layout, window, mode="promise_in_bounds")
+        return jnp.sum(windows * row_shares.T[:, :, None] * column_shares.T[:, None, :], axis=(1, 2))
 
     @property
     def _shape(self) -> tuple[int, int]:
