@@ -18,6 +18,7 @@ import numpy as np
 from scipy import special
 
 from jaxgeo._arrays import Host, rms, to_device
+from jaxgeo._threads import together
 from jaxgeo.errors import LOG, InputError
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion import scoring
@@ -28,7 +29,7 @@ from jaxgeo.inversion.optimizers.gauss_newton import Status, newton_step, take_s
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.scoring import BlindScore
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
-from jaxgeo.inversion.transfer.gridding import transfer_for
+from jaxgeo.inversion.transfer.gridding import Transfer, transfer_for
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.weights.mean_depth import slab_relief, with_mean_depths
 from jaxgeo.inversion.weights.tuning import Tuner
@@ -43,6 +44,7 @@ FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked
 SIGNIFICANT = 2.0  # standard errors
 UNLIKELY = 0.01  # a χ² less probable than this widens the realizations
 RUINED = 4.0  # the joint fit is given up if it stays this many times worse than the noise and the apparent fit
+GRIDDING_ITERATIONS = 60  # allowed for the final maps, however few the fits of gravity may take
 FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
 
 
@@ -194,31 +196,42 @@ def _transferred(
     setup: Setup, settings: Settings, apparent: Outcome, learnt: dict[int, tuple[Evidence, Regression]]
 ) -> Solution:
     surfaces = _surfaces(apparent)
-    joint = _with_scatter(setup.problem.objective, learnt)
-    transfer = transfer_for(setup.known, joint, (apparent.objective, apparent.point.parameters), learnt)
-    gridding = transfer.objective(to_device(surfaces))
-    held = dataclasses.replace(apparent.calibration, chosen=())
-    start = apparent.point.parameters._replace(maps=to_device([prior.reference for prior in gridding.priors]))
-    first = Outcome.at(gridding, held, start, apparent.inflation)
-    point, state = first.point, first.state
-    for _ in range(max(settings.most, 60)):
-        point, state = take_step(gridding, held, point, *newton_step(gridding, held, point, state))
-        if state.status != Status.ITERATION_LIMIT:
-            break
 
+    def scored() -> dict[int, BlindScore]:
+        scores = {}
+        for k, (evidence, found) in learnt.items():
+            predicted = scoring.within_limits(evidence, evidence.blind(surfaces[k], found))
+            scores[k] = scoring.score(evidence, found, predicted, _anomaly(setup))
+        return scores
+
+    (transfer, status), scores = together(lambda: _gridded(setup, settings, apparent, learnt), scored)
     problem = dataclasses.replace(
         setup.problem,
         objective=apparent.objective,
         calibration=apparent.calibration,
         start=apparent.point.parameters,
-        transfer=dataclasses.replace(transfer, start=point.parameters.maps),
+        transfer=transfer,
     )
-    scores = {}
-    for k, (evidence, found) in learnt.items():
-        predicted = scoring.within_limits(evidence, evidence.blind(surfaces[k], found))
-        scores[k] = scoring.score(evidence, found, predicted, _anomaly(setup))
-    maps = np.asarray(problem.tied(point.parameters.maps))
-    return Solution(setup, problem, apparent, maps, max(apparent.status, Status(int(state.status))), scores, learnt)
+    maps = np.asarray(problem.tied(transfer.start))
+    return Solution(setup, problem, apparent, maps, max(apparent.status, status), scores, learnt)
+
+
+def _gridded(
+    setup: Setup, settings: Settings, apparent: Outcome, learnt: dict[int, tuple[Evidence, Regression]]
+) -> tuple[Transfer, Status]:
+    """The transfer, whose start is the final maps."""
+    joint = _with_scatter(setup.problem.objective, learnt)
+    transfer = transfer_for(setup.known, joint, (apparent.objective, apparent.point.parameters), learnt)
+    gridding = transfer.objective(to_device(_surfaces(apparent)))
+    held = dataclasses.replace(apparent.calibration, chosen=())
+    start = apparent.point.parameters._replace(maps=to_device([prior.reference for prior in gridding.priors]))
+    first = Outcome.at(gridding, held, start, apparent.inflation)
+    point, state = first.point, first.state
+    for _ in range(max(settings.most, GRIDDING_ITERATIONS)):
+        point, state = take_step(gridding, held, point, *newton_step(gridding, held, point, state))
+        if state.status != Status.ITERATION_LIMIT:
+            break
+    return dataclasses.replace(transfer, start=point.parameters.maps), Status(int(state.status))
 
 
 def _with_scatter(objective: Objective, learnt: dict[int, tuple[Evidence, Regression]]) -> Objective:
