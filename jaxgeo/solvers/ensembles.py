@@ -38,7 +38,11 @@ def mapped(
     own = np.minimum(np.arange(-(-members // processes)) * processes + rank, members - 1)
     most = max(_CHUNK_VALUES.get(devices[0].platform, _DEFAULT_CHUNK_VALUES) // argument(0).size, 1) * len(devices)
     size = -(-own.size // (len(devices) * -(-own.size // most))) * len(devices)
-    run, common = _compiled(function, devices), jax.device_get(common) if len(devices) > 1 else common
+    run = _compiled(function, devices)
+    if processes > 1:
+        common = _of_first_process(common)
+    elif len(devices) > 1:
+        common = jax.device_get(common)
 
     def chunk(which: Host) -> Host:
         return remember(which, lambda: np.asarray(run(common, np.stack([argument(int(k)) for k in which]))))
@@ -49,6 +53,14 @@ def mapped(
 
         found = np.asarray(process_allgather(found)).swapaxes(0, 1).reshape(-1, *found.shape[1:])
     return found[:members]
+
+
+def _of_first_process(tree: Any) -> Any:
+    """Every process has solved the same problem, but other hardware rounds otherwise. All take the first's answer."""
+    from jax.experimental.multihost_utils import broadcast_one_to_all
+
+    own = jax.device_get(tree)
+    return jax.tree.map(lambda leaf, sent: np.asarray(sent, np.result_type(leaf)), own, broadcast_one_to_all(own))
 
 
 @functools.cache
