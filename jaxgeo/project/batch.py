@@ -14,27 +14,34 @@ import jax
 import pandas as pd
 
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, is_out_of_memory, recording
+from jaxgeo._lockstep import Lockstep
+from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, check_whole, is_out_of_memory, recording
 from jaxgeo.inversion import checkpoints
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
 from jaxgeo.project.runs import CHECKPOINT, run_invert
+from jaxgeo.project.schema import load
 from jaxgeo.project.section import Section, followed_by
 
 RUN_FORMAT = 1
 MAX_RUNS = 10_000
+DEFAULT_CHUNK = 32  # at most; each run of a chunk has a thread, and they share one interpreter
+MAX_CHUNK = 256
+BYTES_PER_NODE = 8000  # of each unknown map: the peak memory of an inversion of 512² nodes on a CPU
+USABLE_MEMORY = 0.5  # of a device's, since a chunk holds its inputs twice
 RECORD = "run.json"  # written last in each run's folder, so that it marks the run as done
 
 
 def read_study(path: Path, folder: Path, precision: str = "double") -> "Study":
-    file = Section.read(path, ("format", "project", "pictures", "sweep", "run"))
+    file = Section.read(path, ("format", "project", "pictures", "chunk", "sweep", "run"))
     if file.get("format", int) not in (None, 1):
         raise file.error(f"format {file.values['format']} needs a newer jaxgeo; this one reads format 1")
     project = file.file("project")[0]
     listed = [_dotted(run) if isinstance(run, dict) else run for run in file.get("run", list) or []]
     with file.blamed():
         runs = combinations(_dotted(file.get("sweep", dict) or {}), listed)
-        return Study(project, runs, folder, bool(file.get("pictures", bool)), precision)
+        return Study(project, runs, folder, bool(file.get("pictures", bool)), precision, chunk=file.get("chunk", int))
 
 
 def combinations(sweep: dict[str, Any], listed: list[Any]) -> list[dict[str, Any]]:
@@ -62,7 +69,12 @@ class Study:
         pictures: bool = False,
         precision: str = "double",
         common: dict[str, Any] | None = None,
+        chunk: int | None = None,
     ) -> None:
+        """`chunk` runs are solved together on each device. By default it is as many as suit the device."""
+        if chunk is not None:
+            check_whole("chunk", chunk, 1, MAX_CHUNK)
+        self._chunk = chunk
         self.runs = {f"run-{number:04}": changes for number, changes in enumerate(runs, 1)}
         self._project = project
         self._folder = folder
@@ -83,21 +95,23 @@ class Study:
         LOG.info("%d runs, of which %d are left to do here", len(self.runs), waiting.qsize())
         stopped: list[BaseException] = []
 
-        def work(device: Any) -> None:
+        def work(device: Any, lockstep: Lockstep) -> None:
             try:
-                while not stopped:
-                    with jax.default_device(device):
+                with lockstep.member(), jax.default_device(device):
+                    while not stopped:
                         self._one(waiting.get_nowait())
             except queue.Empty:
                 pass
             except OSError as error:  # a full disk would fail every later run too
                 stopped.append(error)
 
-        first, *others = jax.local_devices()
-        workers = [threading.Thread(target=work, args=[device], daemon=True) for device in others]
+        devices = jax.local_devices()
+        chunk = min(self._chunk or self._fitting_chunk(devices[0]), math.ceil(waiting.qsize() / len(devices)) or 1)
+        first, *others = [(device, Lockstep(chunk)) for device in devices] * chunk
+        workers = [threading.Thread(target=work, args=place, daemon=True) for place in others]
         for worker in workers:
             worker.start()
-        work(first)
+        work(*first)
         for worker in workers:
             worker.join()
         if stopped:
@@ -109,6 +123,19 @@ class Study:
             with replacing(self._folder / "table.csv") as (draft,):
                 write_table(draft, dict(table))
         return table
+
+    def _fitting_chunk(self, device: Any) -> int:
+        """As many runs like the first as fit the device. A CPU reports no memory, and gains nothing from a chunk."""
+        memory = (device.memory_stats() or {}).get("bytes_limit")
+        if not memory:
+            return 1
+        try:
+            with recording(quiet=True):
+                model = load(self._project, True, self._changes(next(iter(self.runs)))).model
+        except InputError:  # that run will report it
+            return 1
+        needed = BYTES_PER_NODE * model.grid.size * max(len(unknowns(model)), 1)
+        return int(min(max(USABLE_MEMORY * memory // needed, 1), DEFAULT_CHUNK))
 
     def _one(self, name: str) -> None:
         inputs, failure = [], ""

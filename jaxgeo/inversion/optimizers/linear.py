@@ -4,7 +4,6 @@ These are the two large programs of an inversion. Everything else is built from 
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -15,8 +14,9 @@ import numpy as np
 from jax import lax
 
 from jaxgeo._arrays import Array, to_device
-from jaxgeo._programs import cached_jit, returnable
-from jaxgeo._threads import as_here
+from jaxgeo._lockstep import batchable
+from jaxgeo._programs import returnable
+from jaxgeo._threads import two_at_a_time
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.unknowns.limits import Freedom, allowed
 from jaxgeo.model.parameters import Parameters
@@ -101,7 +101,7 @@ def _blank(objective: Objective, parameters: Parameters) -> tuple[Array, Paramet
     return objective.survey.noise if objective.survey else to_device(np.zeros(0)), parameters
 
 
-@cached_jit
+@batchable
 def search(
     objective: Objective, origin: Parameters, move: Array, survey: tuple[Array, Parameters], is_current: Array
 ) -> tuple[Point, Array, Array]:
@@ -214,7 +214,7 @@ def _allowed(freedom: Freedom, move: Array) -> Array:
     return allowed(freedom.projector.astype(move.dtype), move)
 
 
-respond = cached_jit(solve_load)
+respond = batchable(solve_load)
 
 
 def respond_to_each(objective: Objective, point: Point, loads: Sequence[Load]) -> list[Response]:
@@ -225,8 +225,7 @@ def respond_to_each(objective: Objective, point: Point, loads: Sequence[Load]) -
     if isinstance(point.value, jax.core.Tracer):
         responses = lax.map(solve, stacked(loads))
         return [jax.tree.map(itemgetter(k), responses) for k in range(len(loads))]
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(as_here(lambda load: jax.block_until_ready(solve(load))), loads))
+    return two_at_a_time(lambda load: jax.block_until_ready(solve(load)), loads)
 
 
 def stacked(trees: Sequence[Any]) -> Any:
