@@ -204,7 +204,8 @@ def _transferred(
             scores[k] = scoring.score(evidence, found, predicted, _anomaly(setup))
         return scores
 
-    (transfer, status), scores = together(lambda: _gridded(setup, settings, apparent, learnt), scored)
+    gridded, scores = together(lambda: _gridded(setup, settings, apparent, learnt), scored)
+    transfer, status = gridded
     problem = dataclasses.replace(
         setup.problem,
         objective=apparent.objective,
