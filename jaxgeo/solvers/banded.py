@@ -1,7 +1,13 @@
 """Least squares with a banded normal matrix, and the variance of every fitted value.
 
-The matrix is block tridiagonal. Takahashi's recurrence gives the band of its inverse for about the price
-of the factorization, and that band is all that exact leave-one-out errors need.
+    N x = Bᵀ W d,   N = prior + Bᵀ W B,   variance of row b's fitted value = b N⁻¹ bᵀ
+
+N is block tridiagonal, and is factorized by block Cholesky. Takahashi's recurrence then gives the band of Z = N⁻¹ for
+about the price of the factorization. With Schur complements S and multipliers M = S⁻¹ N[k, k+1], it runs backward:
+
+    Z[k, k+1] = −M Z[k+1, k+1],   Z[k, k] = S⁻¹ − Z[k, k+1] Mᵀ
+
+That band is all that exact leave-one-out errors need.
 """
 
 from collections.abc import Iterator
@@ -17,6 +23,8 @@ from jaxgeo._arrays import Host
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.solvers.sparse import Matrix
 
+SMALLEST_BLOCK = 32  # unknowns; with fewer, the time goes on Python's loop and not on BLAS
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -30,33 +38,49 @@ def fit(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Fit:
     normal = (prior + rows.T @ sparse.diags_array(weights) @ rows).tocsr()
     edges = _block_edges(normal)
     rhs = rows.T @ (weights * values)
+    factors = _eliminate(normal, edges, rhs)
 
-    # Each Schur complement is UᵀU. Keep U⁻¹, and the multiplier that eliminates the next block.
-    factors, shade = [], None
+    x = np.zeros(rhs.size)
+    variances = np.zeros(len(values))
+    next_block = np.zeros((0, 0))  # Z[k+1, k+1]
+    first_column = np.minimum.reduceat(rows.indices, rows.indptr[:-1])
+    blocks = list(zip(pairwise(edges), factors, strict=True))
+    for (first, stop), (inverse_root, multiplier) in reversed(blocks):
+        end = stop + len(next_block)
+        block = dlauum(inverse_root)[0]  # the upper half of S⁻¹
+        block += np.triu(block, 1).T
+        x[first:stop] = np.einsum("ij,j->i", block, rhs[first:stop]) - np.einsum("ij,j->i", multiplier, x[stop:end])
+
+        if end > stop:
+            beside = dgemm(-1.0, multiplier, next_block)
+            block = dgemm(-1.0, beside, multiplier, 1.0, block, trans_b=True)
+        else:
+            beside = multiplier  # which has no columns
+        starting_here = np.flatnonzero((first_column >= first) & (first_column < stop))
+        local_rows = rows[starting_here][:, first:end]
+        covariance = np.block([[block, beside], [beside.T, next_block]])
+        variances[starting_here] = ((local_rows @ covariance) * local_rows.toarray()).sum(axis=1)
+        next_block = block
+    return Fit(x, variances)
+
+
+def _eliminate(normal: Matrix, edges: list[int], rhs: Host) -> list[tuple[Host, Host]]:
+    """Forward elimination, which changes `rhs` in place. For each block it gives U⁻¹, where S = UᵀU, and M."""
+    factors = []
+    update = None  # what the block before takes off this one, to leave its Schur complement
     for first, stop, end in zip(edges, edges[1:], [*edges[2:], edges[-1]], strict=False):
         band = normal[first:stop, first:end].toarray(order="F")
-        block, coupling = band[:, : stop - first], band[:, stop - first :]
-        root = linalg.cholesky(block if shade is None else block - shade, check_finite=False)
-        inverse = dtrtri(root)[0]
+        block = band[:, : stop - first]
+        multiplier = band[:, stop - first :]
+        root = linalg.cholesky(block if update is None else block - update, check_finite=False)
+        inverse_root = dtrtri(root)[0]
         if end > stop:
-            half = dtrmm(1.0, inverse, coupling, trans_a=True)
-            shade, coupling = dsyrk(1.0, half, trans=True), dtrmm(1.0, inverse, half)
-            rhs[stop:end] -= np.einsum("ij,i->j", coupling, rhs[first:stop])
-        factors.append((inverse, coupling))
-
-    x, variances, later = np.zeros(rhs.size), np.zeros(len(values)), np.zeros((0, 0))
-    leading = np.minimum.reduceat(rows.indices, rows.indptr[:-1])
-    for (first, stop), (inverse, coupling) in reversed(list(zip(pairwise(edges), factors, strict=True))):
-        own, end = dlauum(inverse)[0], stop + len(later)
-        own += np.triu(own, 1).T
-        x[first:stop] = np.einsum("ij,j->i", own, rhs[first:stop]) - np.einsum("ij,j->i", coupling, x[stop:end])
-        cross = dgemm(-1.0, coupling, later) if end > stop else coupling
-        own = dgemm(-1.0, cross, coupling, 1.0, own, trans_b=True) if end > stop else own
-        here = np.flatnonzero((leading >= first) & (leading < stop))
-        local = rows[here][:, first:end]
-        variances[here] = ((local @ np.block([[own, cross], [cross.T, later]])) * local.toarray()).sum(axis=1)
-        later = own
-    return Fit(x, variances)
+            half = dtrmm(1.0, inverse_root, multiplier, trans_a=True)
+            update = dsyrk(1.0, half, trans=True)
+            multiplier = dtrmm(1.0, inverse_root, half)
+            rhs[stop:end] -= np.einsum("ij,i->j", multiplier, rhs[first:stop])
+        factors.append((inverse_root, multiplier))
+    return factors
 
 
 def fit_each(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Iterator[Host]:
@@ -96,5 +120,6 @@ def _block_edges(matrix: Matrix) -> list[int]:
     reach = np.maximum.accumulate(np.maximum.reduceat(matrix.indices, matrix.indptr[:-1])) + 1
     edges = [0, int(reach[0])]
     while edges[-1] < reach.size:
-        edges.append(min(max(int(reach[edges[-1] - 1]), edges[-1] + 32), reach.size))
+        stop = max(int(reach[edges[-1] - 1]), edges[-1] + SMALLEST_BLOCK)
+        edges.append(min(stop, reach.size))
     return edges

@@ -1,4 +1,10 @@
-"""A small quadratic minimized within bounds, as a pure JAX function."""
+"""A small quadratic program with bounds, as a pure JAX function.
+
+    minimize ½ xᵀ K x − f · x   subject to   lower ≤ x ≤ upper
+
+It is an active-set method, in which projected Gauss-Seidel sweeps choose the set. The number of rounds is fixed, so
+that it can be compiled and batched.
+"""
 
 import jax.numpy as jnp
 from jax import lax
@@ -6,6 +12,8 @@ from jax import lax
 from jaxgeo._arrays import Array, einsum
 
 LEAST_STIFFNESS = 1e-8  # an unknown with less on the diagonal is taken to be undetermined
+ROUNDS_PER_UNKNOWN = 3  # enough for each unknown to reach a bound, leave it and reach the other
+LEAST_EIGENVALUE = 100  # in machine epsilons, beside a unit diagonal; smaller ones are rounding noise
 
 
 def bounded_step(stiffness: Array, force: Array, lower: Array, upper: Array) -> Array:
@@ -27,11 +35,12 @@ def bounded_step(stiffness: Array, force: Array, lower: Array, upper: Array) -> 
     def descend(_: Array, x: Array) -> Array:
         free = (lower < x) & (x < upper)
         reduced = jnp.where(free & free[:, None], matrix, jnp.eye(x.size))
-        step = jnp.linalg.solve(reduced, free * (force - einsum("ij,j->i", matrix, x)))
+        residual = force - einsum("ij,j->i", matrix, x)
+        step = jnp.linalg.solve(reduced, free * residual)
         room = jnp.where(step == 0, jnp.inf, (jnp.where(step > 0, upper, lower) - x) / step)
         return lax.fori_loop(0, x.size, relax, x + jnp.minimum(room.min(), 1) * step)
 
-    found = lax.fori_loop(0, 3 * force.size + 1, descend, jnp.zeros_like(force))
+    found = lax.fori_loop(0, ROUNDS_PER_UNKNOWN * force.size + 1, descend, jnp.zeros_like(force))
     return found / jnp.where(moves, scale, jnp.inf)
 
 
@@ -48,5 +57,5 @@ def _normalized(stiffness: Array) -> tuple[Array, Array]:
     scale = jnp.sqrt(jnp.where(determined, stiffness.diagonal(), 1))
     symmetric = (stiffness + stiffness.T) / (2 * scale * scale[:, None])
     values, vectors = jnp.linalg.eigh(jnp.where(determined & determined[:, None], symmetric, jnp.eye(scale.size)))
-    values = jnp.maximum(jnp.abs(values), 100 * jnp.finfo(scale.dtype).eps)
+    values = jnp.maximum(jnp.abs(values), LEAST_EIGENVALUE * jnp.finfo(scale.dtype).eps)
     return scale * determined, einsum("ik,k,jk->ij", vectors, values, vectors)

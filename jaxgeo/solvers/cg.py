@@ -1,4 +1,9 @@
-"""Preconditioned conjugate gradients that report how they ended."""
+"""Preconditioned conjugate gradients (CG) that report how they ended.
+
+For A x = b with a preconditioner M ≈ A⁻¹, both symmetric and positive definite, each iteration takes
+
+    z = M r,   p ← z + (r·z / the last r·z) p,   a = r·z / p·Ap,   x ← x + a p,   r ← r − a A p
+"""
 
 import enum
 from collections.abc import Callable
@@ -13,6 +18,8 @@ Operator = Callable[[Array], Array]
 
 
 class Status(enum.IntEnum):
+    """How a solve ended. While it runs, its status is `ITERATION_LIMIT`."""
+
     CONVERGED = 0
     ITERATION_LIMIT = 1
     BREAKDOWN = 2  # the energy is not convex, or not finite
@@ -60,55 +67,58 @@ def conjugate_gradients(
     A small residual says little about an ill-conditioned system, so the error is estimated from the
     steps: what is left to add is a few times the largest entry of the latest ones.
     """
-    unit = _largest(rhs)
-    trivial = unit == 0
-    unit = jnp.where(trivial, 1, unit)
+    unit = _largest(rhs)  # the system is solved for rhs / unit, so that float32 does not overflow
+    is_trivial = unit == 0
+    unit = jnp.where(is_trivial, 1, unit)
 
     def iterate(state: dict[str, Any]) -> dict[str, Any]:
         k = state["k"]
-        smoothed = precondition(state["residual"])
-        product = jnp.sum(state["residual"] * smoothed)
-        direction = smoothed + product / state["product"] * state["direction"]
+        preconditioned = precondition(state["residual"])
+        product = jnp.sum(state["residual"] * preconditioned)
+        direction = preconditioned + product / state["product"] * state["direction"]
         image = operator(direction)
         curvature = jnp.sum(direction * image)
-        sound = (curvature > 0) & (product > 0)
-        length = jnp.where(sound, product / curvature, 0)
-        x = jnp.where(sound, state["x"] + length * direction, state["x"])
+        is_definite = (curvature > 0) & (product > 0)
+        length = jnp.where(is_definite, product / curvature, 0)
+        x = jnp.where(is_definite, state["x"] + length * direction, state["x"])
+
         step = length * _largest(direction)
         error = jnp.maximum(2 * step, state["step"]) / jnp.maximum(_largest(x), size / unit)
-        first = jnp.where(k == 0, product, state["first"])
+        first_product = jnp.where(k == 0, product, state["first_product"])
         # Past the precision's reach the products are rounding noise of either sign.
-        exhausted = jnp.abs(product) <= jnp.finfo(rhs.dtype).eps ** 2 * first
-        going = jnp.where(sound, Status.ITERATION_LIMIT, Status.BREAKDOWN)
+        is_exhausted = jnp.abs(product) <= jnp.finfo(rhs.dtype).eps ** 2 * first_product
+        otherwise = jnp.where(is_definite, Status.ITERATION_LIMIT, Status.BREAKDOWN)
         return {
             "k": k + 1,
             "x": x,
             "residual": state["residual"] - length * image,
             "direction": direction,
             "product": product,
-            "first": first,
+            "first_product": first_product,
             "step": step,
-            "status": jnp.where((sound & (error <= tolerance)) | exhausted, Status.CONVERGED, going),
-            "residuals": state["residuals"].at[k].set(jnp.sqrt(jnp.abs(product / first))),
+            "status": jnp.where((is_definite & (error <= tolerance)) | is_exhausted, Status.CONVERGED, otherwise),
+            "residuals": state["residuals"].at[k].set(jnp.sqrt(jnp.abs(product / first_product))),
             "errors": state["errors"].at[k].set(error),
         }
 
-    one, history = jnp.ones((), rhs.dtype), jnp.full(max_iterations, jnp.nan, rhs.dtype)
+    def is_running(state: dict[str, Any]) -> Array:
+        return (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations)
+
+    one = jnp.ones((), rhs.dtype)
+    history = jnp.full(max_iterations, jnp.nan, rhs.dtype)
     start: dict[str, Any] = {
         "k": 0,
         "x": jnp.zeros_like(rhs),
         "residual": rhs / unit,
         "direction": jnp.zeros_like(rhs),
         "product": one,
-        "first": one,
+        "first_product": one,
         "step": 0 * one,
-        "status": jnp.where(trivial, Status.CONVERGED, Status.ITERATION_LIMIT),
+        "status": jnp.where(is_trivial, Status.CONVERGED, Status.ITERATION_LIMIT),
         "residuals": history,
         "errors": history,
     }
-    end = lax.while_loop(
-        lambda state: (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations), iterate, start
-    )
+    end = lax.while_loop(is_running, iterate, start)
     return end["x"] * unit, Convergence(end["status"], end["k"], end["residuals"], end["errors"])
 
 

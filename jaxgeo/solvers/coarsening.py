@@ -1,7 +1,11 @@
-"""Coarse spaces that do not bridge cut links.
+"""Coarse spaces for multigrid that do not bridge cut links.
 
-Coarse functions are cell-centred and bilinear. One whose support the cuts split becomes one function for
-each connected piece, so that a jump across a cut costs a coarse level no more than it costs the fine one.
+Coarse functions are cell-centred and bilinear. Along each axis, the prolongation from coarse values c is
+
+    fine[2i] = ¾ c[i] + ¼ c[i + 1],   fine[2i + 1] = ¼ c[i] + ¾ c[i + 1]
+
+A function whose support the cuts split becomes one function for each connected piece, so that a jump across a cut costs
+a coarse level no more than it costs the fine one.
 """
 
 from dataclasses import dataclass
@@ -15,6 +19,9 @@ from jaxgeo._arrays import Array, Host, pytree, static
 from jaxgeo.solvers.sparse import Entries, Matrix, bucket, rows_matrix, vector_size
 
 FEWEST = 9  # coarse functions over even one point; a block with no more unknowns is carried along as it is
+PARENTS = 4  # coarse functions over each fine site: two along each axis
+NEAR_WEIGHT = 0.75  # of linear interpolation, a quarter of a coarse cell from a centre
+FAR_WEIGHT = 0.25  # and three quarters from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +34,22 @@ class Lattice:
 
     @classmethod
     def of(cls, joined_east: Host, joined_north: Host) -> "Lattice":
-        ny, nx = joined_east.shape[0], joined_north.shape[1]
+        """The finest level, from which of the links to the east and to the north are whole."""
+        ny = joined_east.shape[0]
+        nx = joined_north.shape[1]
         joined = np.zeros((ny, nx, 2), bool)
-        joined[:, :-1, 0], joined[:-1, :, 1] = joined_east, joined_north
-        ends = (np.arange(ny * nx, dtype=np.int32)[:, None] + np.array([1, nx], np.int32))[joined.reshape(-1, 2)]
-        starts = np.r_[0, np.cumsum(joined[..., 0].astype(np.int32) + joined[..., 1])].astype(np.int32)
+        joined[:, :-1, 0] = joined_east
+        joined[:-1, :, 1] = joined_north
+        neighbours = np.arange(ny * nx, dtype=np.int32)[:, None] + np.array([1, nx], np.int32)
+        ends = neighbours[joined.reshape(-1, 2)]
+        links_per_site = joined[..., 0].astype(np.int32) + joined[..., 1]
+        starts = np.r_[0, np.cumsum(links_per_site)].astype(np.int32)
         links = sparse.csr_array((np.ones(ends.size, bool), ends, starts), shape=(ny * nx, ny * nx))
         return cls((ny, nx), np.empty(0, np.int32), links)
 
     @property
     def regular(self) -> int:
+        """The number of sites, and so of the unknowns before the extra pieces."""
         return self.shape[0] * self.shape[1]
 
     @property
@@ -45,15 +58,17 @@ class Lattice:
 
     @property
     def sites(self) -> Host:
+        """The site of every unknown."""
         return np.r_[np.arange(self.regular, dtype=np.int32), self.extra_sites]
 
     def broken(self) -> Host:
         """The unknowns that lack their eastern or northern link, and the extra pieces."""
+        width = self.shape[1]
         missing = np.ones((2, self.size), bool)
-        for lacks, step in zip(missing, (1, self.shape[1]), strict=True):
+        for lacks, step in zip(missing, (1, width), strict=True):
             lacks[: self.regular - step] = ~self.links.diagonal(step)[: self.regular - step]
-        missing[0, self.shape[1] - 1 : self.regular : self.shape[1]] = False
-        missing[1, self.regular - self.shape[1] : self.regular] = False
+        missing[0, width - 1 : self.regular : width] = False  # the last column has no neighbour to the east
+        missing[1, self.regular - width : self.regular] = False  # nor the last row to the north
         return np.flatnonzero(missing.any(axis=0))
 
 
@@ -70,10 +85,13 @@ def _parents(shape: tuple[int, int], sites: Host) -> tuple[Host, Host]:
 
     def along(size: int, index: Host) -> tuple[Host, Host]:
         every = np.arange(size, dtype=np.int32)[:, None]
-        parent = every // 2 + (every // 2 + np.arange(2, dtype=np.int32)) % 2
-        return parent.take(index, axis=0), np.where(parent == (every + 1) // 2, 0.75, 0.25).take(index, axis=0)
+        parent = every // 2 + (every // 2 + np.arange(2, dtype=np.int32)) % 2  # the even one, then the odd one
+        weight = np.where(parent == (every + 1) // 2, NEAR_WEIGHT, FAR_WEIGHT)
+        return parent.take(index, axis=0), weight.take(index, axis=0)
 
-    (row, row_weight), (column, column_weight) = map(along, shape, np.divmod(sites, shape[1]))
+    fine_row, fine_column = np.divmod(sites, shape[1])
+    row, row_weight = along(shape[0], fine_row)
+    column, column_weight = along(shape[1], fine_column)
     parents = row.repeat(2, axis=1) * coarse_shape(shape)[1] + np.tile(column, 2)
     return parents, row_weight.repeat(2, axis=1) * np.tile(column_weight, 2)
 
@@ -82,21 +100,25 @@ def coarsen(fine: Lattice, split: bool = True) -> tuple[Lattice, Matrix]:
     """The next level, and the prolongation from it."""
     shape = coarse_shape(fine.shape)
     parents, weights = _parents(fine.shape, fine.sites)
-    size, extra_sites = shape[0] * shape[1], np.empty(0, np.int32)
-    suspect = np.zeros(size, bool)
-    suspect[parents[fine.broken()]] = split
-    if suspect.any():
+    size = shape[0] * shape[1]
+    extra_sites = np.empty(0, np.int32)
+    may_split = np.zeros(size, bool)
+    may_split[parents[fine.broken()]] = split
+    if may_split.any():
         block = connected_components(fine.links, directed=False)[1]
-        tiny = np.bincount(block)[block] <= FEWEST
-        members = [np.flatnonzero(suspect[parents[:, colour]] & ~tiny) for colour in range(4)]
-        extra_sites = parents[tiny, weights[tiny].argmax(axis=1)]
-        parents[tiny] = size + np.arange(extra_sites.size)[:, None]
+        is_tiny = np.bincount(block)[block] <= FEWEST
+        members = [np.flatnonzero(may_split[parents[:, colour]] & ~is_tiny) for colour in range(PARENTS)]
+        # Each unknown of a tiny block becomes a coarse unknown of its own, at its nearest coarse site.
+        extra_sites = parents[is_tiny, weights[is_tiny].argmax(axis=1)]
+        parents[is_tiny] = size + np.arange(extra_sites.size)[:, None]
         for colour, chosen in enumerate(members):
-            tiles, links = parents[chosen, colour], fine.links[chosen][:, chosen]
+            tiles = parents[chosen, colour]
+            links = fine.links[chosen][:, chosen]
             parents[chosen, colour], added = _pieces(tiles, weights[chosen, colour], links, size + extra_sites.size)
             extra_sites = np.r_[extra_sites, added]
     size += extra_sites.size
-    return Lattice(shape, extra_sites, _coarse_links(fine, parents, size)), rows_matrix(parents, weights, size)
+    coarse = Lattice(shape, extra_sites, _coarse_links(fine, parents, size))
+    return coarse, rows_matrix(parents, weights, size)
 
 
 def _pieces(tiles: Host, weights: Host, links: Matrix, first_extra: int) -> tuple[Host, Host]:
@@ -108,27 +130,31 @@ def _pieces(tiles: Host, weights: Host, links: Matrix, first_extra: int) -> tupl
     sites = np.empty(pieces, np.int32)
     sites[piece] = tiles
     order = np.lexsort((-np.bincount(piece, weights), sites))
-    spare, numbers = order[1:][np.diff(sites[order]) == 0], sites.copy()
-    numbers[spare] = first_extra + np.arange(spare.size)
-    return numbers[piece], sites[spare]
+    lighter = order[1:][np.diff(sites[order]) == 0]
+    numbers = sites.copy()
+    numbers[lighter] = first_extra + np.arange(lighter.size)
+    return numbers[piece], sites[lighter]
 
 
 def _coarse_links(fine: Lattice, parents: Host, size: int) -> Matrix:
     """Join neighbouring coarse functions that share an unknown."""
     # Each 2 × 2 group of sites has the same parents unless a cut divides it.
-    lattice = parents[: fine.regular].reshape(*fine.shape, 4)
-    leaders = lattice[::2, ::2]
-    spread = leaders.repeat(2, axis=0).repeat(2, axis=1)[: fine.shape[0], : fine.shape[1]]
-    differing = np.unique(np.flatnonzero(lattice != spread) // 4)
-    groups = np.r_[leaders.reshape(-1, 4), parents[differing], parents[fine.regular :]]
-    one, other = groups[:, [0, 2, 0, 1]].ravel(), groups[:, [1, 3, 2, 3]].ravel()
+    by_site = parents[: fine.regular].reshape(*fine.shape, PARENTS)
+    leaders = by_site[::2, ::2]
+    expected = leaders.repeat(2, axis=0).repeat(2, axis=1)[: fine.shape[0], : fine.shape[1]]
+    differing = np.unique(np.flatnonzero(by_site != expected) // PARENTS)
+    groups = np.r_[leaders.reshape(-1, PARENTS), parents[differing], parents[fine.regular :]]
+    # The four sides of each square of parents.
+    one = groups[:, [0, 2, 0, 1]].ravel()
+    other = groups[:, [1, 3, 2, 3]].ravel()
     ends = np.minimum(one, other), np.maximum(one, other)
     return sparse.csr_array((np.ones(one.size, bool), ends), shape=(size, size))
 
 
 def padded_size(lattice: Lattice) -> int:
     """The length of a vector over the lattice."""
-    return vector_size(lattice.regular) + (bucket(lattice.extra_sites.size) if lattice.extra_sites.size else 0)
+    extra = lattice.extra_sites.size
+    return vector_size(lattice.regular) + (bucket(extra) if extra else 0)
 
 
 @pytree
@@ -141,7 +167,7 @@ class Transfer:
 
     @classmethod
     def of(cls, fine: Lattice, coarse: Lattice, prolongation: Matrix) -> "Transfer":
-        rows = np.unique(np.flatnonzero(prolongation.indices >= coarse.regular) // 4)
+        rows = np.unique(np.flatnonzero(prolongation.indices >= coarse.regular) // PARENTS)
         rows = np.union1d(rows, np.arange(fine.regular, fine.size))
         parents, weights = _parents(fine.shape, fine.sites[rows])
         regular = rows_matrix(parents, weights * (rows < fine.regular)[:, None], coarse.size)
@@ -150,6 +176,7 @@ class Transfer:
         return cls(correction, fine.shape, (padded_size(fine), padded_size(coarse)))
 
     def prolong(self, coarse: Array) -> Array:
+        """P @ coarse. The weights along each axis are counted in quarters, and so the result in sixteenths."""
         ny, nx = coarse_shape(self.shape)
         x = coarse[: ny * nx].reshape(ny, nx)
         x = jnp.stack([3 * x[:, :-1] + x[:, 1:], x[:, :-1] + 3 * x[:, 1:]], axis=2).reshape(ny, -1)
@@ -158,6 +185,7 @@ class Transfer:
         return self.correction.add_to(jnp.pad(x, (0, self.sizes[0] - x.size)), coarse)
 
     def restrict(self, fine: Array) -> Array:
+        """Pᵀ @ fine, whose weights along each axis are 1, 3, 3 and 1 quarters."""
         ny, nx = self.shape
         x = jnp.pad(fine[: ny * nx].reshape(ny, nx), ((2, 2 + ny % 2), (2, 2 + nx % 2)))
         x = x[:-2:2] + 3 * (x[1:-2:2] + x[2::2]) + x[3::2]

@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxgeo._arrays import Array, einsum
 
-STEPS = 40
+STEPS = 40  # each is one product with A; the square root is approximated by a polynomial of this degree
 
 
 def correlated_noise(covariance: Callable[[Any], Any], like: Any, key: Array) -> Any:
@@ -30,7 +30,7 @@ def correlated_noise(covariance: Callable[[Any], Any], like: Any, key: Array) ->
         image = ravel_pytree(covariance(unflatten(basis[step])))[0]
         overlaps = einsum("kn,n->k", basis, image)
         fresh = image - einsum("kn,k->n", basis, overlaps)
-        fresh -= einsum("kn,k->n", basis, einsum("kn,n->k", basis, fresh))
+        fresh -= einsum("kn,k->n", basis, einsum("kn,n->k", basis, fresh))  # once more, against rounding
         size = jnp.linalg.norm(fresh)
         is_new = size > jnp.sqrt(jnp.finfo(flat.dtype).eps) * jnp.linalg.norm(image)
         return basis.at[step + 1].set(jnp.where(is_new, fresh / size, 0)), overlaps[:STEPS]

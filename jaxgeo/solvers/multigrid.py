@@ -1,4 +1,12 @@
-"""A multigrid V-cycle over split coarse spaces, with Galerkin operators and Chebyshev smoothing."""
+"""A multigrid V-cycle over split coarse spaces, with Galerkin operators and Chebyshev smoothing.
+
+With a prolongation P, the coarse operator is PᵀAP. With a smoother S, one level of the cycle for A x = b is
+
+    x = S b,   x += P (PᵀAP)⁻¹ Pᵀ (b − A x),   x += S (b − A x)
+
+where the same cycle, one level down, stands for the inverse. S is the Chebyshev iteration of the fourth kind of Lottes
+(2023), which needs only an upper bound on the spectrum.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,14 +19,25 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from jaxgeo._arrays import Array, Host, einsum, is_double, pytree, static, to_device
+from jaxgeo._floats import TINY
 from jaxgeo._threads import as_here
 from jaxgeo.solvers.coarsening import Lattice, Transfer, coarsen, padded_size
 from jaxgeo.solvers.sparse import Matrix, Stencil
 
-DIRECT_SITES, DIRECT_UNKNOWNS = 700, 3000  # a level this small is inverted outright
+# A level with no more sites and unknowns than these is inverted outright.
+DIRECT_SITES = 700
+DIRECT_UNKNOWNS = 3000
+# Thousands of separate blocks never shrink to that. So from a level of this many sites on, functions bridge the cuts.
+BRIDGING_SITES = 100
 # Against roughness, a pick grows four times stiffer on each coarser level. Doubling the smoother's degree
 # would make up for that exactly; a little less is faster overall.
 DEGREES = (3, 4, 7, 12, 20, 32)
+
+_LARGEST_SINGLE = 1e30  # well within float32, which ends at 3e38
+_UNUSED = 1e-15  # of the median of the diagonal: an entry below this is rounding, and its unknown is not involved
+# Beside a unit diagonal, a smaller pivot marks an unknown that depends on the others, in each precision.
+_LEAST_PIVOT_DOUBLE = 1e-12
+_LEAST_PIVOT_SINGLE = 1e-5
 
 Hierarchy = list[tuple[Lattice, Matrix]]
 
@@ -27,18 +46,20 @@ def hierarchy(lattice: Lattice, sites: int = DIRECT_SITES, unknowns: float = DIR
     """Ever coarser levels, each with its prolongation to the one before, down to one of this size."""
     levels = []
     while lattice.regular > sites or lattice.size > unknowns:
-        # Thousands of separate blocks never shrink to that: in the end, let functions bridge them.
-        levels.append(coarsen(lattice, split=lattice.regular > 100))
-        lattice = levels[-1][0]
+        lattice, prolongation = coarsen(lattice, split=lattice.regular > BRIDGING_SITES)
+        levels.append((lattice, prolongation))
     return levels
 
 
 def galerkin(matrix: Matrix, prolongation: Matrix) -> Matrix:
+    """The coarse operator PᵀAP."""
     return prolongation.T.tocsr() @ (matrix @ prolongation)
 
 
 @pytree
 class Level:
+    """One level of the cycle above the coarsest, on the device."""
+
     operator: Stencil
     rough: Stencil  # the same in float32, which is enough for smoothing, and halves its traffic
     scaling: Array  # a diagonal that brings the operator's spectrum into [0, 1]
@@ -47,14 +68,16 @@ class Level:
 
     @classmethod
     def of(cls, matrix: Matrix, lattice: Lattice, coarse: Lattice, prolongation: Matrix, depth: int) -> "Level":
-        size, width = padded_size(lattice), lattice.shape[1]
-        regular = not depth and not lattice.extra_sites.size
-        operator = (Stencil.uniform if regular else Stencil.varying)(matrix, width, size)
+        size = padded_size(lattice)
+        width = lattice.shape[1]
+        if depth == 0 and not lattice.extra_sites.size:
+            operator = Stencil.uniform(matrix, width, size)
+        else:
+            operator = Stencil.varying(matrix, width, size)
         scaling = np.pad(_scaling(matrix), (0, size - lattice.size))
-        rough, single = jax.tree.map(_single, (operator, scaling))
-        return cls(
-            operator, rough, single, Transfer.of(lattice, coarse, prolongation), DEGREES[min(depth, len(DEGREES) - 1)]
-        )
+        transfer = Transfer.of(lattice, coarse, prolongation)
+        degree = DEGREES[min(depth, len(DEGREES) - 1)]
+        return cls(operator, jax.tree.map(_single, operator), _single(scaling), transfer, degree)
 
     @jax.jit
     def smooth(self, residual: Array) -> Array:
@@ -62,17 +85,24 @@ class Level:
 
         def step(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             x, residual, change = state
-            k, residual = k.astype(x.dtype), self.rough.add_to(residual, -change)
+            k = k.astype(x.dtype)
+            residual = self.rough.add_to(residual, -change)
             change = ((2 * k - 1) * change + (8 * k + 4) * self.scaling * residual) / (2 * k + 3)
             return x + change, residual, change
 
-        first = 4 / 3 * self.scaling * (single := residual.astype(np.float32))
-        return lax.fori_loop(1, self.degree, step, (first, single, first))[0].astype(residual.dtype)
+        first_scaling = 4 / 3 * self.scaling  # the same recurrence, at k = 0
+        single = residual.astype(np.float32)
+        first = first_scaling * single
+        x, _, _ = lax.fori_loop(1, self.degree, step, (first, single, first))
+        return x.astype(residual.dtype)
 
 
 def _single(values: Any) -> Array:
+    """On the device, with floats as float32."""
     values = np.asarray(values)
-    return to_device(np.clip(values, -1e30, 1e30).astype(np.float32) if values.dtype.kind == "f" else values)
+    if values.dtype.kind == "f":
+        values = np.clip(values, -_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32)
+    return to_device(values)
 
 
 @pytree
@@ -89,7 +119,8 @@ class Multigrid:
         with ThreadPoolExecutor(1) as pool:
             for depth, (coarse, prolongation) in enumerate(coarser):
                 levels.append(pool.submit(as_here(Level.of), matrix, lattice, coarse, prolongation, depth))
-                matrix, lattice = galerkin(matrix, prolongation), coarse
+                matrix = galerkin(matrix, prolongation)
+                lattice = coarse
             inverse = to_device(np.pad(_inverse(matrix), (0, padded_size(lattice) - lattice.size)))
             return cls(tuple(future.result() for future in levels), inverse)
 
@@ -102,29 +133,32 @@ class Multigrid:
             return einsum("ij,j->i", self.inverse, rhs)
         level = self.levels[depth]
         x = level.smooth(rhs)
-        x += level.transfer.prolong(self._cycle(level.transfer.restrict(level.operator.add_to(rhs, -x)), depth + 1))
+        coarse_residual = level.transfer.restrict(level.operator.add_to(rhs, -x))
+        x += level.transfer.prolong(self._cycle(coarse_residual, depth + 1))
         return x + level.smooth(level.operator.add_to(rhs, -x))
 
 
 def inverse_root_diagonal(matrix: Matrix) -> Host:
     """The scaling to a unit diagonal; zero for unknowns that the matrix does not involve."""
     diagonal = matrix.diagonal()
-    return 1 / np.sqrt(np.where(diagonal > 1e-15 * np.median(diagonal), diagonal, np.inf))
+    return 1 / np.sqrt(np.where(diagonal > _UNUSED * np.median(diagonal), diagonal, np.inf))
 
 
 def _scaling(matrix: Matrix) -> Host:
     """Gershgorin's bound, row by row, so that no eigenvalue has to be estimated."""
     unit = inverse_root_diagonal(matrix)
     magnitudes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    return unit / np.maximum(magnitudes @ unit, 1e-300)
+    return unit / np.maximum(magnitudes @ unit, TINY)
 
 
 def _inverse(matrix: Matrix) -> Host:
     """Invert on a largest independent set of unknowns: small split pieces repeat one another."""
     unit = inverse_root_diagonal(matrix)
     scaled = matrix.toarray() * unit * unit[:, None]
-    factor, order, rank, _ = lapack.dpstrf(scaled.T, tol=1e-12 if is_double() else 1e-5, overwrite_a=True)
+    least_pivot = _LEAST_PIVOT_DOUBLE if is_double() else _LEAST_PIVOT_SINGLE
+    factor, order, rank, _ = lapack.dpstrf(scaled.T, tol=least_pivot, overwrite_a=True)  # pivoted Cholesky
+    independent = order[:rank] - 1  # LAPACK counts from 1
     upper = np.triu(lapack.dpotri(factor[:rank, :rank])[0]) if rank else np.zeros((0, 0))
     inverse = np.zeros(matrix.shape)
-    inverse[np.ix_(order[:rank] - 1, order[:rank] - 1)] = upper + np.triu(upper, 1).T
+    inverse[np.ix_(independent, independent)] = upper + np.triu(upper, 1).T
     return inverse * unit * unit[:, None]

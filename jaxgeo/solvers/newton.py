@@ -1,4 +1,12 @@
-"""Newton's method for a convex energy, with conjugate gradients inside, and its implicit derivative."""
+"""Newton's method for a convex energy E, with conjugate gradients inside, and its implicit derivative.
+
+    ∇²E d = −∇E,   x ← x + t d
+
+The step length t is halved until Armijo's condition holds. At the minimum ∇E = 0, so the derivative in any parameter θ
+follows from the implicit function theorem, without differentiating the iterations:
+
+    ∇²E ∂x/∂θ = −∂∇E/∂θ
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,40 +20,45 @@ from jaxgeo.solvers.cg import Convergence, Operator, Status, conjugate_gradients
 
 Energy = Callable[[Array], Array]
 
-MOST_STEPS = 100
+MOST_STEPS = 100  # a guard against an energy without a minimum
 SHORTEST_STEP = 1e-9  # as a share of the full one
 SUFFICIENT_FALL = 0.25  # Armijo's share of the fall that the slope promises; a full step on a parabola gains 0.5
 ROUNDING = 100  # machine epsilons, within which two results count as equal
 
 
 def minimize_convex(
-    energy: Energy, unknown_part: Energy | None, start: Array, precondition: Operator, tolerance: float, most: int
+    energy: Energy,
+    nonquadratic_part: Energy | None,
+    start: Array,
+    precondition: Operator,
+    tolerance: float,
+    max_iterations: int,
 ) -> tuple[Array, Convergence]:
     """The minimum of a smooth convex energy, differentiable in whatever the energy closes over.
 
-    All of the energy but its `unknown_part` is known to be quadratic. Each linear solve takes at `most` so many
-    iterations. Derivatives cost one more solve, from zero. They are NaN if that solve does not converge.
+    The `nonquadratic_part` holds the terms that are not known to be quadratic. Each linear solve stops after
+    `max_iterations`. Derivatives cost one more solve, from zero. They are NaN if that solve does not converge.
     """
 
     def newton_step(x: Array) -> tuple[Array, Convergence]:
         slope, hessian = jax.linearize(jax.grad(energy), x)
-        return conjugate_gradients(hessian, -slope, precondition, tolerance, most, jnp.ptp(x))
+        return conjugate_gradients(hessian, -slope, precondition, tolerance, max_iterations, jnp.ptp(x))
 
     def primal(_: Operator, x: Array) -> tuple[Array, Convergence]:
-        if unknown_part is None:
+        if nonquadratic_part is None:
             change, report = newton_step(x)
             x = x + change
         else:
-            x, report = _iterate(energy, unknown_part, newton_step, x, tolerance, most)
+            x, report = _iterate(energy, nonquadratic_part, newton_step, x, tolerance, max_iterations)
         # The root finder differentiates whatever it returns, and integers have no derivative.
         return x, jax.tree.map(lambda leaf: leaf.astype(x.dtype), report)
 
-    def or_nan(operator: Operator, rhs: Array) -> Array:
-        x, report = conjugate_gradients(operator, rhs, precondition, tolerance, most)
+    def solve_or_nan(operator: Operator, rhs: Array) -> Array:
+        x, report = conjugate_gradients(operator, rhs, precondition, tolerance, max_iterations)
         return jnp.where(report.converged, x, jnp.nan)
 
     def tangent(hessian: Operator, rhs: Array) -> Array:
-        return lax.custom_linear_solve(hessian, rhs, or_nan, symmetric=True)
+        return lax.custom_linear_solve(hessian, rhs, solve_or_nan, symmetric=True)
 
     x, report = lax.custom_root(jax.grad(energy), start, primal, tangent, has_aux=True)
     return x, Convergence(report.status.astype(int), report.iterations.astype(int), report.residuals, report.errors)
@@ -53,11 +66,11 @@ def minimize_convex(
 
 def _iterate(
     energy: Energy,
-    unknown_part: Energy,
+    nonquadratic_part: Energy,
     newton_step: Callable[[Array], tuple[Array, Convergence]],
     start: Array,
     tolerance: float,
-    most: int,
+    max_iterations: int,
 ) -> tuple[Array, Convergence]:
     """Step until a full step is within the tolerance, or the energy proves to be quadratic along it."""
     rounding = ROUNDING * jnp.finfo(start.dtype).eps
@@ -66,17 +79,17 @@ def _iterate(
         x = state["x"]
         change, latest = newton_step(x)
         allowed = jnp.maximum(tolerance * jnp.ptp(x), rounding * jnp.abs(x).max())
-        last = (jnp.abs(change).max() <= allowed) | _is_quadratic(unknown_part, x, change, rounding)
-        length = jnp.where(last, 1, _step_length(energy, x, change))
-        status = jnp.where(last | (latest.status == Status.BREAKDOWN), latest.status, Status.ITERATION_LIMIT)
+        is_last = (jnp.abs(change).max() <= allowed) | _is_quadratic(nonquadratic_part, x, change, rounding)
+        length = jnp.where(is_last, 1, _step_length(energy, x, change))
+        status = jnp.where(is_last | (latest.status == Status.BREAKDOWN), latest.status, Status.ITERATION_LIMIT)
         return {
             "x": x + length * change,
             "steps": state["steps"] + 1,
-            "going": ~last & (status != Status.BREAKDOWN) & (length > SHORTEST_STEP),
+            "going": ~is_last & (status != Status.BREAKDOWN) & (length > SHORTEST_STEP),
             "report": _appended(state["report"], latest, status),
         }
 
-    blank = jnp.full(most, jnp.nan, start.dtype)
+    blank = jnp.full(max_iterations, jnp.nan, start.dtype)
     report = Convergence(jnp.array(Status.ITERATION_LIMIT, int), jnp.array(0, int), blank, blank)
     first: dict[str, Any] = {"x": start, "steps": 0, "going": True, "report": report}
     end = lax.while_loop(lambda state: state["going"] & (state["steps"] < MOST_STEPS), step, first)

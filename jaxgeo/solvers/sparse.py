@@ -13,20 +13,27 @@ from jaxgeo._arrays import Array, Host, pytree, static, to_device
 
 Matrix = Any  # a SciPy sparse array
 
-RUN = 4
+RUN = 4  # entries of one row that are added up before they are scattered
 SMALL = 5000  # rows up to which one stencil gains nothing, and its list of departures would keep changing shape
+SMALLEST_BUCKET = 64  # entries; shorter lists cost nothing more to apply, so they all share this shape
+VECTOR_MULTIPLE = 64  # XLA vectorizes a loop only if it divides evenly among the threads
+
+_REACH = 2  # rows and columns from the centre of a stencil to its edge; second differences, squared, need this
+_SAMPLED_ROWS = 101  # from which the commonest stencil is found; odd, so that a median is one of the values
+_ROUNDING = 1e-12  # of the diagonal: a row that departs from that stencil by less is taken to have it
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def bucket(size: int) -> int:
-    """The size rounded up to 2 or 3 times a power of two, and to at least 64."""
-    power = 2 ** math.ceil(math.log2(max(size, 64)))
-    return 3 * power // 4 if 64 < size <= 3 * power // 4 else power
+    """The size rounded up to 2 or 3 times a power of two, and to at least `SMALLEST_BUCKET`."""
+    power = 2 ** math.ceil(math.log2(max(size, SMALLEST_BUCKET)))
+    three_quarters = 3 * power // 4
+    return three_quarters if SMALLEST_BUCKET < size <= three_quarters else power
 
 
 def vector_size(size: int) -> int:
-    """Rounded up to a multiple of 64, since XLA vectorizes a loop only if it divides evenly among the threads."""
-    return -(-size // 64) * 64
+    """The size rounded up to a multiple of `VECTOR_MULTIPLE`."""
+    return math.ceil(size / VECTOR_MULTIPLE) * VECTOR_MULTIPLE
 
 
 def rows_matrix(nodes: Host, weights: Host, columns: int) -> Matrix:
@@ -53,6 +60,7 @@ class Entries:
 
     @classmethod
     def padded(cls, rows: Host, columns: Host, values: Host) -> "Entries":
+        """With zeros added, up to a length that like matrices share."""
         spare = bucket(values.size) - values.size
         return cls(*(to_device(np.pad(part, (0, spare))) for part in (rows, columns, values)))
 
@@ -77,14 +85,21 @@ class Runs:
     @classmethod
     def of(cls, rows: Host, columns: Host, values: Host) -> "Runs":
         """The entries must be in order of their rows."""
-        place = np.arange(rows.size) - np.searchsorted(rows, rows)
-        run = np.cumsum(place % RUN == 0) - 1
+        place_in_row = np.arange(rows.size) - np.searchsorted(rows, rows)
+        place_in_run = place_in_row % RUN
+        run = np.cumsum(place_in_run == 0) - 1
         size = bucket(int(run.max(initial=0)) + 1)
-        leaders, sources, factors = np.zeros(size, int), np.zeros((RUN, size), int), np.zeros((RUN, size))
-        leaders[run], sources[place % RUN, run], factors[place % RUN, run] = rows, columns, values
-        return cls(to_device(leaders), to_device(sources), to_device(factors))
+
+        run_rows = np.zeros(size, int)
+        run_rows[run] = rows
+        run_columns = np.zeros((RUN, size), int)
+        run_columns[place_in_run, run] = columns
+        run_values = np.zeros((RUN, size))
+        run_values[place_in_run, run] = values
+        return cls(to_device(run_rows), to_device(run_columns), to_device(run_values))
 
     def add_to(self, total: Array, x: Array) -> Array:
+        """`total + matrix @ x`."""
         products = jnp.sum(self.values * x.at[self.columns].get(**_TRUSTED), axis=0)
         return total.at[self.rows].add(lax.optimization_barrier(products), **_TRUSTED)
 
@@ -105,17 +120,20 @@ class Stencil:
         """Keep every row's own coefficients. Vectors are `size` long, which may exceed the matrix."""
         listed = matrix.tocoo(copy=False)
         offsets = _offsets(width)
-        below, beyond = offsets.size, offsets.size + 1  # the slots of entries that no kept diagonal holds
-        slots = np.full(2 * (size + offsets[-1]), beyond, np.int8)
-        slots[-offsets] = below
-        slots[offsets] = np.arange(offsets.size)
-        slot = slots[listed.col - listed.row]
-        diagonals = np.zeros((beyond + 1, size + offsets[-1]))
+        # Each kept diagonal has a slot. Two more take the entries that mirror them, and those outside the stencil.
+        mirrored = offsets.size
+        outside = offsets.size + 1
+        slot_of_offset = np.full(2 * (size + offsets[-1]), outside, np.int8)
+        slot_of_offset[-offsets] = mirrored
+        slot_of_offset[offsets] = np.arange(offsets.size)
+        slot = slot_of_offset[listed.col - listed.row]
+
+        diagonals = np.zeros((outside + 1, size + offsets[-1]))
         diagonals[slot, listed.col] = listed.data
-        left = np.flatnonzero(slot == beyond)
+        kept = tuple(to_device(diagonals[k, : size + offset]) for k, offset in enumerate(offsets))
+        left = np.flatnonzero(slot == outside)
         rest = Runs.of(listed.row[left], listed.col[left], listed.data[left])
-        kept = (to_device(diagonals[k, : size + offset]) for k, offset in enumerate(offsets))
-        return cls(tuple(kept), rest, tuple(offsets.tolist()))
+        return cls(kept, rest, tuple(offsets.tolist()))
 
     @classmethod
     def uniform(cls, matrix: Matrix, width: int, padded: int) -> "Stencil":
@@ -123,38 +141,40 @@ class Stencil:
 
         Vectors are `padded` long. They must end in zeros, and the end of a product means nothing.
         """
-        size, offsets, random = matrix.shape[0], _offsets(width), np.random.default_rng(0)
+        size = matrix.shape[0]
         if size <= SMALL:
             return cls.varying(matrix, width, padded)
-        sample = random.integers(size, size=101)
-        listed = matrix[sample].tocoo()
-        found = (listed.col - sample[listed.row])[:, None] == offsets
-        usual = np.median(np.eye(sample.size)[:, listed.row] @ (found * listed.data[:, None]), axis=0)
-        kept = (usual != 0) & (offsets != 0)
+        random = np.random.default_rng(0)
+        upper_offsets, upper_values = _commonest_stencil(matrix, width, random)
+        offsets = np.r_[upper_offsets, -upper_offsets]
+        values = np.tile(upper_values, 2)
         diagonal = matrix.diagonal()
-        coefficients = np.pad(diagonal, (0, padded - size)), *usual[kept]
-        kept_offsets = 0, *offsets[kept].tolist()
-        offsets = np.r_[offsets[kept], -offsets[kept]]
-        usual = np.tile(usual[kept], 2)
 
+        # A row departs from the stencil if its product with a random vector does.
         probe = random.uniform(1, 2, size)
-        gap = matrix @ probe - diagonal * probe
-        for offset, value in zip(offsets, usual, strict=True):
-            gap[max(-offset, 0) : size - max(offset, 0)] -= value * probe[max(offset, 0) : size - max(-offset, 0)]
-        odd = np.flatnonzero(np.abs(gap) > 1e-12 * np.abs(diagonal))
-        if odd.size > size // 2:
+        difference = matrix @ probe - diagonal * probe
+        for offset, value in zip(offsets, values, strict=True):
+            ahead = max(offset, 0)
+            behind = max(-offset, 0)
+            difference[behind : size - ahead] -= value * probe[ahead : size - behind]
+        departing = np.flatnonzero(np.abs(difference) > _ROUNDING * np.abs(diagonal))
+        if departing.size > size // 2:
             return cls.varying(matrix, width, padded)
-        columns = odd[:, None] + np.r_[0, offsets]
-        assumed = np.c_[diagonal[odd], np.tile(usual, (odd.size, 1))] * ((columns >= 0) & (columns < size))
-        left = (matrix[odd] - rows_matrix(columns % size, assumed, size)).tocoo()
-        rest = Runs.of(odd[left.row], left.col, left.data)
-        return cls(tuple(map(to_device, coefficients)), rest, kept_offsets)
+
+        columns = departing[:, None] + np.r_[0, offsets]
+        is_inside = (columns >= 0) & (columns < size)
+        assumed = np.c_[diagonal[departing], np.tile(values, (departing.size, 1))] * is_inside
+        left = (matrix[departing] - rows_matrix(columns % size, assumed, size)).tocoo()
+        rest = Runs.of(departing[left.row], left.col, left.data)
+        coefficients = np.pad(diagonal, (0, padded - size)), *upper_values
+        return cls(tuple(map(to_device, coefficients)), rest, (0, *upper_offsets.tolist()))
 
     def __call__(self, x: Array) -> Array:
         return self.add_to(jnp.zeros_like(x), x)
 
     @jax.jit
     def add_to(self, total: Array, x: Array) -> Array:
+        """`total + matrix @ x`."""
         reach = max(self.offsets)
         wide = jnp.pad(x, reach)
         for coefficient, offset in zip(self.coefficients, self.offsets, strict=True):
@@ -164,10 +184,23 @@ class Stencil:
         return self.rest.add_to(total, x)
 
 
+def _commonest_stencil(matrix: Matrix, width: int, random: np.random.Generator) -> tuple[Host, Host]:
+    """The offsets above the diagonal at which the median of a sample of rows is not zero, and those medians."""
+    offsets = _offsets(width)
+    sample = random.integers(matrix.shape[0], size=_SAMPLED_ROWS)
+    listed = matrix[sample].tocoo()
+    is_at_offset = (listed.col - sample[listed.row])[:, None] == offsets
+    stencils = np.eye(sample.size)[:, listed.row] @ (is_at_offset * listed.data[:, None])
+    medians = np.median(stencils, axis=0)
+    kept = (medians != 0) & (offsets != 0)
+    return offsets[kept], medians[kept]
+
+
 def _window(values: Array, start: int, size: int) -> Array:
     return lax.slice_in_dim(values, start, start + size)
 
 
 def _offsets(width: int) -> Host:
-    """How far a site lies from those within two rows and columns, in the flattened lattice."""
-    return np.unique(np.abs(np.add.outer(np.arange(-2, 3) * width, np.arange(-2, 3))))
+    """How far a site lies from each of those in its stencil, in the flattened lattice."""
+    steps = np.arange(-_REACH, _REACH + 1)
+    return np.unique(np.abs(np.add.outer(steps * width, steps)))

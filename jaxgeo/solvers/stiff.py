@@ -23,6 +23,9 @@ from jaxgeo.solvers.sparse import Entries, Matrix, bucket
 LARGEST_CLUSTER = 32  # rows that share unknowns are inverted together, up to this many
 SPRING = 2.0  # D is this many times the diagonal of A; anything from 1 to 5 does about as well
 
+_SOFTEST = 0.5  # of the median of that diagonal: nodes that cuts have loosened are given at least this
+_JITTER = 1e-10  # added to the rows' Gram matrix, whose entries are about 1, so that repeated rows can be inverted
+
 
 def clusters(rows: Matrix) -> tuple[Host, Host]:
     """For each row, the number of its cluster of overlapping rows, and that cluster's size."""
@@ -33,7 +36,7 @@ def clusters(rows: Matrix) -> tuple[Host, Host]:
 def independence(rows: Matrix) -> Host:
     """Each row's distance from the span of the others; NaN in clusters too large to tell."""
     small, size = _small_clusters(rows)
-    gram = rows[small] @ rows[small].T + 1e-10 * sparse.eye_array(small.size)
+    gram = rows[small] @ rows[small].T + _JITTER * sparse.eye_array(small.size)
     distance = np.full(rows.shape[0], np.nan)
     distance[small] = _invert_blocks(gram.tocsr(), size).diagonal() ** -0.5
     return distance
@@ -49,12 +52,14 @@ def _small_clusters(rows: Matrix) -> tuple[Host, Host]:
 
 @pytree
 class StiffMultigrid:
+    """A symmetric positive definite approximation to the inverse of `A + BᵀWB`."""
+
     inner: Multigrid
     rows: Entries  # B
     spread: Entries  # D⁻¹Bᵀ
     series: Entries  # S
     compliance: Array  # W⁻¹
-    give: Array  # D⁻¹
+    node_compliance: Array  # D⁻¹
 
     @classmethod
     def of(
@@ -64,14 +69,17 @@ class StiffMultigrid:
 
         Unknowns after the first `nodes` are shared by many rows. They are never moved on the spot, so join no clusters.
         """
-        stiffness = matrix.diagonal()[:nodes]
-        give = 1 / (SPRING * np.maximum(stiffness, 0.5 * np.median(stiffness) or 1))
-        parts, added = _springs(rows, weights, np.pad(give, (0, matrix.shape[0] - give.size)))
-        return cls(Multigrid.of(matrix + added, lattice, coarser), *parts)
+        diagonal = matrix.diagonal()[:nodes]
+        softest = _SOFTEST * np.median(diagonal) or 1
+        node_compliance = 1 / (SPRING * np.maximum(diagonal, softest))
+        node_compliance = np.pad(node_compliance, (0, matrix.shape[0] - diagonal.size))
+        fields, added = _springs(rows, weights, node_compliance)
+        return cls(Multigrid.of(matrix + added, lattice, coarser), *fields)
 
     def for_rows(self, rows: Matrix, weights: Host) -> "StiffMultigrid":
         """For a few other rows, with the same V-cycle. Each that it does not know costs about one iteration."""
-        return StiffMultigrid(self.inner, *_springs(rows, weights, np.asarray(self.give))[0])
+        fields, _ = _springs(rows, weights, np.asarray(self.node_compliance))
+        return StiffMultigrid(self.inner, *fields)
 
     def __call__(self, residual: Array) -> Array:
         zero = jnp.zeros_like(self.compliance)
@@ -81,19 +89,22 @@ class StiffMultigrid:
         return self.spread.add_to(x, -self.series.add_to(zero, misfit))
 
 
-def _springs(rows: Matrix, weights: Host, give: Host) -> tuple[tuple[Any, ...], Matrix]:
+def _springs(rows: Matrix, weights: Host, node_compliance: Host) -> tuple[tuple[Any, ...], Matrix]:
     """The fields of a `StiffMultigrid` after the first, and what the rows add to the matrix that multigrid sees."""
-    rows, weights, giving = rows[weights > 0], weights[weights > 0], sparse.diags_array(give)
-    small, size = _small_clusters(rows @ giving)
+    rows = rows[weights > 0]
+    weights = weights[weights > 0]
+    inverse_diagonal = sparse.diags_array(node_compliance)
+    small, size = _small_clusters(rows @ inverse_diagonal)
     large = np.delete(np.arange(weights.size), small)
-    added = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
-    rows, compliance = rows[small], 1 / weights[small]
-    spread = (rows @ giving).T.tocsr()
+    as_they_are = rows[large].T @ sparse.diags_array(weights[large]) @ rows[large]
+
+    rows = rows[small]
+    compliance = 1 / weights[small]
+    spread = (rows @ inverse_diagonal).T.tocsr()
     series = _invert_blocks(sparse.diags_array(compliance) + rows @ spread, size)
     padded = np.pad(compliance, (0, bucket(small.size) - small.size))
-    return (*map(Entries.of, (rows, spread, series)), to_device(padded), to_device(give)), (
-        added + rows.T @ series @ rows
-    ).tocsr()
+    fields = Entries.of(rows), Entries.of(spread), Entries.of(series), to_device(padded), to_device(node_compliance)
+    return fields, (as_they_are + rows.T @ series @ rows).tocsr()
 
 
 def _invert_blocks(matrix: Matrix, size: Host) -> Matrix:

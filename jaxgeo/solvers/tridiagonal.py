@@ -1,4 +1,12 @@
-"""CG for the small matrices of unstructured meshes, preconditioned by their block Cholesky factors."""
+"""CG for the small matrices of unstructured meshes, preconditioned by their block Cholesky factors.
+
+The reverse Cuthill-McKee order makes the matrix banded. Scaled to a unit diagonal it is about UᵀU, where U has blocks
+D on its diagonal and C beside it. The preconditioner is a substitution forward and one backward:
+
+    y[k] = D[k]⁻ᵀ (r[k] − C[k−1]ᵀ y[k−1]),   x[k] = D[k]⁻¹ (y[k] − C[k] x[k+1])
+"""
+
+import math
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +17,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from jaxgeo._arrays import Array, Host, einsum, to_device
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
-from jaxgeo.solvers.sparse import Entries, Matrix, bucket
+from jaxgeo.solvers.sparse import SMALLEST_BUCKET, Entries, Matrix, bucket
+
+MAX_ITERATIONS = 50  # the factors are exact but for rounding, so this is only a guard
+
+_JITTER = 1e-13  # added to the unit diagonal, so that rounding cannot make the factorization fail
+_FEWEST_BLOCKS = 4  # their number is rounded up as `bucket` rounds, but from this one on
 
 
 def solve_sparse(matrix: Matrix, rhs: Host, tolerance: float = 1e-8) -> tuple[Host, Convergence]:
@@ -17,30 +30,37 @@ def solve_sparse(matrix: Matrix, rhs: Host, tolerance: float = 1e-8) -> tuple[Ho
     order = reverse_cuthill_mckee(matrix.tocsr(), symmetric_mode=True)
     unit = matrix.diagonal()[order] ** -0.5
     listed = matrix.tocsr()[order][:, order].tocoo()
-    row, column, values = listed.row, listed.col, listed.data * unit[listed.row] * unit[listed.col]
-    reach = int(np.abs(row - column).max())
-    width = bucket(reach)
-    blocks = bucket(16 * -(-rhs.size // width)) // 16
+    scaled = listed.data * unit[listed.row] * unit[listed.col]
+    inverses, couplings = _block_factors(listed.row, listed.col, scaled, rhs.size)
 
-    band = np.zeros((reach + 1, rhs.size), order="F")
-    band[(row - column)[row >= column], column[row >= column]] = values[row >= column]
-    band[0] += 1e-13
+    blocks, width, _ = inverses.shape
+    padded = np.pad(rhs[order] * unit, (0, blocks * width - rhs.size))
+    entries = Entries.padded(listed.row, listed.col, scaled)
+    x, report = _solve(entries, to_device(inverses), to_device(couplings), to_device(padded), tolerance)
+    in_order = np.asarray(x)[: rhs.size] * unit
+    return in_order[np.argsort(order)], jax.device_get(report)
+
+
+def _block_factors(row: Host, column: Host, values: Host, size: int) -> tuple[Host, Host]:
+    """D⁻¹ and C, each as `[blocks, width, width]`, for the matrix with these entries. It is padded with ones."""
+    bandwidth = int(np.abs(row - column).max())
+    width = bucket(bandwidth)
+    ratio = SMALLEST_BUCKET // _FEWEST_BLOCKS
+    blocks = bucket(ratio * math.ceil(size / width)) // ratio
+
+    is_lower = row >= column
+    band = np.zeros((bandwidth + 1, size), order="F")
+    band[(row - column)[is_lower], column[is_lower]] = values[is_lower]
+    band[0] += _JITTER
     band = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+
     # Each block of the factor's columns, from the diagonal down: skewing the band puts its rows in place.
     skewed = np.zeros((blocks * width, 2 * width + 1))
-    skewed[: rhs.size, : reach + 1], skewed[rhs.size :, 0] = band.T, 1
+    skewed[:size, : bandwidth + 1] = band.T
+    skewed[size:, 0] = 1
     factor = skewed.reshape(blocks, -1)[:, : 2 * width * width].reshape(blocks, width, 2 * width)
     inverses = np.array([linalg.lapack.dtrtri(block[:, :width])[0] for block in factor])
-
-    padded = np.pad(rhs[order] * unit, (0, blocks * width - rhs.size))
-    x, report = _solve(
-        Entries.padded(row, column, values),
-        to_device(inverses),
-        to_device(factor[..., width:]),
-        to_device(padded),
-        tolerance,
-    )
-    return (np.asarray(x)[: rhs.size] * unit)[np.argsort(order)], jax.device_get(report)
+    return inverses, factor[..., width:]
 
 
 @jax.jit
@@ -49,17 +69,23 @@ def _solve(
 ) -> tuple[Array, Convergence]:
     """The matrix is about UᵀU, where U has the inverses of `inverses` on its diagonal and `couplings` beside it."""
 
-    def down(carried: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
-        found = einsum("ij,i->j", block[0], block[2] - carried)
-        return einsum("ij,i->j", block[1], found), found
+    def forward(carried: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
+        inverse, coupling, residual = block
+        y = einsum("ij,i->j", inverse, residual - carried)
+        return einsum("ij,i->j", coupling, y), y
 
-    def up(later: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
-        found = einsum("ij,j->i", block[0], block[2] - einsum("ij,j->i", block[1], later))
-        return found, found
+    def backward(later: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
+        inverse, coupling, y = block
+        x = einsum("ij,j->i", inverse, y - einsum("ij,j->i", coupling, later))
+        return x, x
 
     def precondition(residual: Array) -> Array:
         zero = jnp.zeros_like(inverses[0, 0])
-        half = lax.scan(down, zero, (inverses, couplings, residual.reshape(len(inverses), -1)))[1]
-        return lax.scan(up, zero, (inverses, couplings, half), reverse=True)[1].ravel()
+        _, y = lax.scan(forward, zero, (inverses, couplings, residual.reshape(len(inverses), -1)))
+        _, x = lax.scan(backward, zero, (inverses, couplings, y), reverse=True)
+        return x.ravel()
 
-    return conjugate_gradients(lambda x: matrix.add_to(jnp.zeros_like(x), x), rhs, precondition, tolerance, 50)
+    def product(x: Array) -> Array:
+        return matrix.add_to(jnp.zeros_like(x), x)
+
+    return conjugate_gradients(product, rhs, precondition, tolerance, MAX_ITERATIONS)
