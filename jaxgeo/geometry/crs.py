@@ -15,13 +15,14 @@ from jaxgeo.errors import InputError, warn
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS = 6_371_000.0  # the mean radius, in metres
-TURN = 360.0
-POLE = 90.0
+TURN = 360.0  # degrees of longitude around the earth
+POLE = 90.0  # degrees of latitude
 AS_GIVEN = "jaxgeo_crs"  # the attribute of a grid mapping that keeps the user's own words beside the WKT
 
 _CENTRE_DECIMALS = 2  # a local projection is centred on round degrees, so that it is easy to write down
 _WIDEST_ARC = 60.0  # degrees from the centre, at which a stereographic map has stretched lengths by a third
-_LONGEST_NAME = 80
+_LONGEST_NAME = 80  # characters of a system's text that a message shows
+_SAME_DEFINITION = 90  # PROJ's confidence, in percent, in a code whose definition is the same but for its name
 _STEP = 1e-5  # degrees; about a metre
 
 
@@ -78,7 +79,9 @@ def system_name(crs: str) -> str:
 def one_line(crs: str) -> str:
     """The system's code if it has one, or else its whole definition."""
     system = coordinate_system(crs)
-    code = system.to_authority(min_confidence=90) if system is not None and len(crs) > _LONGEST_NAME else None
+    code = None
+    if system is not None and len(crs) > _LONGEST_NAME:
+        code = system.to_authority(min_confidence=_SAME_DEFINITION)
     return ":".join(code) if code else " ".join(crs.split())
 
 
@@ -159,8 +162,9 @@ def local_projection(longitude: Host, latitude: Host, what: str) -> str:
     middle = directions.min(axis=1) + directions.max(axis=1)
     if not (middle @ directions).min() > np.cos(np.radians(_WIDEST_ARC)) * np.linalg.norm(middle):
         raise InputError(f"{what} spreads over too much of the earth for one flat map; is a coordinate mistyped?")
-    angles = np.arctan2(middle[2], np.hypot(*middle[:2])), np.arctan2(middle[1], middle[0])
-    lat_0, lon_0 = np.degrees(angles).round(_CENTRE_DECIMALS) + 0.0
+    middle_latitude = np.arctan2(middle[2], np.hypot(*middle[:2]))
+    middle_longitude = np.arctan2(middle[1], middle[0])
+    lat_0, lon_0 = np.degrees([middle_latitude, middle_longitude]).round(_CENTRE_DECIMALS) + 0.0  # without a −0
     return f"+proj=stere +lat_0={lat_0:g} +lon_0={lon_0:g} +datum=WGS84 +units=m"
 
 
@@ -170,7 +174,8 @@ def scale_error(crs: str, x: Host, y: Host) -> float:
     start = transform(x, y, crs, WGS84)
     errors = []
     for east, north in ((1, 0), (0, 1)):
-        true_length = system.get_geod().inv(*start, *transform(x + east, y + north, crs, WGS84))[2]
+        end = transform(x + east, y + north, crs, WGS84)
+        _, _, true_length = system.get_geod().inv(*start, *end)
         errors.append(np.abs(1 / np.asarray(true_length) - 1))
     return float(np.nanmax(errors, initial=0))
 

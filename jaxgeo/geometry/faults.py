@@ -88,6 +88,7 @@ def _check_line(number: int, given: ArrayLike) -> Host:
 
 
 def is_ring(line: Host) -> bool:
+    """Whether a line ends where it starts, around at least three points."""
     return len(line) > 3 and bool((line[0] == line[-1]).all())
 
 
@@ -111,7 +112,7 @@ class Cuts:
         return components(~self.east, ~self.north)
 
     def face(self, u: Host | None = None, v: Host | None = None) -> Host:
-        """The nodes on fault faces. A ring that is not slender, and holds a pick at (u, v), is a block instead."""
+        """The nodes on fault faces. A stout ring that holds a pick, at column `u` and row `v`, is a block instead."""
         inside = np.zeros(self.grid.shape, bool)
         for ring in self.heaves:
             if u is None or self._is_slender(ring) or not shapely.contains_xy(ring, u, v).any():
@@ -141,8 +142,10 @@ class Cuts:
 
 
 def cut(grid: Grid, faults: Faults | None) -> Cuts:
-    segments, heaves = [np.empty((0, 2, 2))], []
+    """Lay faults over a grid."""
     faults = faults or Faults()
+    segments = [np.empty((0, 2, 2))]
+    heaves = []
     for number, line in enumerate(faults.lines):
         trace = grid.positions(*line.T) + _NUDGE
         if not is_ring(line):
@@ -150,22 +153,25 @@ def cut(grid: Grid, faults: Faults | None) -> Cuts:
                 outward = trace[end] - trace[inner]
                 trace[end] += _OVERSHOOT * outward / np.hypot(*outward)
         elif number not in faults.blocks:
-            heaves.append(shapely.make_valid(shapely.Polygon(trace)))
-            shapely.prepare(heaves[-1])
+            heave = shapely.make_valid(shapely.Polygon(trace))
+            shapely.prepare(heave)
+            heaves.append(heave)
         segments.append(np.stack([trace[:-1], trace[1:]], axis=1))
-    joined = np.concatenate(segments)
-    east = _crossed_links(joined, grid.ny, grid.nx)
-    north = _crossed_links(joined[..., ::-1], grid.nx, grid.ny).T
-    return Cuts(grid, east, north, joined, tuple(heaves))
+    all_segments = np.concatenate(segments)
+    east = _crossed_links(all_segments, grid.ny, grid.nx)
+    north = _crossed_links(all_segments[..., ::-1], grid.nx, grid.ny).T
+    return Cuts(grid, east, north, all_segments, tuple(heaves))
 
 
 def _crossed_links(segments: Host, rows: int, columns: int) -> Host:
     """Mark the links along each row where a segment passes that row."""
     (u0, v0), (u1, v1) = segments.transpose(1, 2, 0)
-    first, stop = (np.clip(np.ceil(v), 0, rows).astype(int) for v in (np.minimum(v0, v1), np.maximum(v0, v1)))
-    passes = stop - first
+    first_row = np.clip(np.ceil(np.minimum(v0, v1)), 0, rows).astype(int)
+    stop_row = np.clip(np.ceil(np.maximum(v0, v1)), 0, rows).astype(int)
+    passes = stop_row - first_row
+    # One entry for each time that a segment passes a row.
     which = np.repeat(np.arange(len(segments)), passes)
-    row = np.arange(which.size) + (stop - np.cumsum(passes))[which]
+    row = np.arange(which.size) + (stop_row - np.cumsum(passes))[which]
     column = np.floor(u0[which] + (row - v0[which]) * (u1 - u0)[which] / (v1 - v0)[which])
     within = (column >= 0) & (column < columns - 1)
     crossed = np.zeros((rows, columns - 1), bool)
@@ -176,5 +182,7 @@ def _crossed_links(segments: Host, rows: int, columns: int) -> Host:
 def components(joined_east: Host, joined_north: Host) -> Host:
     """Number, from 0, the connected pieces of a lattice whose open links are given."""
     picture = np.zeros((2 * joined_east.shape[0] - 1, 2 * joined_north.shape[1] - 1), bool)
-    picture[::2, ::2], picture[::2, 1::2], picture[1::2, ::2] = True, joined_east, joined_north
+    picture[::2, ::2] = True  # a pixel for each node, and one between for each link
+    picture[::2, 1::2] = joined_east
+    picture[1::2, ::2] = joined_north
     return ndimage.label(picture)[0][::2, ::2] - 1

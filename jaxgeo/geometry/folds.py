@@ -15,6 +15,7 @@ from jaxgeo._arrays import Host
 WIDTH_RATIO = 1.3  # between successive widths that are tried
 MOST_QUERIES = 2000  # points from which a distribution of distances is estimated
 LEAST_KEPT = 0.5  # the share of the picks that must remain when any one fold is hidden
+WIDEST = 10  # times the greatest distance from a node to a pick; the search for a width ends there
 QUANTILES = np.linspace(0.05, 0.95, 19)  # at which two distributions of distances are compared
 
 
@@ -65,8 +66,9 @@ def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
 
     best = Folds(np.arange(len(picks)) % most, 0.0)
     least_mismatch = _mismatch(ordered, best, wanted)
-    width = max(gaps.mean(), np.ptp(ordered, axis=0).max() / MOST_QUERIES)
-    widest = min(np.ptp(ordered, axis=0).max(), 10 * gaps.max())
+    extent = np.ptp(ordered, axis=0).max()
+    width = max(gaps.mean(), extent / MOST_QUERIES)
+    widest = min(extent, WIDEST * gaps.max())
     while 0 < width < widest:
         folds = Folds(_labels(ordered, width, most), float(width))
         leaves_enough = np.bincount(folds.labels).max() <= (1 - LEAST_KEPT) * len(picks)

@@ -13,8 +13,20 @@ from scipy import ndimage
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive
 
-MAX_NODES = 20_000_000
+MAX_NODES = 20_000_000  # gridding needs about 1.2 GB for each million
+
 _SLACK = 1e-6  # of a cell: coordinates printed to a few decimals still meet their nodes
+_UNEVENNESS = 1e-3  # of a cell, by which the steps between a file's rounded coordinates may differ
+_REACH = 0.501  # cells beyond its border nodes to which a grid holds: its outer half cell, and a little for rounding
+_SNAP_DECIMALS = 4  # of a cell: a node this near to another grid's takes its value, even beside a blank
+_LEAST_SIDE = 1e-9  # of the size of the coordinates: gives points in a row a region that is not empty
+
+# A default spacing is a round number near this share of the distance between points.
+_SPACING_SHARE = 0.25
+_ROUND_NUMBERS = np.array([1, 2, 2.5, 5, 10])
+# It gives about so many cells along the longer side: enough for smooth contours, and few enough to grid in seconds.
+_FEWEST_CELLS = 100
+_MOST_CELLS = 1000
 
 
 @dataclass(frozen=True, init=False)
@@ -72,14 +84,17 @@ class Grid:
         steps = np.ravel(np.asarray(spacing, object)).tolist()
         if len(steps) not in (1, 2):
             raise InputError(f"spacing must be one number, or two for x and y, not {spacing!r}")
-        dx, dy = check_positive("spacing", steps[0]), check_positive("spacing", steps[-1])
-        cells = (east - west) / dx, (north - south) / dy
-        if (cells[0] + 1) * (cells[1] + 1) > MAX_NODES:
+        dx = check_positive("spacing", steps[0])
+        dy = check_positive("spacing", steps[-1])
+        x_cells = (east - west) / dx
+        y_cells = (north - south) / dy
+        if (x_cells + 1) * (y_cells + 1) > MAX_NODES:
             raise InputError(
-                f"spacing {dx:g} gives {cells[0] + 1:.3g} × {cells[1] + 1:.3g} nodes, and the limit is "
+                f"spacing {dx:g} gives {x_cells + 1:.3g} × {y_cells + 1:.3g} nodes, and the limit is "
                 f"{MAX_NODES:,}; use a larger spacing or a smaller region"
             )
-        nx, ny = (max(math.ceil(n - _SLACK), 1) + 1 for n in cells)
+        nx = max(math.ceil(x_cells - _SLACK), 1) + 1
+        ny = max(math.ceil(y_cells - _SLACK), 1) + 1
         vars(self).update(x0=west, y0=south, dx=dx, dy=dy, nx=nx, ny=ny, rotation=float(rotation))
 
     @classmethod
@@ -109,10 +124,10 @@ class Grid:
         >>> jg.Grid.at((500, 200), (50, 100), (3, 5)).region
         (500.0, 700.0, 200.0, 400.0)
         """
+        x0, y0 = map(float, origin)
+        dx, dy = map(float, spacing)
         grid = cls((0, 1, 0, 1), 1, rotation=rotation)
-        vars(grid).update(
-            zip(("x0", "y0", "dx", "dy"), map(float, (*origin, *spacing)), strict=True), ny=shape[0], nx=shape[1]
-        )
+        vars(grid).update(x0=x0, y0=y0, dx=dx, dy=dy, ny=shape[0], nx=shape[1])
         return grid
 
     @classmethod
@@ -135,22 +150,15 @@ class Grid:
         >>> jg.Grid.like(grid.label(0.0)) == grid
         True
         """
-        ends, steps = [], []
-        for name in "xy":
-            if name not in data.coords or data[name].ndim != 1 or data[name].size < 2:
-                raise InputError(f"a grid needs a coordinate {name!r} with at least two values")
-            stored = np.sort(data[name].values)
-            axis = stored.astype(float)
-            step = (axis[-1] - axis[0]) / (axis.size - 1)
-            if not np.abs(np.diff(axis) - step).max() <= 1e-3 * step + 2 * np.spacing(np.abs(stored).max()):
-                raise InputError(f"the grid's {name} values are not evenly spaced")
-            ends += [axis[0], axis[-1]]
-            steps.append(step)
-        origin, rotation = ends[::2], float(data["rotation"]) if "rotation" in data.coords else 0.0
+        west, east, dx = _even_axis(data, "x")
+        south, north, dy = _even_axis(data, "y")
+        origin: Any = west, south
+        rotation = float(data["rotation"]) if "rotation" in data.coords else 0.0
         if rotation:  # a cropped grid still turns about the first node of the whole one
             pivot = cls.at(data["rotation"].attrs.get("about", origin), (1, 1), (2, 2), rotation)
-            origin = list(pivot.to_map(*origin))
-        return cls.at(origin, steps, cls(ends, steps).shape, rotation)
+            origin = pivot.to_map(west, south)
+        shape = cls((west, east, south, north), (dx, dy)).shape
+        return cls.at(origin, (dx, dy), shape, rotation)
 
     @classmethod
     def around(cls, x: Host, y: Host, spacing: float | Sequence[float] | None = None) -> "Grid":
@@ -180,10 +188,13 @@ class Grid:
             if extent == 0:
                 raise InputError("all the points lie at one place, so give a region and a spacing")
             spacing = default_spacing(np.ptp(x), np.ptp(y), x.size)
-        trial = cls(region + 1e-9 * max(extent, np.abs(region).max(), 1) * np.array([0, 1, 0, 1]), spacing)
-        step = np.repeat([trial.dx, trial.dy], 2)
-        low, high = np.floor(region / step + _SLACK)[::2], np.ceil(region / step - _SLACK)[1::2]
-        return cls((np.c_[low, np.maximum(high, low + 1)].ravel() * step).tolist(), spacing)
+        least_side = _LEAST_SIDE * max(extent, np.abs(region).max(), 1)
+        checked = cls(region + least_side * np.array([0, 1, 0, 1]), spacing)
+        step = np.repeat([checked.dx, checked.dy], 2)
+        first = np.floor(region / step + _SLACK)[::2]
+        last = np.ceil(region / step - _SLACK)[1::2]
+        in_steps = np.c_[first, np.maximum(last, first + 1)].ravel()
+        return cls((in_steps * step).tolist(), spacing)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -318,8 +329,9 @@ class Grid:
         >>> jg.Grid((0, 1000, 0, 500), 100).nearest([210, 0], [0, 90])
         array([ 2, 11])
         """
-        u, v = self.locate(x, y)
-        return np.asarray(np.ravel_multi_index((v.round().astype(int), u.round().astype(int)), self.shape, "clip"))
+        column, row = self.locate(x, y)
+        indices = row.round().astype(int), column.round().astype(int)
+        return np.asarray(np.ravel_multi_index(indices, self.shape, "clip"))
 
     def contains(self, x: ArrayLike, y: ArrayLike) -> Host:
         """Tell which points lie on the grid.
@@ -339,8 +351,8 @@ class Grid:
         >>> jg.Grid((0, 1000, 0, 500), 100).contains([1000, 1001], [0, 0])
         array([ True, False])
         """
-        u, v = self.locate(x, y)
-        return (u >= -_SLACK) & (u <= self.nx - 1 + _SLACK) & (v >= -_SLACK) & (v <= self.ny - 1 + _SLACK)
+        column, row = self.locate(x, y)
+        return (column >= -_SLACK) & (column <= self.nx - 1 + _SLACK) & (row >= -_SLACK) & (row <= self.ny - 1 + _SLACK)
 
     def window(self, first_column: int, last_column: int, first_row: int, last_row: int) -> "Grid":
         """Take a part of the grid, or extend it.
@@ -361,8 +373,9 @@ class Grid:
         (-100.0, 300.0, 200.0, 500.0)
         """
         origin = self.to_map(self.x0 + self.dx * first_column, self.y0 + self.dy * first_row)
-        shape = max(int(last_row - first_row), 1) + 1, max(int(last_column - first_column), 1) + 1
-        return Grid.at([*map(float, origin)], (self.dx, self.dy), shape, self.rotation)
+        ny = max(int(last_row - first_row), 1) + 1
+        nx = max(int(last_column - first_column), 1) + 1
+        return Grid.at([*map(float, origin)], (self.dx, self.dy), (ny, nx), self.rotation)
 
     def label(self, values: Any, name: str | None = None, **attributes: str) -> xr.DataArray:
         """Give values at the nodes their coordinates.
@@ -416,8 +429,8 @@ class Grid:
         """
         if isinstance(values, xr.DataArray) and values.ndim == 2 and {"x", "y"} <= set(values.coords):
             source = Grid.like(values)
-            u, v = source.locate(*self.to_map(self.x[[0, -1, 0, -1]], self.y[[0, 0, -1, -1]]))
-            if min(u.min(), v.min()) < -0.501 or u.max() > source.nx - 0.499 or v.max() > source.ny - 0.499:
+            corners = self.to_map(self.x[[0, -1, 0, -1]], self.y[[0, 0, -1, -1]])
+            if not is_within_reach(source, *source.locate(*corners)).all():
                 raise InputError(
                     f"{name} covers {describe_region(source.region)}, "
                     f"which is not all of the grid, {describe_region(self.region)}"
@@ -450,17 +463,39 @@ class Grid:
         >>> jg.Grid((0, 400, 0, 200), 100).resampled(coarse)[0]
         array([ 0.,  5., 10., 10., nan])
         """
-        source, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
+        source = Grid.like(data)
+        values = data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
         if source == self:
             return values
-        u, v = source.locate(*self.nodes())
-        beyond = (np.abs(u - (source.nx - 1) / 2) > source.nx / 2 + 0.001) | (
-            np.abs(v - (source.ny - 1) / 2) > source.ny / 2 + 0.001
-        )
-        u, v = np.clip(u.round(4), 0, source.nx - 1), np.clip(v.round(4), 0, source.ny - 1)
-        (west, east), (south, north) = ((np.floor(p).astype(int), np.ceil(p).astype(int)) for p in (u, v))
-        low, high = (values[row, west] + (u - west) * (values[row, east] - values[row, west]) for row in (south, north))
-        return np.where(beyond, np.nan, low + (v - south) * (high - low))
+        column, row = source.locate(*self.nodes())
+        is_reached = is_within_reach(source, column, row)
+        column = np.clip(column.round(_SNAP_DECIMALS), 0, source.nx - 1)
+        row = np.clip(row.round(_SNAP_DECIMALS), 0, source.ny - 1)
+        west = np.floor(column).astype(int)
+        east = np.ceil(column).astype(int)
+        south = np.floor(row).astype(int)
+        north = np.ceil(row).astype(int)
+        along_south = values[south, west] + (column - west) * (values[south, east] - values[south, west])
+        along_north = values[north, west] + (column - west) * (values[north, east] - values[north, west])
+        return np.where(is_reached, along_south + (row - south) * (along_north - along_south), np.nan)
+
+
+def _even_axis(data: xr.DataArray | xr.Dataset, name: str) -> tuple[float, float, float]:
+    """The least and the greatest value of a coordinate, and its step."""
+    if name not in data.coords or data[name].ndim != 1 or data[name].size < 2:
+        raise InputError(f"a grid needs a coordinate {name!r} with at least two values")
+    stored = np.sort(data[name].values)
+    axis = stored.astype(float)
+    step = (axis[-1] - axis[0]) / (axis.size - 1)
+    rounding = 2 * np.spacing(np.abs(stored).max())  # which is large for UTM coordinates in float32
+    if not np.abs(np.diff(axis) - step).max() <= _UNEVENNESS * step + rounding:
+        raise InputError(f"the grid's {name} values are not evenly spaced")
+    return axis[0], axis[-1], step
+
+
+def is_within_reach(grid: Grid, column: Host, row: Host) -> Host:
+    """Whether these fractional positions lie in the cell around one of the grid's nodes."""
+    return (column >= -_REACH) & (column <= grid.nx - 1 + _REACH) & (row >= -_REACH) & (row <= grid.ny - 1 + _REACH)
 
 
 def check_upright(grid: Grid, what: str) -> None:
@@ -496,8 +531,9 @@ def describe_extent(x: Host, y: Host) -> str:
 
 
 def default_spacing(width: float, height: float, points: int) -> float:
-    """A round spacing near a quarter of the distance between points, for 100 to 1,000 cells a side."""
+    """A round spacing for so many points over a rectangle."""
     side = max(width, height)
-    wanted = np.clip(math.sqrt(width * height / points) / 4, side / 1000, side / 100)
-    rounded = 10.0 ** math.floor(math.log10(wanted)) * np.array([1, 2, 2.5, 5, 10])
-    return float(rounded[np.abs(np.log(rounded / wanted)).argmin()])
+    between_points = math.sqrt(width * height / points)
+    wanted = np.clip(_SPACING_SHARE * between_points, side / _MOST_CELLS, side / _FEWEST_CELLS)
+    candidates = 10.0 ** math.floor(math.log10(wanted)) * _ROUND_NUMBERS
+    return float(candidates[np.abs(np.log(candidates / wanted)).argmin()])

@@ -107,6 +107,7 @@ class Picks:
 
 
 def joined(*parts: Picks) -> Picks:
+    """Several sets of picks as one, without their names."""
     return Picks(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "value", "std")))
 
 

@@ -10,6 +10,7 @@ from jaxgeo.errors import InputError
 
 
 def vertices(given: Any, name: str, fewest: int) -> Host:
+    """The checked (n, 2) array of a line or a ring."""
     try:
         points = np.asarray(given, float)
     except (TypeError, ValueError):
@@ -23,6 +24,7 @@ def area(given: Any, name: str) -> shapely.Geometry:
     """From a Shapely geometry, an (n, 2) array of x and y, or a list of either."""
     if isinstance(given, shapely.Geometry):
         return shapely.make_valid(given)
-    if isinstance(given, list | tuple) and given and (isinstance(given[0], shapely.Geometry) or np.ndim(given[0]) == 2):
+    first: Any = given[0] if isinstance(given, list | tuple) and given else None
+    if isinstance(first, shapely.Geometry) or np.ndim(first) == 2:
         return shapely.union_all([area(part, name) for part in given])
     return shapely.make_valid(shapely.Polygon(vertices(given, name, 3)))

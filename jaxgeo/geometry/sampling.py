@@ -1,12 +1,24 @@
-"""Reading a gridded surface between its nodes, on one side of every fault."""
+"""Reading a gridded surface between its nodes, on one side of every fault.
+
+In a cell without faults the value is bilinear. Elsewhere it is that of a plane, fitted by weighted least squares to
+four nodes that the point p can see. For nodes at x[i] with weights w[i] that sum to 1, the share of each is
+
+    w[i] (1 + (x[i] − c)ᵀ C⁺ (p − c)),   c = Σ w x,   C = Σ w (x − c)(x − c)ᵀ
+
+Along a line of nodes, the pseudo-inverse C⁺ leaves the plane level across the line.
+"""
 
 import numpy as np
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 from jaxgeo.geometry.faults import Cuts
 
-_CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
-_AROUND = np.stack(np.meshgrid(np.arange(-1, 3), np.arange(-1, 3)), axis=-1).reshape(-1, 2)
+_CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])  # of a cell, as steps in columns and rows
+_AROUND = np.stack(np.meshgrid(np.arange(-1, 3), np.arange(-1, 3)), axis=-1).reshape(-1, 2)  # and the 4 × 4 nodes
+_ON_NODE = 1e-10  # cells: a point that only rounding moved off a row or a column is put back on it
+_SOFTENING = 0.01  # cells, added to distances so that the weight of a node under the point stays finite
+_COLLINEAR = 1e-9  # the ratio of the eigenvalues of C below which nodes lie in a line
 
 
 def sampling(cuts: Cuts, x: Host, y: Host) -> tuple[Host, Host]:
@@ -18,7 +30,7 @@ def sampling(cuts: Cuts, x: Host, y: Host) -> tuple[Host, Host]:
     grid = cuts.grid
     last = np.array([grid.nx, grid.ny]) - 1
     points = np.clip(grid.positions(x, y), 0, last)
-    points = np.where(np.abs(points - points.round()) < 1e-10, points.round(), points)
+    points = np.where(np.abs(points - points.round()) < _ON_NODE, points.round(), points)
     cell = np.minimum(points.astype(int), last - 1)
     nodes = cell[:, None] + _CORNERS
     weights = (1 - np.abs(points[:, None] - nodes)).prod(axis=2)
@@ -36,23 +48,31 @@ def sample(cuts: Cuts, surface: Host, x: Host, y: Host) -> Host:
 
 
 def _one_sided(cuts: Cuts, points: Host, cell: Host, last: Host) -> tuple[Host, Host]:
+    """The nodes and the shares of the plane."""
+    nodes, distance = _visible_nodes(cuts, points, cell, last)
+    weights = 1 / (distance + _SOFTENING) ** 2
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), TINY)
+    centre = np.einsum("pn,pnk->pk", weights, nodes)
+    offsets = nodes - centre[:, None]
+    covariance = np.einsum("pn,pnk,pnl->pkl", weights, offsets, offsets)
+    inverse = np.linalg.pinv(covariance, rcond=_COLLINEAR, hermitian=True)
+    inverse[(weights > 0).sum(axis=1) < 2] = 0
+    shares = weights * (1 + np.einsum("pnk,pkl,pl->pn", offsets, inverse, points - centre))
+    return np.clip(nodes, 0, last), shares
+
+
+def _visible_nodes(cuts: Cuts, points: Host, cell: Host, last: Host) -> tuple[Host, Host]:
+    """Four nodes near each point, and their distances. Those that it cannot see are infinitely far."""
     nodes = cell[:, None] + _AROUND
-    hidden = cuts.separate(np.repeat(points, len(_AROUND), axis=0), nodes.reshape(-1, 2).astype(float))
-    hidden = hidden.reshape(len(points), -1) | ((nodes < 0) | (nodes > last)).any(axis=2)
+    behind_fault = cuts.separate(np.repeat(points, len(_AROUND), axis=0), nodes.reshape(-1, 2).astype(float))
+    off_grid = ((nodes < 0) | (nodes > last)).any(axis=2)
+    hidden = behind_fault.reshape(len(points), -1) | off_grid
     distance = np.where(hidden, np.inf, np.linalg.norm(nodes - points[:, None], axis=2))
     order = np.argsort(distance, axis=1, kind="stable")
+
     # Four nodes in a row fix no plane, so the fourth is the nearest one off the line of the first two.
-    arms = _AROUND[order] - _AROUND[order[:, :1]]
-    off_line = arms[..., 0] * arms[:, 1:2, 1] != arms[..., 1] * arms[:, 1:2, 0]
+    steps = _AROUND[order] - _AROUND[order[:, :1]]
+    off_line = steps[..., 0] * steps[:, 1:2, 1] != steps[..., 1] * steps[:, 1:2, 0]
     fourth = np.where(off_line[:, :4].any(axis=1), 3, np.maximum(off_line.argmax(axis=1), 3))
-    nearest = np.c_[order[:, :3], order[np.arange(len(order)), fourth]]
-    nodes = np.take_along_axis(nodes, nearest[..., None], axis=1)
-    closeness = 1 / (np.take_along_axis(distance, nearest, axis=1) + 0.01) ** 2
-    closeness /= np.maximum(closeness.sum(axis=1, keepdims=True), 1e-300)
-    # A weighted plane passes through the weighted centre. Along a line of nodes it is level across the line.
-    centre = np.einsum("pn,pnk->pk", closeness, nodes)
-    arms = nodes - centre[:, None]
-    spread = np.linalg.pinv(np.einsum("pn,pnk,pnl->pkl", closeness, arms, arms), rcond=1e-9, hermitian=True)
-    spread[(closeness > 0).sum(axis=1) < 2] = 0
-    weights = closeness * (1 + np.einsum("pnk,pkl,pl->pn", arms, spread, points - centre))
-    return np.clip(nodes, 0, last), weights
+    chosen = np.c_[order[:, :3], order[np.arange(len(order)), fourth]]
+    return np.take_along_axis(nodes, chosen[..., None], axis=1), np.take_along_axis(distance, chosen, axis=1)

@@ -7,7 +7,11 @@ import shapely
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 from jaxgeo.errors import InputError
+
+_ROUNDING = 1e-9  # of a triangle's size: a point that is outside it by less lies on its edge
+_DEGENERATE = 1e-6  # barycentric coordinates that miss a sum of 1 by this much are of a triangle without area
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -49,7 +53,8 @@ class Mesh:
     name: str
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike, name: str = "") -> None:
-        points, corners = np.asarray(vertices, float), np.asarray(triangles)
+        points = np.asarray(vertices, float)
+        corners = np.asarray(triangles)
         if points.shape[1:] != (3,) or not np.isfinite(points).all():
             raise InputError(f"the vertices of mesh {name!r} must be an (n, 3) array of finite numbers")
         if corners.shape[1:] != (3,) or corners.dtype.kind not in "iu" or not corners.size:
@@ -70,10 +75,11 @@ def areas(corners: Host) -> Host:
 
 
 def barycentric(corners: Host, points: Host) -> Host:
-    arms = corners[..., :2] - points[..., None, :2]
-    shares = cross(np.roll(arms, -1, axis=-2), np.roll(arms, -2, axis=-2))
-    total = shares.sum(axis=-1, keepdims=True)
-    return shares / np.where(total == 0, 1e-300, total)
+    """The share of each of a triangle's three corners in a point, in map view."""
+    to_corners = corners[..., :2] - points[..., None, :2]
+    opposite_areas = cross(np.roll(to_corners, -1, axis=-2), np.roll(to_corners, -2, axis=-2))
+    total = opposite_areas.sum(axis=-1, keepdims=True)
+    return opposite_areas / np.where(total == 0, TINY, total)
 
 
 def gradients(corners: Host) -> Host:
@@ -85,11 +91,15 @@ def gradients(corners: Host) -> Host:
 
 def covering(corners: Host, points: Host, reach: float = 0.0) -> tuple[Host, Host, Host]:
     """Each pair of a point and a triangle that holds it, and the point's shares. With a `reach`, near ones too."""
-    low, high = corners[..., :2].min(axis=1), corners[..., :2].max(axis=1)
-    tree, margin = shapely.STRtree(shapely.box(*low.T, *high.T)), reach + 1e-9 * np.max(high - low)
-    point, triangle = tree.query(shapely.box(*(points[:, :2] - margin).T, *(points[:, :2] + margin).T))
+    low = corners[..., :2].min(axis=1)
+    high = corners[..., :2].max(axis=1)
+    margin = reach + _ROUNDING * np.max(high - low)
+    around_points = shapely.box(*(points[:, :2] - margin).T, *(points[:, :2] + margin).T)
+    point, triangle = shapely.STRtree(shapely.box(*low.T, *high.T)).query(around_points)
     shares = barycentric(corners[triangle], points[point])
-    kept = (np.abs(shares.sum(axis=1) - 1) < 1e-6) & ((shares.min(axis=1) > -1e-9) | (reach > 0))
+    has_area = np.abs(shares.sum(axis=1) - 1) < _DEGENERATE
+    is_inside = shares.min(axis=1) > -_ROUNDING
+    kept = has_area & (is_inside | (reach > 0))
     return point[kept], triangle[kept], shares[kept]
 
 
