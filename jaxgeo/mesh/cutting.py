@@ -11,7 +11,11 @@ from scipy.sparse.csgraph import connected_components
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.triangles import barycentric, best_of, covering
 
-BORDER = -1
+BORDER = -1  # the owner of a segment that lies on the rectangle, and on no line
+
+_ON_BORDER = 1e-9  # of the rectangle's longer side, for rounding
+_STUB = 1.05  # steps: a piece with a free end is dropped unless it is longer, so a line's overshoot of one step goes
+_INWARD = 1e-4  # of the way to the centre of one of its triangles, which puts a vertex on its own side of a cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,45 +29,70 @@ class Outline:
     @classmethod
     def of(cls, size: Host, lines: list[Host], step: float, tidy: bool = False) -> "Outline":
         """For the rectangle from the origin to `size`. To `tidy` is to drop stubs and to space the points evenly."""
-        corners, given = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * size, [*map(shapely.LineString, lines)]
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * size
         sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
-        pieces = _noded([*sides, *given], size)
-        if tidy:
-            ends = np.array([shapely.get_coordinates(piece)[[0, -1]] for piece in pieces])
-            _, which, meeting = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True, return_counts=True)
-            loose = (meeting[which].reshape(-1, 2) == 1).any(axis=1)
-            kept = ~loose | (shapely.length(pieces) > 1.05 * step)
-            steps = np.maximum(np.round(shapely.length(pieces) / step), 1 + 2 * loose + 2 * shapely.is_closed(pieces))
-            pieces = _noded([*map(_evenly, pieces[kept], steps[kept])], size)
-        else:
-            pieces = shapely.segmentize(pieces, step)
+        cuts = [shapely.LineString(line) for line in lines]
+        pieces = _noded([*sides, *cuts], size)
+        pieces = _tidied(pieces, size, step) if tidy else shapely.segmentize(pieces, step)
+
         places, piece = shapely.get_coordinates(pieces, return_index=True)
         points, number = np.unique(places, axis=0, return_inverse=True)
-        segments = np.c_[number[:-1], number[1:]][(piece[:-1] == piece[1:]) & (number[:-1] != number[1:])]
+        is_segment = (piece[:-1] == piece[1:]) & (number[:-1] != number[1:])
+        segments = np.c_[number[:-1], number[1:]][is_segment]
+
         middles = points[segments].mean(axis=1)
-        owners, inner = (
-            np.full(len(segments), BORDER),
-            np.minimum(middles, size - middles).min(axis=1) > 1e-9 * size.max(),
-        )
-        if inner.any():
-            owners[inner] = shapely.STRtree(given).nearest(shapely.points(middles[inner]))
+        is_inner = _inside_by(middles, size) > _ON_BORDER * size.max()
+        owners = np.full(len(segments), BORDER)
+        if is_inner.any():
+            owners[is_inner] = shapely.STRtree(cuts).nearest(shapely.points(middles[is_inner]))
         return cls(points, segments, owners)
 
     def clearance(self, points: Host) -> Host:
+        """The distance from each point to the nearest segment."""
         tree = shapely.STRtree(shapely.linestrings(self.points[self.segments]))
         return tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
 
 
+def _inside_by(points: Host, size: Host) -> Host:
+    """How far each point lies inside the rectangle; negative if it is outside."""
+    return np.minimum(points, size - points).min(axis=1)
+
+
 def _noded(lines: list[shapely.Geometry], size: Host) -> Host:
+    """The lines broken wherever they meet, without the pieces outside the rectangle."""
     pieces = shapely.get_parts(shapely.union_all(lines))
     middles = shapely.get_coordinates(shapely.line_interpolate_point(pieces, 0.5, normalized=True))
-    return pieces[np.minimum(middles, size - middles).min(axis=1) > -1e-9 * size.max()]
+    return pieces[_inside_by(middles, size) > -_ON_BORDER * size.max()]
+
+
+def _tidied(pieces: Host, size: Host, step: float) -> Host:
+    """The pieces without stubs, and with points about `step` apart."""
+    ends = np.array([shapely.get_coordinates(piece)[[0, -1]] for piece in pieces])
+    _, which, meeting = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True, return_counts=True)
+    has_free_end = (meeting[which].reshape(-1, 2) == 1).any(axis=1)
+    lengths = shapely.length(pieces)
+    kept = ~has_free_end | (lengths > _STUB * step)
+    # A cut with a tip needs points between its ends to open at, and a ring needs three to enclose anything.
+    fewest_steps = 1 + 2 * has_free_end + 2 * shapely.is_closed(pieces)
+    steps = np.maximum(np.round(lengths / step), fewest_steps)
+    return _noded([*map(_evenly, pieces[kept], steps[kept])], size)
 
 
 def _evenly(piece: shapely.Geometry, steps: float) -> shapely.Geometry:
     inner = shapely.line_interpolate_point(piece, np.arange(1, steps) / steps, normalized=True)
     first, last = shapely.get_coordinates(piece)[[0, -1]]
     return shapely.LineString(np.vstack([first, shapely.get_coordinates(inner), last]))
+
+
+def _delaunay(points: Host, segments: Host) -> Host:
+    """The corners of the constrained Delaunay triangles, anticlockwise."""
+    solver = pythoncdt.Triangulation(
+        pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
+    )
+    solver.insert_vertices(np.ascontiguousarray(points))  # type: ignore[call-overload]
+    solver.insert_edges(np.ascontiguousarray(segments, np.uint32))  # type: ignore[call-overload]
+    solver.erase_outer_triangles()
+    return solver.triangles_array()["vertices"].astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +109,28 @@ class CutMesh:
     def of(cls, outline: Outline, inner: Host) -> "CutMesh":
         """The `inner` points must be distinct, and clear of the outline."""
         points = np.r_[outline.points, inner]
-        solver = pythoncdt.Triangulation(
-            pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-        )
-        solver.insert_vertices(np.ascontiguousarray(points))  # type: ignore[call-overload]
-        solver.insert_edges(np.ascontiguousarray(outline.segments, np.uint32))  # type: ignore[call-overload]
-        solver.erase_outer_triangles()
-        corners = solver.triangles_array()["vertices"].astype(int)
-        first, following = corners.ravel(), np.roll(np.arange(corners.size).reshape(-1, 3), -1, axis=1).ravel()
-        sides = sparse.csr_array((np.arange(1, first.size + 1), (first, first[following])), (len(points),) * 2)
-        beside = np.stack([sides[*outline.segments.T], sides[*outline.segments.T[::-1]]], axis=1) - 1
-        twins = sides[first[following], first] - 1
-        twins[beside[beside >= 0]] = -1
-        hinges = np.c_[np.arange(twins.size), twins][twins > np.arange(twins.size)]
-        joins = np.r_[hinges[:, 0], following[hinges[:, 0]]], np.r_[following[hinges[:, 1]], hinges[:, 1]]
-        vertex = connected_components(
-            sparse.coo_array((np.ones(joins[0].size), joins), (first.size,) * 2), directed=False
-        )[1]
-        origins = first[np.unique(vertex, return_index=True)[1]]
+        corners = _delaunay(points, outline.segments)
+        start = corners.ravel()  # the point at which each side starts
+        following = np.roll(np.arange(corners.size).reshape(-1, 3), -1, axis=1).ravel()  # the next side of its triangle
+        end = start[following]
+
+        # One more than the number of the side from each point to another, so that an absent side reads as −1.
+        side_between = sparse.csr_array((np.arange(1, start.size + 1), (start, end)), (len(points),) * 2)
+        first, last = outline.segments.T
+        beside = np.stack([side_between[first, last], side_between[last, first]], axis=1) - 1
+        twin = side_between[end, start] - 1
+        twin[beside[beside >= 0]] = -1  # nothing is joined across the outline
+        hinges = np.c_[np.arange(twin.size), twin][twin > np.arange(twin.size)]
+
+        # Corners of triangles are one vertex if hinges join them.
+        one, other = hinges.T
+        joins = np.r_[one, following[one]], np.r_[following[other], other]
+        graph = sparse.coo_array((np.ones(2 * len(hinges)), joins), (start.size,) * 2)
+        _, vertex = connected_components(graph, directed=False)
+        origins = start[np.unique(vertex, return_index=True)[1]]
+
         lips = np.where(beside[..., None] >= 0, np.stack([vertex[beside], vertex[following[beside]]], axis=2), -1)
-        lips[:, 1] = lips[:, 1, ::-1].copy()
+        lips[:, 1] = lips[:, 1, ::-1].copy()  # the side on the right runs against its segment
         return cls(points[origins], origins, vertex.reshape(-1, 3).astype(int), hinges, lips)
 
     def edges(self) -> Host:
@@ -116,9 +147,11 @@ class CutMesh:
 
     def within(self, other: "CutMesh") -> tuple[Host, Host]:
         """The same for this mesh's vertices in another with the same cuts, each on its own side."""
-        own = self.triangles[np.unique(self.triangles, return_index=True)[1] // 3]
-        triangle = other.locate(self.plan + 1e-4 * (self.plan[own].mean(axis=1) - self.plan))[0]
+        one_triangle_each = self.triangles[np.unique(self.triangles, return_index=True)[1] // 3]
+        centres = self.plan[one_triangle_each].mean(axis=1)
+        triangle, _ = other.locate(self.plan + _INWARD * (centres - self.plan))
         return triangle, barycentric(other.plan[other.triangles[triangle]], self.plan)
 
     def read(self, values: Host, triangle: Host, shares: Host) -> Host:
+        """Interpolate values at the vertices, at points that `locate` or `within` has placed."""
         return np.einsum("pc,pc...->p...", shares, values[self.triangles[triangle]])

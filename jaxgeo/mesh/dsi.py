@@ -1,37 +1,50 @@
-"""Discrete smooth interpolation on triangles: of depth, and of the sideways shift that opens the faults."""
+"""Discrete smooth interpolation (DSI; Mallet 1989) on triangles: of depth, and of the shift that opens the faults.
+
+A function z is linear on each triangle. Its two energies are
+
+    bending    = ½ Σ over hinges     (length · jump of the slope across the hinge)² / area of its two triangles
+    stretching = ½ Σ over triangles  stiffness · area · |∇z|²
+"""
 
 import numpy as np
 from scipy import sparse
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 from jaxgeo.geometry.triangles import areas, gradients
 from jaxgeo.mesh.cutting import CutMesh
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.solvers.tridiagonal import solve_sparse
 
+# A sliver's kinks are huge. Capping their stiffness, at this many times that of a usual hinge, keeps the matrix within
+# reach of its factorization.
+_STIFFEST_HINGE = 1e6
+
 
 def bending(mesh: CutMesh, places: Host) -> Matrix:
     """The Hessian of the squared kinks along the hinges, which approximates ∫ curvature² and is zero for a plane."""
-    corners, (triangle, corner) = places[mesh.triangles][..., :2], np.divmod(mesh.hinges, 3)
-    hinge = corners[triangle[:, 0], (corner[:, 0] + 1) % 3] - corners[triangle[:, 0], corner[:, 0]]
-    kinks = np.einsum("hsck,hk->hsc", gradients(corners)[triangle], hinge[:, ::-1] * [-1, 1]) * [[1], [-1]]
+    corners = places[mesh.triangles][..., :2]
+    triangle, corner = np.divmod(mesh.hinges, 3)
+    along_hinge = corners[triangle[:, 0], (corner[:, 0] + 1) % 3] - corners[triangle[:, 0], corner[:, 0]]
+    across_hinge = along_hinge[:, ::-1] * [-1, 1]
+    # [hinges, 2 triangles, 3 corners]: each corner's part in the slope of the one less that of the other.
+    kinks = np.einsum("hsck,hk->hsc", gradients(corners)[triangle], across_hinge) * [[1], [-1]]
     rows = rows_matrix(mesh.triangles[triangle].reshape(-1, 6), kinks.reshape(-1, 6), len(places))
-    # A sliver's kinks are huge. Capping their weight keeps the matrix within reach of its factorization.
-    size = np.abs(areas(corners))
-    weights = np.minimum(1 / size[triangle].sum(axis=1), 1e6 / np.median(size) / np.sum(kinks**2, axis=(1, 2)))
+    area = np.abs(areas(corners))
+    cap = _STIFFEST_HINGE / np.median(area) / np.sum(kinks**2, axis=(1, 2))
+    weights = np.minimum(1 / area[triangle].sum(axis=1), cap)
     return rows.T @ sparse.diags_array(weights) @ rows
 
 
 def stretching(mesh: CutMesh, stiffness: Host | float = 1.0) -> Matrix:
     """The Hessian of ∫ stiffness · slope² over the plan."""
     corners = mesh.plan[mesh.triangles]
-    rows = rows_matrix(
-        mesh.triangles.repeat(2, axis=0), gradients(corners).swapaxes(1, 2).reshape(-1, 3), len(mesh.plan)
-    )
+    factors = gradients(corners).swapaxes(1, 2).reshape(-1, 3)  # a row for the x and the y slope of each triangle
+    rows = rows_matrix(mesh.triangles.repeat(2, axis=0), factors, len(mesh.plan))
     return rows.T @ sparse.diags_array((stiffness * areas(corners)).repeat(2)) @ rows
 
 
-def least(matrix: Matrix, force: Host, rows: Matrix, values: Host, weights: Host | float) -> Host:
+def minimum(matrix: Matrix, force: Host, rows: Matrix, values: Host, weights: Host | float) -> Host:
     """The x that minimizes ½ xᵀ matrix x − force·x + ½ Σ weights (rows x − values)²."""
     weighted = rows.T @ sparse.diags_array(np.broadcast_to(weights, values.shape).astype(float))
     return solve_sparse(matrix + weighted @ rows, force + weighted @ values)[0]
@@ -40,6 +53,7 @@ def least(matrix: Matrix, force: Host, rows: Matrix, values: Host, weights: Host
 def slopes(mesh: CutMesh, places: Host) -> Host:
     """Of depth at each vertex: the mean over its triangles, by area."""
     corners = places[mesh.triangles]
-    size, slope = np.abs(areas(corners)), np.einsum("tck,tc->tk", gradients(corners), corners[..., 2])
-    around = rows_matrix(mesh.triangles, np.tile(size[:, None], 3), len(places)).T
-    return around @ slope / np.maximum(around.sum(axis=1), 1e-300)[:, None]
+    area = np.abs(areas(corners))
+    slope = np.einsum("tck,tc->tk", gradients(corners), corners[..., 2])
+    around = rows_matrix(mesh.triangles, np.tile(area[:, None], 3), len(places)).T
+    return around @ slope / np.maximum(around.sum(axis=1), TINY)[:, None]

@@ -1,4 +1,13 @@
-"""Fitting a triangulated horizon to picks and fault surfaces (Konovalov 2014)."""
+"""Fitting a triangulated horizon to picks and fault surfaces, by the iteration of Konovalov (2014).
+
+No pick pulls on the horizon at first, since its side of each fault is not yet known. The residual set is
+
+    R = the picks with |depth of the pick − depth of the horizon| > tolerance
+
+Each iteration makes the share ω of R that lies nearest into hard constraints, each on a vertex of its own. It then
+triangulates again, finds the smoothest depths, and slides the lips of each cut onto their fault, until R is empty.
+Konovalov takes the picks within a share ω of the range of the misses; here ω is a share of their number.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,12 +26,34 @@ from jaxgeo.mesh.layout import Layout
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.mesh.sheet import HARD, Located, Sheet
 
-MAX_VERTICES = 60_000
+MAX_VERTICES = 60_000  # the cost of a solve grows as the square of their number
 # Of more picks than the mesh can hold, so many are fitted first. As many of those still missed join them each round.
-BATCH, ROUNDS = 8000, 4
+BATCH = 8000
+ROUNDS = 4
 NOISY = 0.1  # if the sample misses a greater share of the rest, the tolerance is below their scatter
 PATIENCE = 4  # iterations without a better one, after which it stops
 SOFT = 3.0  # the weight of every pick in Mallet's form, in the mesh's own stiffness
+
+_MOST_ITERATIONS = 10_000  # that a user may ask for
+_COLLINEAR = 1e-6  # of the picks' extent: if they are narrower than this, they lie in a row
+
+# The default side of a triangle is a little under the distance between picks, within limits on the size of the mesh.
+_STEP_SHARE = 0.7
+_FEWEST_STEPS = 40  # along the longer side of the region
+_MOST_STEPS = 120  # along the side of a square of its area
+_VERTEX_DENSITY = 1.2  # for each squared step: 2/√3 in a lattice of equilateral triangles, and some for the cuts
+
+# The distance from the picks beyond which a block follows the trend: so many times that between them, within limits.
+_REACH = 10
+_REACH_IN_STEPS = 10, 50
+
+# Each iteration makes at least so many picks hard, and one in so many of them all, or the last few would take long.
+_FEWEST_PROMOTED = 3
+_PROMOTED_ONE_IN = 100
+_COINCIDENT = 0.01  # steps: a pick this near to a hard one would only fight it
+_ON_TRIANGLE = -0.01  # the least barycentric coordinate of a pick that counts as on its triangle
+_EXTRAPOLATED = 100  # the weight of a hard pick that is not: firm, but a lever that long must not be rigid
+_ADRIFT = 0.05  # steps from its fault, beyond which a lip has not reached it
 
 
 def fit_horizon(
@@ -93,54 +124,48 @@ def fit_horizon(
     >>> horizon.to_grid(jg.Grid((200, 1800, 200, 1800), 400), sheet="upper").shape
     (5, 5)
     """
-    tolerance, most = check_positive("tolerance", tolerance), check_whole("max_iterations", max_iterations, 1, 10_000)
+    tolerance = check_positive("tolerance", tolerance)
+    max_iterations = check_whole("max_iterations", max_iterations, 1, _MOST_ITERATIONS)
     check_fraction("omega", check_positive("omega", omega))
     check_choice("constraints", constraints, ("hard", "soft"))
+    faults = [faults] if isinstance(faults, Mesh) else faults
     origin, size, inside = _frame(picks, region)
     points = (np.c_[picks.x, picks.y, picks.value] - origin)[inside]
-    apart = math.sqrt(size.prod() / len(points))
-    step = (
-        float(np.clip(0.7 * apart, math.sqrt(size.prod()) / 120, size.max() / 40))
-        if spacing is None
-        else check_positive("spacing", spacing)
-    )
-    room = int(MAX_VERTICES - 1.2 * size.prod() / step**2)
-    if room < min(len(points), BATCH) or step > size.min():
-        raise InputError(
-            f"{count(len(points), 'pick')} and a spacing of {step:g} on {size[0]:g} by {size[1]:g} make "
-            f"{MAX_VERTICES - room + min(len(points), BATCH):,} vertices or more; the limit is {MAX_VERTICES:,}, and "
-            "the spacing must fit in the region"
-        )
 
-    faults = [faults] if isinstance(faults, Mesh) else faults
+    between_picks = math.sqrt(size.prod() / len(points))
+    if spacing is None:
+        finest = math.sqrt(size.prod()) / _MOST_STEPS
+        step = float(np.clip(_STEP_SHARE * between_picks, finest, size.max() / _FEWEST_STEPS))
+    else:
+        step = check_positive("spacing", spacing)
+    room = _room_for_picks(len(points), size, step)
+    reach = float(np.clip(_REACH * between_picks, *np.multiply(_REACH_IN_STEPS, step)))
+
     layout = Layout.of(points, size, faults, origin, step)
-    shuffled = np.random.default_rng(0).permutation(len(points))
-    working = np.arange(len(points)) if len(points) <= room else shuffled[:BATCH]
-    reach = float(np.clip(10 * apart, 10 * step, 50 * step))
     iteration = _Iteration(layout, tolerance, omega if constraints == "hard" else None, reach, progress)
     with jax.enable_x64():
-        for _ in range(ROUNDS):
-            sheet, number = iteration.run(points[working], most)
-            found = sheet.locate(points)
-            missed = np.abs(found.residuals) > tolerance
-            missed[working] = False
-            more = shuffled[missed[shuffled]][: min(BATCH, room - working.size)]
-            if not more.size or missed.mean() > NOISY or len(iteration.history) > most:
-                break
-            working = np.r_[working, more]
+        sheet, number, found = iteration.run_in_batches(points, room, max_iterations)
     _report(sheet, found, tolerance, points + origin)
+
     residuals = np.full(len(picks), np.nan)
     residuals[inside] = np.where(found.triangle >= 0, found.residuals, np.nan)
     names = [mesh.name or str(k) for k, mesh in enumerate(faults)]
-    lips = [(names[fault], chain) for fault, chain in _cuts(sheet)]
-    return Horizon(
-        Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon"),
-        residuals,
-        iteration.history,
-        number,
-        sheet.flipped(),
-        lips,
-    )
+    lips = [(names[fault], vertices) for fault, vertices in _cuts(sheet)]
+    mesh = Mesh(sheet.places + origin, sheet.mesh.triangles, "horizon")
+    return Horizon(mesh, residuals, iteration.history, number, sheet.flipped(), lips)
+
+
+def _room_for_picks(picks: int, size: Host, step: float) -> int:
+    """How many picks can have vertices of their own, beside those of the lattice."""
+    room = int(MAX_VERTICES - _VERTEX_DENSITY * size.prod() / step**2)
+    needed = min(picks, BATCH)
+    if room < needed or step > size.min():
+        raise InputError(
+            f"{count(picks, 'pick')} and a spacing of {step:g} on {size[0]:g} by {size[1]:g} make "
+            f"{MAX_VERTICES - room + needed:,} vertices or more; the limit is {MAX_VERTICES:,}, and "
+            "the spacing must fit in the region"
+        )
+    return room
 
 
 class _Iteration:
@@ -163,6 +188,21 @@ class _Iteration:
         self._hard = np.zeros(0, bool)
         self.history: list[float] = []  # the share of missed picks, at the start and after each iteration
 
+    def run_in_batches(self, points: Host, room: int, last: int) -> tuple[Sheet, int, Located]:
+        """Fit up to `room` of the points. Give the best sheet, its iteration, and where all the points fall on it."""
+        shuffled = np.random.default_rng(0).permutation(len(points))
+        fitted = np.arange(len(points)) if len(points) <= room else shuffled[:BATCH]
+        for _ in range(ROUNDS):
+            sheet, number = self.run(points[fitted], last)
+            found = sheet.locate(points)
+            missed = np.abs(found.residuals) > self._tolerance
+            missed[fitted] = False
+            more = shuffled[missed[shuffled]][: min(BATCH, room - fitted.size)]
+            if not more.size or missed.mean() > NOISY or len(self.history) > last:
+                break
+            fitted = np.r_[fitted, more]
+        return sheet, number, found
+
     def run(self, points: Host, last: int) -> tuple[Sheet, int]:
         """The best sheet up to iteration `last`, and its number. The `points` begin with those of the run before."""
         sheet = self._sheet
@@ -170,7 +210,8 @@ class _Iteration:
         weights = np.full(len(points), SOFT)
         found = sheet.locate(points)
         self.history = self.history or [self._missed(found)]
-        best = None
+        best_rank = None
+        best_number = 0
         for number in range(len(self.history), last + 1):
             if self._omega is not None:
                 hard = _promoted(sheet, found, hard, self._tolerance, self._omega)
@@ -178,22 +219,23 @@ class _Iteration:
                 plan = sheet.mesh.read(sheet.mesh.plan, found.triangle[on_sheet], found.shares[on_sheet])
                 sheet = sheet.remeshed(self._layout.with_vertices(plan))
                 found = sheet.locate(points)
-                weights = np.where(found.shares.min(axis=1) > -0.01, HARD, 100) * hard
+                weights = np.where(found.shares.min(axis=1) > _ON_TRIANGLE, HARD, _EXTRAPOLATED) * hard
             sheet = sheet.fitted(found, weights, self._layout.trend(sheet.mesh.plan), self._reach).opened()
             found = sheet.locate(points)
             self.history.append(self._missed(found))
             if self._progress:
                 self._progress(number, self.history[-1])
-            adrift = np.count_nonzero(_lip_distances(sheet) > 0.05 * sheet.step)
-            rank = sheet.flipped() > 0, self.history[-1], adrift
-            if best is None or rank < best[0]:
-                best = rank, number
+
+            adrift = np.count_nonzero(_lip_distances(sheet) > _ADRIFT * sheet.step)
+            rank = sheet.flipped() > 0, self.history[-1], adrift  # the flaws, gravest first
+            if best_rank is None or rank < best_rank:
+                best_rank = rank
+                best_number = number
                 self._sheet = sheet
                 self._hard = hard
-            if not any(rank) or number >= best[1] + PATIENCE:
+            if not any(rank) or number >= best_number + PATIENCE:
                 break
-        assert best is not None
-        return self._sheet, best[1]
+        return self._sheet, best_number
 
     def _missed(self, found: Located) -> float:
         return float(np.mean(np.abs(found.residuals) > self._tolerance))
@@ -203,7 +245,7 @@ def _frame(picks: Picks, region: Sequence[float] | None) -> tuple[Host, Host, Ho
     """The south-west corner, the size, and the picks within."""
     if region is None:
         points = np.c_[picks.x - picks.x[0], picks.y - picks.y[0]]
-        if np.linalg.matrix_rank(points, 1e-6 * np.abs(points).max()) < 2:
+        if np.linalg.matrix_rank(points, _COLLINEAR * np.abs(points).max()) < 2:
             raise InputError("the picks are fewer than three, or all in a row, and so span no area; give a region")
         region = picks.x.min(), picks.x.max(), picks.y.min(), picks.y.max()
     west, east, south, north = check_region(region)
@@ -218,15 +260,19 @@ def _frame(picks: Picks, region: Sequence[float] | None) -> tuple[Host, Host, Ho
 
 
 def _promoted(sheet: Sheet, found: Located, hard: Host, tolerance: float, omega: float) -> Host:
-    """With the nearest of the missed picks added. One that nearly coincides with a hard pick would only fight it."""
-    misses, placed = np.abs(found.residuals), found.triangle >= 0
+    """Which picks are hard, once the nearest of the missed ones are added."""
+    misses = np.abs(found.residuals)
+    placed = found.triangle >= 0
     plan = sheet.mesh.read(sheet.mesh.plan, found.triangle, found.shares)
+    coincident = _COINCIDENT * sheet.step
     waiting = np.flatnonzero((misses > tolerance) & placed & ~hard)
     if (hard & placed).any():
-        waiting = waiting[KDTree(plan[hard & placed]).query(plan[waiting])[0] > 0.01 * sheet.step]
-    number = max(math.ceil(omega * waiting.size), len(hard) // 100, 3)
+        to_hard, _ = KDTree(plan[hard & placed]).query(plan[waiting])
+        waiting = waiting[to_hard > coincident]
+    number = max(math.ceil(omega * waiting.size), len(hard) // _PROMOTED_ONE_IN, _FEWEST_PROMOTED)
     chosen = waiting[np.argsort(misses[waiting], kind="stable")[:number]]
-    chosen = np.delete(chosen, KDTree(plan[chosen]).query_pairs(0.01 * sheet.step, output_type="ndarray")[:, 1])
+    pairs = KDTree(plan[chosen]).query_pairs(coincident, output_type="ndarray")
+    chosen = np.delete(chosen, pairs[:, 1])
     return hard | np.isin(np.arange(len(hard)), chosen)
 
 
@@ -241,28 +287,31 @@ def _lip_distances(sheet: Sheet) -> Host:
 
 def _cuts(sheet: Sheet) -> list[tuple[int, Host]]:
     """Runs of segments on one fault along which both lips are unbroken."""
-    runs: list[tuple[int, list[Host]]] = []
-    for fault, lips in zip(sheet.owners[sheet.owners != BORDER], sheet.mesh.lips[sheet.owners != BORDER], strict=True):
-        if not runs or runs[-1][0] != fault or (runs[-1][1][-1] != lips[:, 0]).any():
-            runs.append((int(fault), [lips[:, 0]]))
-        runs[-1][1].append(lips[:, 1])
+    is_cut = sheet.owners != BORDER
+    runs: list[tuple[int, list[Host]]] = []  # a fault, and the left and right vertex at each point along it
+    for fault, lips in zip(sheet.owners[is_cut], sheet.mesh.lips[is_cut], strict=True):
+        start, end = lips.T
+        goes_on = bool(runs) and runs[-1][0] == fault and (runs[-1][1][-1] == start).all()
+        if not goes_on:
+            runs.append((int(fault), [start]))
+        runs[-1][1].append(end)
     return [(fault, np.transpose(pairs)) for fault, pairs in runs]
 
 
 def _report(sheet: Sheet, found: Located, tolerance: float, points: Host) -> None:
-    if (missed := np.abs(found.residuals) > tolerance).any():
-        worst = int(np.abs(found.residuals).argmax())
-        size = (
-            "lies where faults hide every sheet"
-            if found.triangle[worst] < 0
-            else f"is off by {abs(found.residuals[worst]):.4g}"
-        )
+    """Warn of missed picks, flipped triangles, and lips that are off their faults."""
+    misses = np.abs(found.residuals)
+    missed = misses > tolerance
+    if missed.any():
+        worst = int(misses.argmax())
+        how = "lies where faults hide every sheet" if found.triangle[worst] < 0 else f"is off by {misses[worst]:.4g}"
         warn(
-            f"{count(missed.sum(), 'pick')} of {len(points):,} stayed beyond the tolerance; the worst {size}, at "
+            f"{count(missed.sum(), 'pick')} of {len(points):,} stayed beyond the tolerance; the worst {how}, at "
             f"({points[worst, 0]:.10g}, {points[worst, 1]:.10g}). "
             "Look for duplicates, and for picks on the wrong side of a fault"
         )
     if flipped := sheet.flipped():
         warn(f"{count(flipped, 'triangle')} flipped, between faults whose heaves leave the horizon no room")
-    if (distance := _lip_distances(sheet).max(initial=0)) > max(tolerance, 0.05 * sheet.step):
+    distance = _lip_distances(sheet).max(initial=0)
+    if distance > max(tolerance, _ADRIFT * sheet.step):
         warn(f"a lip stayed {distance:.4g} from its fault; the horizon may run nearly along the fault there")

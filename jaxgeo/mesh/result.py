@@ -10,10 +10,14 @@ import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo._display import Displayed, span
+from jaxgeo._floats import TINY
 from jaxgeo.errors import check_choice, count
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.triangles import Mesh, best_of, covering
+
+_VERTICAL = 1e-3  # of the distance between a lip's vertices: a fault with less heave is drawn as a line
+_LIP_COLUMNS = "x_left", "y_left", "depth_left", "x_right", "y_right", "depth_right"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +54,13 @@ class Horizon(Displayed):
         the point on the left lip, and likewise for the right. ``throw`` is the depth on the right less that on the
         left. ``heave`` is the width of the gap, or if negative that of the overlap. All are in the units of the picks.
         """
-        names = ["fault", "cut", *(f"{axis}_{side}" for side in ("left", "right") for axis in ("x", "y", "depth"))]
+        names = ["fault", "cut", *_LIP_COLUMNS]
         tables = []
         for number, (fault, vertices) in enumerate(self._lips):
             left, right = self.mesh.vertices[vertices]
             middle = (left + right)[:, :2] / 2
             forward = np.r_[middle[1:], middle[-1:]] - np.r_[middle[:1], middle[:-1]]
-            rightward = forward[:, ::-1] * [1, -1] / np.maximum(np.hypot(*forward.T), 1e-300)[:, None]
+            rightward = forward[:, ::-1] * [1, -1] / np.maximum(np.hypot(*forward.T), TINY)[:, None]
             heave = np.sum((right - left)[:, :2] * rightward, axis=1)
             table = pd.DataFrame(dict(zip(names, [fault, number, *left.T, *right.T], strict=True)))
             tables.append(table.assign(throw=right[:, 2] - left[:, 2], heave=heave))
@@ -68,8 +72,8 @@ class Horizon(Displayed):
         lines = []
         for _, vertices in self._lips:
             left, right = self.mesh.vertices[vertices, :2]
-            thin = np.abs(left - right).max() < 1e-3 * shapely.LineString(left).length / len(left)
-            lines.append(left if thin else np.r_[left, right[::-1], left[:1]])
+            is_vertical = np.abs(left - right).max() < _VERTICAL * shapely.LineString(left).length / len(left)
+            lines.append(left if is_vertical else np.r_[left, right[::-1], left[:1]])
         return Faults(lines)
 
     def to_grid(self, grid: Grid, sheet: str = "upper") -> xr.DataArray:
@@ -91,8 +95,9 @@ class Horizon(Displayed):
         corners = self.mesh.vertices[self.mesh.triangles] - [grid.x0, grid.y0, 0]
         nodes = np.stack(grid.nodes(), axis=-1).reshape(-1, 2) - [grid.x0, grid.y0]
         node, triangle, shares = covering(corners, nodes)
-        depths, values = np.sum(shares * corners[triangle, :, 2], axis=1), np.full(grid.size, np.nan)
+        depths = np.sum(shares * corners[triangle, :, 2], axis=1)
         chosen = best_of(node, depths if sheet == "upper" else -depths)
+        values = np.full(grid.size, np.nan)
         values[node[chosen]] = depths[chosen]
         return grid.label(values.reshape(grid.shape), "depth")
 
