@@ -1,44 +1,31 @@
-"""Surfaces from above and from the side."""
+"""A structure map: a surface in bands and contours, with its faults and wells."""
 
-from collections.abc import Sequence
+import dataclasses
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
-from jaxgeo.geometry.faults import Faults, cut
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.model.checks import direction
-from jaxgeo.plot.subjects import check_placed, evidence_of, is_placed, surface_of
+from jaxgeo.plot import wells
+from jaxgeo.plot.contours import USUAL_LEVELS, Levels, draw_contours, label_contours
+from jaxgeo.plot.evidence import Evidence, evidence_of
+from jaxgeo.plot.frame import NODES, Coordinates, caption, map_frame, scale_bar
+from jaxgeo.plot.labels import Room
+from jaxgeo.plot.style import new_axes, surface_colours
+from jaxgeo.plot.subjects import check_placed, coordinates_of, label_of, sense_of, surface_of, unit_of, values_of
+from jaxgeo.plot.traces import draw_faults
 
-# The most nodes each way that are triangulated; more would be slow to draw, and would not show.
-_CONTOURED_NODES = 400
-_SHADED_NODES = 90
-
-
-def new_axes(**options: Any) -> Any:
-    """Through pyplot, so that they show in a notebook. The command line makes its own figures."""
-    from matplotlib import pyplot
-
-    return pyplot.figure(layout="constrained").add_subplot(**options)
-
-
-def literal(text: Any) -> str:
-    """Users' text, which matplotlib must not take for mathematics."""
-    return str(text).replace("$", r"\$")
-
-
-def map_frame(ax: Axes) -> None:
-    ax.set(aspect="equal", xlabel="x", ylabel="y")
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(axis="x", nbins=5)
+_RESOLUTION = 1e-2  # of the span of the colours: wells' values are written at least this finely
+_MOST_UNCOLOURED = 12  # wells
+_NEGLIGIBLE_MISS = 1e-4  # of that span
 
 
 def contour_map(
@@ -49,163 +36,158 @@ def contour_map(
     *,
     name: str | None = None,
     grid: Grid | None = None,
-    levels: Any = 12,
+    levels: Any = USUAL_LEVELS,
+    positive: str | None = None,
+    crs: str | int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a surface in colours, with contours that stop at the faults.
+    """Draw a structure map, with labelled contours that stop at the faults.
+
+    Faults have ticks on their downthrown side. Up to 60 wells are labelled with their names, values and misses, where
+    there is room. The map has a scale bar, and a caption with the contour interval and the coordinate system.
 
     Parameters
     ----------
     surface : result, Model, Layer, Dataset, DataArray, Mesh or array
-        An inversion shows its first unknown, and a model its deepest top that has relief.
+        What to draw. An inversion shows its first unknown, and a model its deepest top that has relief.
     faults : Faults, optional
-        By default, those that a result was made with.
+        Traces or heave polygons, in the map's units. By default, those that a result was made with.
     picks : Picks, optional
-        By default, those of an inversion.
+        The wells, which are labelled with their `names` if they have any. By default, those of an inversion.
     residuals : array_like, optional
-        One for each pick, to colour it by.
+        The miss at each pick, which is the pick less the surface, in the surface's unit. By default an inversion's own
+        wells show how far it missed each while that one was hidden, and other picks show no miss.
     name : str, optional
-        Another map of a model or an inversion: a layer's name for its top, or a name such as "salt_thickness".
+        Another map of a model or an inversion: a layer's name for its top, or a name such as ``"salt_thickness"``.
     grid : Grid, optional
         The nodes of a layer or a bare array, such as ``model["salt"].top``. Without it the axes count nodes.
     levels : int or array_like, default 12
-        About how many contours to draw, or their values.
-    ax : Axes, optional
+        About how many contours to draw at a round interval, or their values in the surface's unit.
+    positive : {"down", "up"}, optional
+        Whether the values are depths or elevations. By default the surface's name tells, such as "depth", "TWT" or
+        "elevation". If it does not, the faults get no ticks.
+    crs : str or int, optional
+        The coordinate system to name, such as ``"EPSG:23031"``. By default, the one that the surface carries. Nothing
+        is reprojected.
+    ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
     Returns
     -------
-    Axes
+    matplotlib.axes.Axes
+        The map. Save it with ``ax.figure.savefig``.
+
+    See Also
+    --------
+    section, view_3d
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 3000), 100)
+    >>> x, y = grid.nodes()
+    >>> top = grid.label(1500 + 0.1 * y + 120 * (x > 2050), "depth", units="m")
+    >>> fault = jg.Faults([[(2050, 0), (2050, 3000)]])
+    >>> wells = jg.Picks([900, 3100], [800, 2000], [1584, 1811], names=["A-1", "B-2"])
+    >>> ax = jg.plot.contour_map(top, fault, wells, residuals=[4, -9], crs="EPSG:32631")
+    >>> ax.get_xlabel()
+    'easting, m'
     """
     subject = surface
     surface = surface_of(subject, name, grid)
-    own_faults, own_picks = evidence_of(subject, surface)
-    faults = own_faults if faults is None else faults
-    picks = own_picks if picks is None else picks
-    check_placed(surface, faults or picks)
-    mesh = surface if isinstance(surface, Mesh) else _triangulated(surface, faults, _CONTOURED_NODES)
+    evidence = evidence_of(subject, surface)
+    if faults is not None:
+        evidence = dataclasses.replace(evidence, faults=faults)
+    if picks is not None:
+        evidence = Evidence(evidence.faults, picks)
+    if residuals is not None and evidence.picks:
+        evidence = dataclasses.replace(evidence, misses=_checked_misses(residuals, evidence.picks), is_blind=False)
+    check_placed(surface, evidence.faults or evidence.picks)
+    coordinates = coordinates_of(subject, surface, crs)
+    positive = sense_of(surface, positive)
+    contoured = Levels(values_of(surface), levels)
     ax = ax or new_axes()
-    colours, label, downward = style_of(surface)
-    x, y, z = mesh.vertices.T
-    if isinstance(surface, Mesh):
-        order = np.argsort(-z[mesh.triangles].mean(axis=1))  # the upper sheet last
-        image: Any = ax.tripcolor(
-            Triangulation(x, y, mesh.triangles[order]), z, cmap=colours, shading="gouraud", rasterized=True
-        )
-    else:
-        image = ax.pcolormesh(*Grid.like(surface).nodes(), _values(surface), cmap=colours, rasterized=True)
-    if np.ptp(z[mesh.triangles]) > 1e-9 * np.abs(z).max():
-        lines = ax.tricontour(
-            Triangulation(x, y, mesh.triangles), z, levels=levels, colors="black", linewidths=0.4, linestyles="solid"
-        )
-        lines.set_gid("contours")
-    ax.figure.colorbar(image, ax=ax, label=label, shrink=0.85).ax.yaxis.set_inverted(downward)
-    ax.set(xlim=image.get_datalim(ax.transData).intervalx if not isinstance(surface, Mesh) else (x.min(), x.max()))
-    ax.set(ylim=image.get_datalim(ax.transData).intervaly if not isinstance(surface, Mesh) else (y.min(), y.max()))
-    for line in faults.lines if faults else ():
-        ax.plot(*line.T, color="crimson", linewidth=1.4 if len(faults or ()) < 20 else 0.7, label="fault")
-    if picks:
-        size = float(np.clip(3000 / len(picks), 1, 36))
-        style: dict[str, Any] = {
-            "s": size,
-            "edgecolors": "black",
-            "linewidths": 0.6 * (size > 4),
-            "zorder": 3,
-            "rasterized": size < 4,
-        }
-        limit = 0 if residuals is None else np.nanquantile(np.abs(residuals), 0.98)
-        if limit > 1e-4 * np.ptp(z):
-            dots = ax.scatter(picks.x, picks.y, c=residuals, cmap="RdBu_r", norm=Normalize(-limit, limit), **style)
-            ax.figure.colorbar(dots, ax=ax, label="pick less surface", location="bottom", shrink=0.5, aspect=30)
-        else:
-            ax.scatter(picks.x, picks.y, color="white" if size > 4 else "black", label="pick", **style)
-    map_frame(ax)
-    if not is_placed(surface):
-        ax.set(xlabel="column", ylabel="row")
+    draw_map(ax, surface, evidence, coordinates, contoured, positive)
     return ax
 
 
-def view_3d(
-    surface: Any,
-    faults: Faults | Sequence[Mesh] | None = None,
-    *,
-    name: str | None = None,
-    grid: Grid | None = None,
-    ax: Any = None,
-) -> Any:
-    """Draw a surface in perspective, from the south-east.
-
-    Parameters
-    ----------
-    surface : result, Model, Layer, Dataset, DataArray, Mesh or array
-        An inversion shows its first unknown, and a model its deepest top that has relief.
-    faults : Faults or list of Mesh, optional
-        Traces are drawn as vertical curtains. By default they are those that a result was made with.
-    name : str, optional
-        Another map of a model or an inversion: a layer's name for its top, or a name such as "salt_thickness".
-    grid : Grid, optional
-        The nodes of a layer or a bare array, such as ``model["salt"].top``. Without it the axes count nodes.
-    ax : Axes3D, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes3D
-    """
-    subject = surface
-    surface = surface_of(subject, name, grid)
-    faults = evidence_of(subject, surface)[0] if faults is None else faults
-    check_placed(surface, faults)
-    traces = faults if isinstance(faults, Faults) else None
-    mesh = surface if isinstance(surface, Mesh) else _triangulated(surface, traces, _SHADED_NODES)
-    ax = ax or new_axes(projection="3d")
-    (colours, label, downward), (x, y, z) = style_of(surface), mesh.vertices.T
-    ax.plot_trisurf(x, y, z, triangles=mesh.triangles, cmap=colours, linewidth=0, antialiased=False, rasterized=True)
-    low, high = z[mesh.triangles].min(), z[mesh.triangles].max()
-    for wall in [_curtain(line, low, high) for line in traces.lines] if traces else faults or ():  # type: ignore[union-attr]
-        ax.plot_trisurf(
-            *wall.vertices.T, triangles=wall.triangles, color="crimson", alpha=0.25, linewidth=0, axlim_clip=True
-        )
-    room = 0.3 * (high - low) or 1.0
-    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel="x", ylabel="y", zlabel=label)
-    ax.set_zlim((high + room, low - room) if downward else (low - room, high + room))
-    ax.set_box_aspect((np.ptp(x), np.ptp(y), 0.4 * max(np.ptp(x), np.ptp(y))), zoom=0.9)
-    ax.locator_params(nbins=4)
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.tick_params(labelsize="x-small")
-    return ax
+def _checked_misses(residuals: ArrayLike, picks: Picks) -> Host:
+    misses = np.ravel(residuals)
+    if misses.size != len(picks) or misses.dtype.kind not in "fiu":
+        raise InputError(f"residuals must hold a number for each of the {len(picks):,} picks")
+    return misses.astype(float)
 
 
-def style_of(surface: xr.DataArray | Mesh) -> tuple[str, str, bool]:
-    """The colour map, the label, and whether values grow downward."""
-    if isinstance(surface, Mesh):
-        return "viridis_r", "depth", True
-    name, unit = surface.name or "", surface.attrs.get("units")
-    downward = direction(str(name)) == "down" or surface.attrs.get("positive") == "down"
-    return "viridis_r" if downward else "viridis", literal(f"{name}, {unit}" if unit else name), downward
+def draw_map(
+    ax: Axes,
+    surface: xr.DataArray | Mesh,
+    evidence: Evidence,
+    coordinates: Coordinates,
+    levels: Levels,
+    positive: str | None,
+) -> Room:
+    """Draw the map, and return the room that its labels leave."""
+    fill, lines = draw_contours(ax, surface, evidence.faults, levels, surface_colours(positive))
+    bar = ax.figure.colorbar(fill, ax=ax, label=label_of(surface), shrink=0.8, aspect=28)
+    bar.ax.yaxis.set_inverted(positive == "down")
+    x, y = surface.vertices.T[:2] if isinstance(surface, Mesh) else Grid.like(surface).nodes()
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    map_frame(ax, coordinates)
+    unit = unit_of(surface)
+    span = float(np.ptp(levels.edges))
+    _draw_wells(ax, evidence, span, unit)
+
+    # Each kind of label takes its room in turn, the most important first.
+    room = Room(ax)
+    notes = [f"Contour interval {levels.interval:g} {unit}".strip() + "."] if levels.interval else []
+    if evidence.faults and draw_faults(ax, surface, evidence.faults, evidence.picks, positive, room):
+        notes.append("Ticks are on the downthrown side.")
+    places, labels = _well_labels(evidence, _RESOLUTION * span)
+    wells.reserve_symbols(room, places)
+    if coordinates.unit != NODES:
+        scale_bar(ax, coordinates, room)
+    wells.label_wells(ax, places, labels, room)
+    if lines is not None:
+        label_contours(ax, lines, fill, room)
+
+    if evidence.picks and evidence.misses is not None and len(evidence.picks) <= wells.MOST_LABELLED:
+        notes.append(f"Wells show their pick, and in brackets the {_miss_meaning(evidence)}.")
+    if coordinates.unit != NODES:
+        notes.append(f"Coordinate system: {coordinates.description}.")
+    caption(ax, notes, room)
+    return room
 
 
-def _values(surface: xr.DataArray) -> Host:
-    return surface.transpose("y", "x").sortby(["y", "x"]).values
+def _miss_meaning(evidence: Evidence) -> str:
+    return "pick less the surface made without it" if evidence.is_blind else "pick less the surface"
 
 
-def _triangulated(surface: xr.DataArray, faults: Faults | None, side: int) -> Mesh:
-    """Two triangles for each cell that has no blank corner and no fault, with about `side` nodes each way at most."""
-    stride = min(-(-max(surface.shape) // side), min(surface.shape) - 1)
-    grid = Grid.like(
-        surface := surface.sortby(["y", "x"]).isel(x=slice(None, None, stride), y=slice(None, None, stride))
+def _draw_wells(ax: Axes, evidence: Evidence, span: float, unit: str) -> None:
+    """Their symbols. Where they are too many to take in by their labels, they show their misses in colour too."""
+    if evidence.not_reached:
+        short = evidence.not_reached
+        wells.draw_symbols(ax, short.x, short.y, marker=wells.NOT_REACHED, label="not reached", gid="not reached")
+    picks = evidence.picks
+    if not picks:
+        return
+    scale = wells.miss_colours(evidence.misses, _NEGLIGIBLE_MISS * span)
+    if scale is None or evidence.misses is None or len(picks) <= _MOST_UNCOLOURED:
+        wells.draw_symbols(ax, picks.x, picks.y, label="pick", gid="picks")
+        return
+    wells.draw_symbols(ax, picks.x, picks.y, scale.to_rgba(evidence.misses), gid="picks")
+    label = ", ".join(filter(None, (_miss_meaning(evidence), unit)))
+    ax.figure.colorbar(scale, ax=ax, location="bottom", shrink=0.5, aspect=35, pad=0.02).set_label(
+        label, parse_math=False
     )
-    values, first = _values(surface), np.arange(grid.size).reshape(grid.shape)[:-1, :-1][~cut(grid, faults).cells]
-    corners: Host = first[:, None] + np.array([0, 1, grid.nx + 1, grid.nx], int)
-    corners = corners[np.isfinite(values.ravel()[corners]).all(axis=1)]
-    filled = np.where(np.isfinite(values), values, values[np.isfinite(values)].mean() if len(corners) else 0)
-    triangles = np.r_[corners[:, :3], corners[:, [0, 2, 3]]] if len(corners) else np.zeros((1, 3), int)
-    return Mesh(np.stack([*grid.nodes(), filled], axis=-1).reshape(-1, 3), triangles)
 
 
-def _curtain(line: Host, low: float, high: float) -> Mesh:
-    k, n = np.arange(len(line) - 1), len(line)
-    return Mesh(
-        np.c_[np.r_[line, line], np.repeat([low, high], n)],
-        np.r_[np.c_[k, k + 1, k + n], np.c_[k + 1, k + n + 1, k + n]],
-    )
+def _well_labels(evidence: Evidence, resolution: float) -> tuple[Host, list[str]]:
+    """The places and texts of the wells that are few enough to label, with the largest misses first."""
+    places = np.empty((0, 2))
+    labels: list[str] = []
+    for group, misses, prefix in ((evidence.picks, evidence.misses, ""), (evidence.not_reached, None, "> ")):
+        if group and len(group) <= wells.MOST_LABELLED:
+            order = np.arange(len(group)) if misses is None else np.argsort(-np.abs(misses), kind="stable")
+            texts = wells.well_labels(group, misses, resolution, prefix)
+            places = np.r_[places, np.c_[group.x, group.y][order]]
+            labels += [texts[number] for number in order]
+    return places, labels

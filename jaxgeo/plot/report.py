@@ -1,73 +1,166 @@
-"""The report of an inversion: one HTML file that needs no others."""
+"""The report of an inversion: one HTML file that needs no others, and no network."""
 
 import base64
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from jaxgeo.inversion.result import Inversion
+from jaxgeo.model.layers import Slot
+from jaxgeo.plot.evidence import blind_misses, evidence_for, misties, surface_slots, title_of
+from jaxgeo.plot.findings import findings
+from jaxgeo.plot.frame import Coordinates
+from jaxgeo.plot.style import written
+from jaxgeo.plot.viewer import SCRIPT, viewer
+from jaxgeo.plot.wells import MOST_LABELLED
+
+_MOST_WORST_PICKS = 15  # that are listed, of picks too many to list all
+_OPENING_PICTURES = "Map", "Section"  # these come before the 3-D view and the numbers
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
 table { border-collapse: collapse }
 td, th { padding: 0.15rem 1.5rem 0.15rem 0; text-align: left; border-bottom: 1px solid #ddd }
+.numbers :is(td, th):not(:first-child) { text-align: right; font-variant-numeric: tabular-nums }
 li, pre { white-space: pre-wrap }
 pre { background: #f5f5f5; padding: 0.8rem }
 img { max-width: 100% }
+canvas { width: 100%; border: 1px solid #ddd; cursor: grab; touch-action: none }
+#findings { font-size: 1.15rem; border-left: 4px solid #31688e; padding-left: 1rem }
 .warning { background: #fff4d6; border-left: 4px solid #e0a100; padding: 0.4rem 0.8rem }
+.controls { display: flex; flex-wrap: wrap; gap: 0.3rem 1.5rem; align-items: center }
+.controls input { vertical-align: middle }
+.note { color: #555; font-size: 0.9rem }
+@media print { .controls { display: none } h2 { break-after: avoid } }
 """
+# The browser is told to fetch nothing, and to run no script but the viewer's.
+_SCRIPT_HASH = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
+_POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{_SCRIPT_HASH}'"
 
 
 def page(result: Inversion, summary: dict[str, Any], pictures: dict[str, bytes]) -> str:
+    """The `summary` is that of `summary.json`, and the `pictures` are PNG images by their titles."""
     title = escape(f"Inversion of {result.record.title}")
-    text = result.record.attributes.get("project", "")
-    verdicts = [
-        "<p><strong>{} of {}.</strong> {}</p>".format(*map(escape, (one["part"].title(), one["name"], one["verdict"])))
-        for one in summary["unknowns"]
-        if "verdict" in one
+    sentences = "".join(f"<p>{escape(sentence)}</p>\n" for sentence in findings(result, summary))
+    view = viewer(result)
+    patches = [patch["text"] for patch in summary["diagnosis"]]
+    project = result.record.attributes.get("project", "")
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n<h1>{title}</h1>",
+        f'<div id="findings">\n{sentences}</div>',
+        *(f'<p class="warning">{escape(note)}</p>' for note in summary["warnings"]),
+        *(_picture(name, png) for name, png in pictures.items() if name in _OPENING_PICTURES),
+        _part("In three dimensions", view and f"{view}\n<script>{SCRIPT}</script>"),
+        _part("How far to trust it", _verdicts(summary)),
+        *(_wells(result, slot) for slot in surface_slots(result)),
+        _part(f"Of {summary['realizations']} realizations", _distributions(summary)),
+        *(_picture(name, png) for name, png in pictures.items() if name not in _OPENING_PICTURES),
+        _part("Where the residual stays above the noise", _list("ol", patches) or "<p>Nowhere.</p>"),
+        _part("The fit", _table(_facts(summary))),
+        _part("Densities", _table(summary["densities"].items())),
+        _part("What was read and assumed", _list("ul", [*summary["inputs"], *summary["assumed"]])),
+        _part("The project", project and f"<pre>{escape(project)}</pre>"),
+        f'<p class="note">jaxgeo {escape(summary["jaxgeo"])}</p>\n</html>\n',
     ]
+    return "\n".join(filter(None, parts))
+
+
+def _verdicts(summary: dict[str, Any]) -> str:
+    return "\n".join(
+        f"<p><strong>{escape(_title(found))}.</strong> {escape(found['verdict'])}</p>"
+        for found in summary["unknowns"]
+        if "verdict" in found
+    )
+
+
+def _title(found: dict[str, Any]) -> str:
+    return title_of(Slot(found["name"], found["part"]))
+
+
+def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     facts = [
         ("Method", summary["method"]),
         ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
-        *((f"{found['part'].title()} of {found['name']}", found["text"]) for found in summary["unknowns"]),
+        *((_title(found), found["text"]) for found in summary["unknowns"]),
         ("Residual", f"{summary['residual_rms']:.3g} mGal RMS at {summary['stations']:,} stations"),
         ("Noise", f"{summary['noise']:.3g} mGal"),
         ("Smoothing", f"{summary['smoothing']:.3g} per m²"),
     ]
     if summary["unexplained_rms"]:
-        facts.append(
-            ("Unexplained", f"{summary['unexplained_rms']:.3g} mGal RMS that the picks assign to other sources")
-        )
+        unexplained = f"{summary['unexplained_rms']:.3g} mGal RMS that the picks assign to other sources"
+        facts.append(("Unexplained", unexplained))
     if summary["regional_wavelength"]:
         facts.append(("Regional", f"wavelengths above {summary['regional_wavelength']:.0f} m"))
     if summary["outliers"]:
         facts.append(("Outliers", f"{summary['outliers']:,} set aside"))
-    patches = "".join(f"<li>{escape(patch['text'])}</li>" for patch in summary["diagnosis"])
-    spreads = [
+    return [*facts, ("Coordinate system", Coordinates(summary["crs"] or "").description)]
+
+
+def _wells(result: Inversion, slot: Slot) -> str:
+    """A surface's picks with their misses, the worst first."""
+    evidence = evidence_for(result, slot)
+    picks = evidence.picks
+    if picks is None or evidence.misses is None:
+        return ""
+    columns = {"x": picks.x, "y": picks.y, "Depth": picks.value}
+    misses = {"Miss": misties(result, slot), "Blind miss": blind_misses(result, slot)}
+    given = {heading: values for heading, values in misses.items() if values is not None}
+    note = "All are in metres. A miss is the pick less the map, so it is positive where the map is too shallow."
+    if evidence.is_blind:
+        note += " The blind miss is that of a map made without the pick."
+    order = np.argsort(-np.abs(evidence.misses), kind="stable")
+    if len(picks) > MOST_LABELLED:
+        order = order[:_MOST_WORST_PICKS]
+        note += f" These are the worst {order.size} of {len(picks):,} picks."
+    rows = [
+        [
+            f"pick {number + 1}" if picks.names is None else picks.names[number],
+            *(written(values[number], 1) for values in columns.values()),
+            *(_signed(values[number]) for values in given.values()),
+        ]
+        for number in order
+    ]
+    table = _table(rows, ["Well", *columns, *given])
+    return _part(f"Picks of the {slot.part} of {slot.name}", f'<p class="note">{note}</p>\n{table}')
+
+
+def _signed(miss: float) -> str:
+    return written(miss, 1, signed=True) if np.isfinite(miss) else "not used"
+
+
+def _distributions(summary: dict[str, Any]) -> str:
+    rows = [
         (name, *(f"{one[key]:.5g}" for key in ("p10", "p50", "p90")), f"{one['std']:.2g}", one["units"])
         for name, one in summary["distributions"].items()
     ]
-    read = "".join(f"<li>{escape(line)}</li>" for line in (*summary["inputs"], *summary["assumed"]))
-    parts = [
-        f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n<style>{_STYLE}</style>',
-        f"<h1>{title}</h1>",
-        *verdicts,
-        *(f'<p class="warning">{escape(note)}</p>' for note in summary["warnings"]),
-        f"<table>{_rows(facts)}</table>",
-        *(
-            f'<h2>{name}</h2>\n<img alt="{name}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-            for name, png in pictures.items()
-        ),
-        "<h2>Where the residual stays above the noise</h2>",
-        f"<ol>{patches}</ol>" if patches else "<p>Nowhere.</p>",
-        f"<h2>Densities</h2>\n<table>{_rows(summary['densities'].items())}</table>",
-        f"<h2>Of {summary['realizations']} realizations</h2>" * bool(spreads),
-        f"<table>{_rows([('', 'P10', 'P50', 'P90', 'Deviation', '')], 'th')}{_rows(spreads)}</table>" * bool(spreads),
-        f"<h2>What was read and assumed</h2>\n<ul>{read}</ul>\n<pre>{escape(text)}</pre>",
-        f"<p>jaxgeo {summary['jaxgeo']}</p>\n</html>\n",
-    ]
-    return "\n".join(parts)
+    return _table(rows, ["", "P10", "P50", "P90", "Deviation", ""]) if rows else ""
 
 
-def _rows(rows: Iterable[Iterable[Any]], tag: str = "td") -> str:
-    return "".join("<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>\n" for row in rows)
+def _part(heading: str, html: str) -> str:
+    """Nothing, if there is nothing to put under the heading."""
+    return html and f"<h2>{escape(heading)}</h2>\n{html}"
+
+
+def _picture(title: str, png: bytes) -> str:
+    return _part(title, f'<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">')
+
+
+def _list(tag: str, lines: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return items and f"<{tag}>{items}</{tag}>"
+
+
+def _table(rows: Iterable[Iterable[Any]], headings: Sequence[str] = ()) -> str:
+    """One with `headings` holds numbers, which are set flush right."""
+    body = "".join(_row("td", row) for row in rows)
+    return f'<table class="numbers">{_row("th", headings)}{body}</table>' if headings else f"<table>{body}</table>"
+
+
+def _row(tag: str, cells: Iterable[Any]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"

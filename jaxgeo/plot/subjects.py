@@ -1,24 +1,30 @@
-"""From whatever a user hands to a plot, to the surface or the model that is to be drawn."""
+"""From whatever a user hands to a plot, to the surface or the model that is to be drawn, and what it says of itself."""
 
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jaxgeo._arrays import Host
 from jaxgeo._display import Displayed
-from jaxgeo.errors import InputError
-from jaxgeo.geometry.faults import Faults
+from jaxgeo.errors import InputError, check_choice
+from jaxgeo.geometry.crs import AS_GIVEN, checked_crs
+from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.geometry.points import Picks
-from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.gridding.result import Interpolation
-from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.unknowns.kinds import unknowns
+from jaxgeo.geometry.triangles import Mesh, covering
 from jaxgeo.io import names
 from jaxgeo.mesh.result import Horizon
-from jaxgeo.model.checks import checked
+from jaxgeo.model.checks import checked, direction
 from jaxgeo.model.dataset import as_dataset, from_dataset
 from jaxgeo.model.layers import Body, Layer, Model
+from jaxgeo.plot.frame import NODES, Coordinates
+from jaxgeo.plot.style import literal
+from jaxgeo.plot.triangulation import node_values, read_at
+
+_SENSES = "down", "up"
+# Names of what is measured down from a datum. Some programs export these as negative numbers.
+_BELOW_DATUM = {"tvd", "tvdss", "sstvd", "twt", "owt"}
 
 
 def is_inversion(subject: Any) -> bool:
@@ -86,27 +92,13 @@ def _labelled(values: Any, grid: Grid | None) -> xr.DataArray:
         return grid.label(grid.take(values, "the surface"))
     if values.ndim != 2 or min(values.shape) < 2:
         raise InputError(f"an array of shape {values.shape} is no map; a single depth needs grid=")
-    return Grid.at((0, 0), (1, 1), values.shape).label(values, map_units="nodes")
-
-
-def is_placed(surface: xr.DataArray | Mesh) -> bool:
-    return isinstance(surface, Mesh) or surface.attrs.get("map_units") != "nodes"
+    return Grid.at((0, 0), (1, 1), values.shape).label(values, map_units=NODES)
 
 
 def check_placed(surface: xr.DataArray | Mesh, is_needed: Any = True) -> None:
-    if is_needed and not is_placed(surface):
+    """Refuse a bare array, if anything that `is_needed` has map coordinates."""
+    if is_needed and not isinstance(surface, Mesh) and surface.attrs.get("map_units") == NODES:
         raise InputError("a bare array has no place on the map; give grid=model.grid, or pass the model itself")
-
-
-def evidence_of(subject: Any, surface: xr.DataArray | Mesh) -> tuple[Faults | None, Picks | None]:
-    """The faults and the picks that a result knows for this surface."""
-    if isinstance(subject, Interpolation):
-        return subject._faults, None
-    if isinstance(subject, Inversion):
-        for slot, unknown in unknowns(subject.record.model).items():
-            if slot.part != "density" and surface.name == f"{slot.name}_{slot.part}":
-                return unknown.faults, unknown.picks
-    return None, None
 
 
 def model_of(subject: Any) -> Model | None:
@@ -115,3 +107,64 @@ def model_of(subject: Any) -> Model | None:
         return from_dataset(subject)
     model = getattr(subject, "model", subject)
     return model if isinstance(model, Model) else None
+
+
+def values_of(surface: xr.DataArray | Mesh) -> Host:
+    """At every node or vertex."""
+    return surface.vertices[:, 2] if isinstance(surface, Mesh) else surface.values.astype(float)
+
+
+def values_at(surface: xr.DataArray | Mesh, faults: Faults | None, x: Host, y: Host) -> Host:
+    """At these places, and NaN off the surface. Where a mesh repeats, they are those of its upper sheet."""
+    if isinstance(surface, Mesh):
+        upper = np.full(x.size, np.nan)
+        np.fmin.at(upper, *sheets_at(surface, x, y))
+        return upper
+    grid = Grid.like(surface)
+    return np.where(grid.contains(x, y), read_at(cut(grid, faults), node_values(surface), x, y), np.nan)
+
+
+def sheets_at(mesh: Mesh, x: Host, y: Host) -> tuple[Host, Host]:
+    """For each sheet that lies under one of these places, the place's number and the sheet's depth."""
+    origin = np.array([x[0], y[0], 0])  # small coordinates keep their digits
+    corners = mesh.vertices[mesh.triangles] - origin
+    place, triangle, shares = covering(corners, np.c_[x, y] - origin[:2])
+    return place, np.sum(shares * corners[triangle, :, 2], axis=1)
+
+
+def unit_of(surface: xr.DataArray | Mesh) -> str:
+    """That of its values, or nothing."""
+    return "" if isinstance(surface, Mesh) else str(surface.attrs.get("units") or "")
+
+
+def label_of(surface: xr.DataArray | Mesh) -> str:
+    """For its colour bar or its vertical axis."""
+    name = "depth" if isinstance(surface, Mesh) else str(surface.name or "")
+    return literal(", ".join(filter(None, (name, unit_of(surface)))))
+
+
+def sense_of(surface: xr.DataArray | Mesh, given: str | None = None) -> str | None:
+    """Whether its values are positive "down" or "up". None if nothing tells, as for a thickness or a density."""
+    if given is not None:
+        check_choice("positive", given, _SENSES)
+        return given
+    if isinstance(surface, Mesh):
+        return "down"
+    name = str(surface.name or "")
+    if surface.attrs.get("positive") in _SENSES:
+        return str(surface.attrs["positive"])
+    if _BELOW_DATUM & set(re.split(r"[\W_]+", name.casefold())):
+        return "down" if np.nansum(surface.values) > 0 else "up"
+    return direction(name)
+
+
+def coordinates_of(subject: Any, surface: xr.DataArray | Mesh, crs: str | int | None = None) -> Coordinates:
+    """Those that the surface carries, unless a `crs` is given. A model is always in metres."""
+    if crs:
+        return Coordinates.of(checked_crs("crs", crs))
+    if isinstance(surface, Mesh):
+        return Coordinates()
+    mapping = surface.coords["crs"].attrs if "crs" in surface.coords else {}
+    system = surface.attrs.get("crs") or mapping.get(AS_GIVEN) or mapping.get("crs_wkt") or ""
+    is_of_model = isinstance(subject, Layer | Body) or model_of(subject) is not None
+    return Coordinates.of(str(system), str(surface.attrs.get("map_units") or ("m" if is_of_model else "")))

@@ -1,8 +1,10 @@
-"""Figures of how far to trust an inversion: its hidden picks, its gains, and where no data reach."""
+"""Figures of how far to trust an inversion: its hidden picks, its gains, its spread, and where no data reach."""
+
+import math
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator
@@ -11,18 +13,24 @@ from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.inversion.result import Assessment, Gains
 from jaxgeo.inversion.scoring import BASELINES, BlindScore
-from jaxgeo.plot.maps import literal
+from jaxgeo.plot.frame import Coordinates, map_frame, map_height
+from jaxgeo.plot.style import VEIL_ORDER, literal
 
-PALEST = 0.75  # the opacity of the white that covers a map where nothing constrains it
-ABOVE_CONTOURS = 2.5  # matplotlib draws lines at 2, and the picks are at 3
+_PALEST = 0.75  # the opacity of the white that covers a map where nothing constrains it
+_WELL_CONSTRAINED = 0.5  # a map that is so everywhere is not paled at all
+_INK = 5000  # square points that the hidden picks share
+_SYMBOL_SIZES = 1, 25  # square points
+_KILOMETRE = 1000.0
 
 
 def fade(ax: Axes, grid: Grid, constrained: Host) -> Patch | None:
     """Pale a map beyond its data. Returns a key for the legend if any of it is pale."""
-    if constrained.min() > 0.5:
+    if constrained.min() > _WELL_CONSTRAINED:
         return None
-    veil = ListedColormap([(1, 1, 1, opacity) for opacity in np.linspace(PALEST, 0, 32)])
-    ax.pcolormesh(grid.x, grid.y, constrained, cmap=veil, vmin=0, vmax=1, zorder=ABOVE_CONTOURS, rasterized=True)
+    veil = np.ones((*grid.shape, 4))
+    veil[..., 3] = _PALEST * (1 - constrained)
+    cells = np.array(grid.region) + np.array([-grid.dx, grid.dx, -grid.dy, grid.dy]) / 2
+    ax.imshow(veil, origin="lower", extent=tuple(cells), interpolation="bilinear", zorder=VEIL_ORDER)
     return Patch(facecolor="0.93", edgecolor="0.6", label="pale: beyond the data")
 
 
@@ -38,12 +46,14 @@ def blind_tests(checked: dict[str, Assessment]) -> Figure:
         _errors(axes[1], assessment.blind)
         if assessment.gains:
             _gains(axes[2], assessment.gains)
+        elif columns == 3:
+            axes[2].remove()
     return figure
 
 
 def _hidden_depths(ax: Axes, score: BlindScore) -> None:
     known = score.picks.value
-    size = np.clip(5000 / known.size, 1, 25)
+    size = np.clip(_INK / known.size, *_SYMBOL_SIZES)
     ax.scatter(known, score.predicted, size, linewidths=0, rasterized=True)
     ax.axline((known.mean(), known.mean()), slope=1, color="black", linewidth=0.8)
     ends = *ax.get_xlim(), *ax.get_ylim()
@@ -65,11 +75,30 @@ def _errors(ax: Axes, score: BlindScore) -> None:
 def _gains(ax: Axes, gains: Gains) -> None:
     ax.axhline(0, color="black", linewidth=0.8)
     ax.axhline(1, color="0.5", linestyle="--", label="as the densities imply")
-    ax.errorbar(
-        gains.wavelengths / 1000, gains.values, gains.deviations, fmt="o-", capsize=3, label="as the picks find"
-    )
+    kilometres = gains.wavelengths / _KILOMETRE
+    ax.errorbar(kilometres, gains.values, gains.deviations, fmt="o-", capsize=3, label="as the picks find")
     ax.set(xscale="log", xlabel="wavelength, km", ylabel="gain", title="Relief taken from the gravity")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter("")
     ax.legend(frameon=False)
+
+
+def uncertainty(realizations: xr.Dataset, grid: Grid, coordinates: Coordinates) -> Figure:
+    """The width of the band from P10 to P90 of each map, and a histogram of each number."""
+    rows = math.ceil(len(realizations) / 2)
+    figure = Figure((11, rows * (map_height(grid, 3.8) + 0.7)), layout="constrained")
+    for number, (name, values) in enumerate(realizations.items(), 1):
+        ax = figure.add_subplot(rows, 2, number)
+        ax.set_title(literal(name))
+        p10, p50, p90 = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+        if values.ndim == 1:
+            ax.hist(values, "sqrt", color="0.6")
+            for level in (p10, p50, p90):
+                ax.axvline(level, color="black", linewidth=0.8)
+            ax.set(xlabel=f"{values.units}; lines at P10, P50 and P90", ylabel="realizations")
+        else:
+            widths = ax.pcolormesh(grid.x, grid.y, p90 - p10, cmap="magma_r", vmin=0)
+            figure.colorbar(widths, label=f"P90 − P10, {values.units}")
+            map_frame(ax, coordinates)
+    return figure
