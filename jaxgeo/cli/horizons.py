@@ -72,7 +72,7 @@ def horizon(options: Namespace) -> None:
             elif name == "polygons":
                 save_faults(draft, found.heave_polygons, map_unit)
             elif name == "plot":
-                sheets.save(sheets.horizon(found, picks, faults), draft)
+                sheets.save(sheets.horizon(found, picks, faults, points.crs), draft)
             else:
                 nodes = Grid.around(found.mesh.vertices[:, 0], found.mesh.vertices[:, 1], options.grid_spacing)
                 stated = {key: text for key, text in (("units", unit), ("map_units", map_unit)) if text}

@@ -63,8 +63,7 @@ def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) 
         if pictures:
             from jaxgeo.plot import report, sheets  # matplotlib is slow to import
 
-            wanted = unknowns(record.model)
-            images = sheets.inversion(result, wanted, record.stations, record.observed, record.realizations)
+            images = sheets.inversion(result)
             drawn[0].write_text(report.page(result, summary, images), "utf-8")
             drawn[1].write_bytes(images["Map"])
             drawn[2].write_bytes(images["Section"])

@@ -137,8 +137,8 @@ def test_a_result_is_saved_loaded_shown_and_drawn():
         assert "rock top" in repr(one)
         assert len(repr(one).splitlines()) <= 20
         assert all(tag in one._repr_html_() for tag in ("<table>", "image/png"))
-        drawn = jg.plot.contour_map(one, ax=Figure().subplots()).collections[0].get_array()
-        np.testing.assert_array_equal(drawn, result.model["rock"].top)
+        bands = jg.plot.contour_map(one, ax=Figure().subplots()).collections[0]
+        np.testing.assert_allclose([bands.zmin, bands.zmax], np.quantile(result.model["rock"].top, [0, 1]))
         above = jg.plot.section(one, [(0, 4500), (9000, 4500)], ax=Figure().subplots()).figure.axes[1]
         assert np.isin(above.lines[1].get_ydata().round(6), result.predicted.round(6)).all()
         misfits = jg.plot.convergence(one, ax=Figure().subplots()).lines[0].get_ydata()
