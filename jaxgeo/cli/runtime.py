@@ -43,6 +43,16 @@ def _join(options: Namespace) -> None:
             jax.distributed.initialize(local_device_ids=_local_gpus(options))
     except (ValueError, RuntimeError) as error:
         raise InputError(f"could not join the other processes: {error}") from None
+    if jax.distributed.is_initialized() and options.command == "invert":
+        _connect()
+
+
+def _connect() -> None:
+    """The first exchange fails unless all processes begin it within 30 s, so it is made while they are in step."""
+    import numpy as np
+    from jax.experimental.multihost_utils import broadcast_one_to_all, process_allgather
+
+    process_allgather(broadcast_one_to_all(np.zeros(1)))
 
 
 def _local_gpus(options: Namespace) -> list[int] | None:

@@ -47,7 +47,7 @@ def test_observed_depths_count_as_the_same_picks_do():
     depths = jg.Observed(lambda model: model["rock"].top[*NODES], DEPTHS, 5)
     observed = invert(jg.UnknownTop(start=1200, smoothing=2e-3), data=[depths])
     assert error(observed, picked.model["rock"].top) < 1
-    spreads = [one.posterior.sample(30).rock_top.values.std(axis=0).mean() for one in (picked, observed)]
+    spreads = [one.posterior.sample(300).rock_top.values.std(axis=0).mean() for one in (picked, observed)]
     assert spreads[1] == pytest.approx(spreads[0], rel=0.15)
 
 
