@@ -33,15 +33,16 @@ data = jg.forward(model(stock, cap), stations) + np.random.default_rng(0).normal
 crest = cap <= 800
 
 warnings.simplefilter("ignore", jg.DataWarning)
-free = jg.invert(model(jg.UnknownTop(start=3000, min_depth=500)), stations, data, noise=0.1)
+options = {"noise": 0.1, "trust": "gravity"}  # the study reads the residuals, so all of the gravity must be fitted
+free = jg.invert(model(jg.UnknownTop(start=3000, min_depth=500)), stations, data, **options)
 held = jg.UnknownTop(start=np.where(crest, cap, 3000), free=~crest, min_depth=500, smoothing=free.smoothing)
-fixed = jg.invert(model(held), stations, data, noise=0.1)
+fixed = jg.invert(model(held), stations, data, **options)
 # The stock may leave the underside of the cap only where the residual was high, and off the crest.
 patch = fixed.diagnosis[0]
 suspect = np.hypot(x - patch.x, y - patch.y) < patch.radius / 2
 upper = jg.UnknownTop(start=np.where(crest, cap, 1500), free=~crest & (np.hypot(x, y) < 14e3), min_depth=800)
 lower = jg.UnknownTop(start=1500, free=suspect | ~crest, min_depth=1500)
-both = jg.invert(model(lower, upper), stations, data, noise=0.1)
+both = jg.invert(model(lower, upper), stations, data, **options)
 
 print("unknowns                    RMS residual, mGal (book)  largest (book)")
 runs = {"one surface": free, "one surface, crest fixed": fixed, "two surfaces, crest fixed": both}

@@ -22,6 +22,7 @@ ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", ARCHITEC
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
 @pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/[!_]*.py")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tmp_path):
     if "JAXGEO_DATA" in script.read_text("utf-8"):
         request.getfixturevalue("cases")
@@ -34,6 +35,7 @@ def test_each_experiment_prints_a_table(script, monkeypatch, capsys, request, tm
     assert "nan" not in printed
 
 
+@pytest.mark.slow
 def test_the_benchmarks_run():
     words = "grid-small", "forward", "--shrink=8", "--repeat=0"
     done = subprocess.run(

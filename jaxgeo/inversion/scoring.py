@@ -99,7 +99,7 @@ def within_limits(evidence: Evidence, depths: Host) -> Host:
 
 def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
     """The depth at each pick after one Gauss-Newton step from a joint fit, with that pick's fold taken out."""
-    objective = outcome.objective
+    objective = _without_tied_starts(outcome.objective, judges)
     labels = {k: evidence.folds.labels[: evidence.contact.crowded.size] for k, evidence in judges.items()}
     predicted = {k: np.empty(own.size) for k, own in labels.items()}
     for fold in np.unique(np.concatenate([[], *labels.values()])):
@@ -111,6 +111,15 @@ def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int
         for k, own in labels.items():
             predicted[k][own == fold] = judges[k].at_picks(maps[k])[: own.size][own == fold]
     return predicted
+
+
+def _without_tied_starts(objective: Objective, judges: dict[int, Evidence]) -> Objective:
+    """A start that was made from the picks would give the hidden ones away."""
+    references = [prior.reference for prior in objective.priors]
+    for k, evidence in judges.items():
+        if evidence.has_tied_start:
+            references[k] = to_device(objective.margin.widen(evidence.reference))
+    return objective.with_priors(reference=references)
 
 
 def chi_square(outcome: Outcome) -> float:

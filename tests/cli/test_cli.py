@@ -157,6 +157,7 @@ def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     assert "did not converge" in Path("demo/results/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_project_with_every_kind_of_unknown_and_regional(capsys):
     table, short = pd.DataFrame({"x": STATIONS.x, "y": STATIONS.y, "elevation": 1}), np.c_[STATIONS.x, STATIONS.y][::23]
     table.assign(Survey=np.where(table.x > 9000, "A", "b"), gravity=observe() + 3 * (table.x > 9000)).to_csv(

@@ -41,6 +41,7 @@ def test_the_gradient_through_the_gains_matches_finite_differences(random):
     assert jax.grad(depth)(0.0) == pytest.approx(float(depth(1.0) - depth(-1.0)) / 2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_observed_depths_count_as_the_same_picks_do():
     picks = jg.Picks(GRID.x[NODES[1]], GRID.y[NODES[0]], DEPTHS, 5)
     picked = invert(jg.UnknownTop(picks=picks, smoothing=2e-3))

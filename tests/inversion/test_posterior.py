@@ -40,6 +40,7 @@ def test_realizations_have_the_covariance_that_the_log_density_implies():
     )
 
 
+@pytest.mark.slow
 def test_implicit_derivatives_match_inversions_of_changed_data():
     change, density = 0.3 * np.sin(np.arange(GRID.size) / 50), jg.UnknownDensity(start=2300, min=2000, max=2600)
 
@@ -82,6 +83,7 @@ def test_the_hot_loops_export_for_cuda_without_host_callbacks(basin):
         assert not re.search(r"custom_call @\S*callback", text)
 
 
+@pytest.mark.slow
 def test_single_precision_agrees_with_double(basin):
     single = invert(jg.UnknownTop(picks=PICKS, max_depth=2200, smoothing=2e-3), precision="single")
     np.testing.assert_allclose(single.model["rock"].top, basin.model["rock"].top, atol=3)

@@ -51,6 +51,25 @@ def test_gravity_that_has_nothing_to_do_with_the_surface_is_said_to_add_nothing(
     assert "adds nothing" in result.assessments["rock", "top"].verdict
 
 
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+@pytest.mark.parametrize(("size", "trust"), [(0.0, "gravity"), (1.0, "picks")])
+def test_a_start_that_was_made_from_the_picks_does_not_flatter_the_score(size, trust):
+    start = jg.interpolate(MANY, GRID).surface.values
+    gravity = observe() + other_sources(0, size)
+    tied, plain = (invert(jg.UnknownTop(picks=MANY, start=one), gravity) for one in (start, None))
+    assert tied.trust == trust
+    assert 0.6 < tied.blind_error / plain.blind_error < 1.6
+    assert 0.5 < tied.blind_error / error(tied) < 3
+
+
+def test_a_flat_fixed_rim_is_no_evidence_against_the_gravity():
+    inside = np.hypot(X - 11_000, Y - 9000) < 7000
+    truth = 1500 + 600 * inside * bump(11_000, 9000, 9e6)
+    result = invert(jg.UnknownTop(start=1500, free=inside), observe(truth))
+    assert (result.trust, result.blind_error) == ("gravity", None)
+    assert error(result, truth) < 15
+
+
 def test_five_picks_check_nothing_and_cannot_choose_gains():
     result = invert(jg.UnknownTop(picks=PICKS))
     assert result.blind_error is None

@@ -58,6 +58,7 @@ def test_a_smooth_density_is_recovered_within_its_bounds():
     assert np.abs(found - truth).max() < 4
 
 
+@pytest.mark.slow
 def test_two_tops_keep_their_wells_order_and_thickness():
     upper = np.minimum(900 + 700 * bump(17_000, 11_000, 2e7), TRUTH - 100)
     limits = {"min_thickness": 100, "max_thickness": 1200}

@@ -96,6 +96,7 @@ def two_processes(command, words, status=0):
     ended(second)
 
 
+@pytest.mark.slow
 def test_an_inversion_survives_ctrl_c_and_gives_the_same_on_more_devices_and_processes(command):
     words = "invert project.toml --realizations 5 -o"
     ended(command(f"{words} whole"))
@@ -110,6 +111,7 @@ def test_an_inversion_survives_ctrl_c_and_gives_the_same_on_more_devices_and_pro
     assert not Path("broken/checkpoint").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_to_the_table_of_two_processes_and_refuses_other_data(command, capsys):
     stopped(command("batch study.toml -o one"), "one/run-0002/checkpoint/0/state-run-0.npz", signal.SIGKILL)
     assert "2 runs of 6 failed" in ended(command("batch study.toml -o one", devices=2), 1)

@@ -162,6 +162,7 @@ def test_describe_refuses_what_invert_refuses(changes, cause):
             job()
 
 
+@pytest.mark.slow
 def test_a_study_returns_a_row_for_each_run():
     table = jg.load_project("project.toml").study({"layer.cover.density": np.array([2300, 2500, -1])})
     assert table["layer.cover.density"].tolist() == [2300, 2500, -1]

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxgeo._arrays import Host, to_device
+from jaxgeo._arrays import Host, rms, to_device
+from jaxgeo.errors import remark
 from jaxgeo.geometry.folds import Folds, block_folds
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sample
@@ -16,6 +17,8 @@ from jaxgeo.inversion.unknowns.contact import Contact
 FEWEST_PICKS = 6  # with fewer, hiding some tells nothing
 MOST_REFITTED = 200  # picks up to which the scales are chosen anew in each fold; with more, one fold barely moves them
 MOST_FIXED = 5000  # fixed nodes that stand in for picks
+FLAT_GROUND = 1.0  # metres; fixed ground with less relief is a rim or a pinch-out, and no sample of the surface
+TIED = 0.02  # of the picks' deviation: a start that misses them by less was made from them
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Evidence:
     model: PickModel
     reference: Host  # the map whose misses at the picks are to be explained
     bands: Bands
+    has_tied_start: bool  # whether the start was made from the picks, so that they cannot test it
 
     @classmethod
     def of(cls, contact: Contact, reference: Host) -> "Evidence | None":
@@ -38,12 +42,15 @@ class Evidence:
             return None
         picks = joined(*groups)
         scattered = np.pad(contact.crowded, (0, len(picks) - contact.crowded.size))
-        if len(picks) > contact.crowded.size:
-            # Over fixed ground the start is the answer, so there it can teach nothing of how wrong it is elsewhere.
+        has_tied_start = _has_tied_start(contact)
+        if has_tied_start:
+            remark(f"the start of {contact.slot} already meets its picks, so the blind score takes no credit for it")
+        if has_tied_start or len(picks) > contact.crowded.size:
+            # Where the start is the answer, it can teach nothing of how wrong it is elsewhere.
             reference = np.full(reference.shape, picks.value.mean())
         departures = Picks(picks.x, picks.y, picks.value - sample(contact.cuts, reference, picks.x, picks.y), picks.std)
         model = PickModel(contact.cuts, contact.unknown.coupling, departures, scattered)
-        return cls(contact, model, reference, Bands.of(contact.cuts))
+        return cls(contact, model, reference, Bands.of(contact.cuts), has_tied_start)
 
     @cached_property
     def picks(self) -> Picks:
@@ -82,8 +89,16 @@ class Evidence:
         return predicted
 
 
+def _has_tied_start(contact: Contact) -> bool:
+    picks = contact.picks
+    if contact.start is None or not picks:
+        return False
+    misses = picks.value - sample(contact.cuts, contact.start, picks.x, picks.y)
+    return bool(rms(misses) < TIED * picks.value.std())
+
+
 def _fixed_ground(contact: Contact) -> Picks | None:
-    if contact.start is None or not contact.held.any():
+    if contact.start is None or not contact.held.any() or np.ptp(contact.lower[contact.held]) < FLAT_GROUND:
         return None
     nodes = np.flatnonzero(contact.held)
     if nodes.size > MOST_FIXED:

@@ -84,7 +84,9 @@ class Tuner:
         variance = max(variance, (self._setup.data.tolerance / noise.min()) ** 2 if self._find_noise else 1.0)
         smoother = 1.0
         if chosen.any():
-            smoother = self._factor(CAUTION * variance * less_freedom, worse_fit, is_near)
+            # Residuals above a stated noise may be the mark of too much smoothing, so they earn no added caution.
+            charge = CAUTION * variance if self._find_noise else max(CAUTION, variance)
+            smoother = self._factor(charge * less_freedom, worse_fit, is_near)
             is_plane = smoother > 1 and less_freedom < PLANE_FREEDOM
             is_exhausted = smoother < 1 and freedom > MOST_FREEDOM * after.size
             smoother = max(1.0 if is_plane or is_exhausted else smoother, min(least, FASTEST_RISE))
