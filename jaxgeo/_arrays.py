@@ -45,6 +45,12 @@ def in_precision(precision: str) -> AbstractContextManager[Any]:
     return jax.enable_x64(precision == "double")
 
 
+def current_device() -> Any:
+    """The device on which this thread computes."""
+    chosen = jax.config.values["jax_default_device"]
+    return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
 def is_double() -> bool:
     """Whether JAX is computing in float64."""
     return jax.dtypes.canonicalize_dtype(float) == np.float64

@@ -107,14 +107,25 @@ def is_in_lockstep() -> bool:
 
 def batchable(function: Callable[..., Any]) -> Callable[..., Any]:
     """`cached_jit` for a large program, whose calls are joined if they come from the threads of a `Lockstep`."""
-    alone = cached_jit(function)
+    program = cached_jit(function)
+    compiled: set[int] = set()
+    compiling = threading.Lock()
+
+    def alone(call: _Call) -> Any:
+        """Two threads that made a first call at once would each compile it."""
+        if hash(call.signature) in compiled:
+            return program(*call.arguments)
+        with compiling:
+            result = program(*call.arguments)
+            compiled.add(hash(call.signature))
+        return result
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        is_joinable = is_in_lockstep() and not any(
-            isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)
-        )
-        result = _THIS_THREAD.lockstep.result_of(_Call(function, arguments)) if is_joinable else None
-        return alone(*arguments) if result is None else result
+    def dispatch(*arguments: Any) -> Any:
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+            return program(*arguments)
+        call = _Call(function, arguments)
+        result = _THIS_THREAD.lockstep.result_of(call) if is_in_lockstep() else None
+        return alone(call) if result is None else result
 
-    return call
+    return dispatch

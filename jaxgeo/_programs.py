@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxgeo._arrays import current_device
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError
 
@@ -24,11 +25,23 @@ def returnable(cls: type[T]) -> type[T]:
 
 def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """`jax.jit` for a function that returns arrays in plain containers, or in `returnable` ones."""
+    unstored = jax.jit(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if folder is None:
-            return function(*arguments)
+            return unstored(*arguments)
+        return _stored_jit(function, folder, current_device())(*arguments)
+
+    return call
+
+
+@functools.cache
+def _stored_jit(function: Callable[..., Any], folder: Path, device: Any) -> Callable[..., Any]:
+    """The device is stated, or else JAX would compile anew whenever another argument came from a stored program."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         types = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
         setting = _sources(), jax.__version__, jax.default_backend(), jax.config.values["jax_enable_x64"]
@@ -45,7 +58,7 @@ def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
             draft.write_bytes(hashlib.sha256(serialized).digest() + serialized)
         return program.call(*leaves)
 
-    return jax.jit(call)
+    return jax.jit(call, in_shardings=jax.sharding.SingleDeviceSharding(device))
 
 
 @functools.cache

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, current_device
 
 BANDS = "p10", "p50", "p90", "std"
 MAX_MEMBERS = 10_000
@@ -32,8 +32,7 @@ def mapped(
 
     Unless `shared`, only the default device works. `remember` is given each chunk's members, and may supply its result.
     """
-    default = jax.config.values["jax_default_device"] or jax.local_devices()[0]
-    devices = tuple(jax.local_devices()) if shared else (default,)
+    devices = tuple(jax.local_devices()) if shared else (current_device(),)
     rank, processes = (jax.process_index(), jax.process_count()) if shared else (0, 1)
     own = np.minimum(np.arange(-(-members // processes)) * processes + rank, members - 1)
     most = max(_CHUNK_VALUES.get(devices[0].platform, _DEFAULT_CHUNK_VALUES) // argument(0).size, 1) * len(devices)
