@@ -31,9 +31,9 @@ _MOST_FAULTED_NODES = 400
 
 _MOST_LABELS = 36
 _LABEL_SPACING = 190.0  # points between the labels of one level
-_LABEL_CLEARANCE = 6.0  # points around a label
-_TRIAL_SPACING = 12.0  # points between the places that are tried along a contour
-_SHORTEST_LABELLED = 3.0  # a contour's length, in lengths of its label
+_LABEL_CLEARANCE = 4.0  # points around a label
+_TRIAL_SPACING = 8.0  # points between the places that are tried along a contour
+_SHORTEST_LABELLED = 2.0  # a contour's length, in lengths of its label
 _STRAIGHT = 0.93  # the least ratio of chord to arc under a label
 
 
@@ -151,7 +151,7 @@ def label_contours(ax: Axes, lines: ContourSet, fill: ScalarMappable, room: Room
                 if len(labelled[level]) >= most_of_a_level or sum(map(len, labelled.values())) >= _MOST_LABELS:
                     break
                 is_apart = all(np.hypot(*(centre - other)) > _LABEL_SPACING for other in labelled[level])
-                if is_apart and room.is_free(centre, size):
+                if is_apart and room.is_free(centre, size) and not room.crossings(centre, size):
                     room.take(centre, size)
                     labelled[level].append(centre)
                     _write(ax, text, room.on_map(centre), angle, fill.to_rgba(np.array(level)))
@@ -163,7 +163,7 @@ def _straight_stretches(line: Host, label_size: Host) -> list[tuple[Host, float,
     length = distances_along(line)[-1]
     if length < _SHORTEST_LABELLED * width:
         return []
-    middles = np.arange(width, length - width, _TRIAL_SPACING)
+    middles = np.arange(width / 2, length - width / 2, _TRIAL_SPACING)
     chords = places_along(line, middles + width / 2) - places_along(line, middles - width / 2)
     straightness = np.hypot(*chords.T) / width
     angles = (np.degrees(np.arctan2(chords[:, 1], chords[:, 0])) + 90) % 180 - 90  # never upside down

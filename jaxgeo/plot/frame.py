@@ -97,7 +97,7 @@ def scale_bar(ax: Axes, coordinates: Coordinates, room: Room) -> None:
     size = _BAR_MARGINS + np.array([width * points_per_unit[0], 0])
     free_span = room.frame[1] - room.frame[0] - size
     centres = {name: room.frame[0] + size / 2 + free_span * side for name, side in _CORNERS.items()}
-    emptiest = min(centres, key=lambda name: room.overlaps(centres[name], size))
+    emptiest = min(centres, key=lambda name: (room.overlaps(centres[name], size), room.crossings(centres[name], size)))
     room.take(centres[emptiest], size)
     box = AnchoredOffsetbox(emptiest, pad=0.35, child=VPacker(children=[label, bar], align="center", pad=0, sep=2))
     box.set(zorder=LABEL_ORDER, gid="scale bar")

@@ -1,4 +1,4 @@
-"""Finding room for text on a map, so that no label covers another, a well or a fault."""
+"""Finding room for text on a map, so that no label covers another or a well, and few cover a fault."""
 
 from typing import Any
 
@@ -26,6 +26,7 @@ class Room:
         self.frame: Host = ax.bbox.get_points() * self._points_per_pixel  # the lower left and upper right corners
         self._centres = np.empty((0, 2))
         self._sizes = np.empty((0, 2))
+        self._on_lines = np.empty((0, 2))
 
     def on_paper(self, places: Host) -> Host:
         """From (n, 2) data coordinates."""
@@ -40,6 +41,14 @@ class Room:
         centres = np.atleast_2d(centres)
         self._centres = np.r_[self._centres, centres]
         self._sizes = np.r_[self._sizes, np.broadcast_to(size, centres.shape)]
+
+    def avoid(self, points: Host) -> None:
+        """Mark points along lines, which a label may cover only if it has to."""
+        self._on_lines = np.r_[self._on_lines, points]
+
+    def crossings(self, centre: Host, size: Host) -> int:
+        """How many points on lines a box covers."""
+        return int(np.count_nonzero((np.abs(self._on_lines - centre) < size / 2).all(axis=1)))
 
     def overlaps(self, centre: Host, size: Host) -> int:
         """How many reserved boxes this one touches."""

@@ -25,7 +25,7 @@ _TICK_SPACING = 20.0  # points
 _TICK_LENGTH = 5.0  # points
 _MOST_TICKS = 2000  # on one trace, which may run far beyond the map
 _LEAST_THROW = 2e-3  # of the relief; a smaller one has no sure sign
-_CLEARANCE = 4.0  # points of a trace's width that labels keep off
+_MARK_SPACING = 4.0  # points between the marks on a trace that keep labels off it
 _MESH_CELLS = 200  # across a mesh, which has no cell of its own by which to step off a trace
 
 
@@ -45,7 +45,7 @@ def draw_faults(
     frame = shapely.box(*room.frame.ravel())
     for line in faults.lines:
         visible = shapely.intersection(shapely.LineString(room.on_paper(line)), frame)
-        room.take(shapely.get_coordinates(shapely.segmentize(visible, _CLEARANCE)), _CLEARANCE)
+        room.avoid(shapely.get_coordinates(shapely.segmentize(visible, _MARK_SPACING)))
     if positive is None:
         return False
 

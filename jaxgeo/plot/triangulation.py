@@ -10,6 +10,8 @@ import dataclasses
 import numpy as np
 import shapely
 import xarray as xr
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts, Faults, cut
@@ -49,7 +51,7 @@ def thinned(surface: xr.DataArray, faults: Faults | None, most_nodes: int) -> tu
 
 
 def triangulated(grid: Grid, values: Host, faults: Faults | None) -> Mesh | None:
-    """The surface without its blanks, or None if that leaves no triangle."""
+    """The surface without its blanks, in triangles that run anticlockwise. None if no triangle is left."""
     if not np.isfinite(values).any():
         return None
     # The work is done in columns and rows, where the nodes are whole numbers.
@@ -58,7 +60,7 @@ def triangulated(grid: Grid, values: Host, faults: Faults | None) -> Mesh | None
     vertices = np.stack([*lattice.nodes(), values], axis=-1).reshape(-1, 3)
     triangles = _whole_cells(cuts)
     if cuts.cells.any():
-        more_vertices, more_triangles = _joined(_split_cells(cuts), cuts, values)
+        more_vertices, more_triangles = _joined(*_split_cells(cuts), cuts, values)
         vertices = np.r_[vertices, more_vertices]
         triangles = np.r_[triangles, more_triangles]
 
@@ -79,8 +81,8 @@ def _whole_cells(cuts: Cuts) -> Host:
     return (south_west[:, None, None] + offsets).reshape(-1, 3)
 
 
-def _split_cells(cuts: Cuts) -> Host:
-    """`[triangles, 3, 2]`: the corners of triangles that fill the faulted cells, and that no trace crosses."""
+def _split_cells(cuts: Cuts) -> tuple[Host, Host]:
+    """Triangles that fill the faulted cells and cross no trace: their `[n, 3, 2]` corners, and the piece of each."""
     is_cut = cuts.cells
     row, column = np.nonzero(is_cut)
     outlines = shapely.boundary(shapely.box(column, row, column + 1, row + 1))
@@ -92,9 +94,11 @@ def _split_cells(cuts: Cuts) -> Host:
     inner = np.clip(inner + 1, 0, np.array(is_cut.shape[::-1]) + 1)
     pieces = pieces[np.pad(is_cut, 1)[inner[:, 1], inner[:, 0]]]
 
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(pieces))
+    triangles, piece = shapely.get_parts(shapely.constrained_delaunay_triangles(pieces), return_index=True)
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
-    return corners[np.abs(areas(corners)) > _SLIVER]
+    anticlockwise = np.where(areas(corners)[:, None, None] > 0, corners, corners[:, ::-1])
+    is_kept = areas(anticlockwise) > _SLIVER
+    return anticlockwise[is_kept], piece[is_kept]
 
 
 def _past_their_tips(segments: Host) -> Host:
@@ -108,26 +112,51 @@ def _past_their_tips(segments: Host) -> Host:
     return np.r_[segments, np.stack([ends[is_tip], beyond], axis=1)]
 
 
-def _joined(corners: Host, cuts: Cuts, values: Host) -> tuple[Host, Host]:
+def _joined(corners: Host, piece: Host, cuts: Cuts, values: Host) -> tuple[Host, Host]:
     """Give the corners their values, and make one vertex of those that agree, so that contours run on unbroken.
 
     Returns the vertices that are no nodes, and the triangles. These number the nodes first, and then those vertices.
     """
-    inset = corners + _INSET * (corners.mean(axis=1, keepdims=True) - corners)
+    inset = (corners + _INSET * (corners.mean(axis=1, keepdims=True) - corners)).reshape(-1, 2)
     places = corners.reshape(-1, 2)
     is_node = (places == places.round()).all(axis=1)
     numbers = np.empty(len(places), int)
     numbers[is_node] = places[is_node] @ [1, cuts.grid.nx]
 
+    # Reading beside a fault is slow, so one corner stands for all that are at its place and on its side.
     others = np.flatnonzero(~is_node)
-    found = np.c_[places[others], read_at(cuts, values, *inset.reshape(-1, 2)[others].T)]
+    _, first, group = np.unique(_on_one_side(corners, piece)[others], return_index=True, return_inverse=True)
+    found = np.c_[places[others[first]], read_at(cuts, values, *inset[others[first]].T)]
+
+    # The two sides agree where a fault has no throw, and beyond its tips.
     order = np.lexsort(found.T[::-1])
-    found = found[order]
-    steps = np.diff(found, axis=0, prepend=np.nan)
+    steps = np.diff(found[order], axis=0, prepend=np.nan)
     tolerance = _SAME_VALUE * (np.nanmax(values) - np.nanmin(values))
     repeats = (steps[:, :2] == 0).all(axis=1) & (steps[:, 2] <= tolerance)
-    numbers[others[order]] = cuts.grid.size + np.cumsum(~repeats) - 1
-    return found[~repeats], numbers.reshape(-1, 3)
+    vertex = np.empty(len(found), int)
+    vertex[order] = np.cumsum(~repeats) - 1
+    numbers[others] = cuts.grid.size + vertex[group]
+    return found[order[~repeats]], numbers.reshape(-1, 3)
+
+
+def _on_one_side(corners: Host, piece: Host) -> Host:
+    """A number for each corner, which it shares with those at its place that no trace parts from it.
+
+    They are the corners in its own piece, and those in a piece that adjoins it along the border of a cell.
+    """
+    place = np.unique(corners[..., 0] + 1j * corners[..., 1], return_inverse=True)[1].reshape(-1, 3)
+    own = np.arange(place.size).reshape(-1, 3)
+    # Each corner is linked to a key for its piece, and to one for each of its two edges that is on a border.
+    members = [own.ravel()]
+    keys = [(place + 1j * (-1 - piece[:, None])).ravel()]
+    for turn in (1, -1):
+        neighbours = np.roll(corners, turn, axis=1)
+        is_border = ((corners == neighbours) & (corners == corners.round())).any(axis=2)
+        members.append(own[is_border])
+        keys.append((place + 1j * np.roll(place, turn, axis=1))[is_border])
+    key = own.size + np.unique(np.concatenate(keys), return_inverse=True)[1]
+    links = sparse.coo_array((np.ones(key.size), (np.concatenate(members), key)), (key.max(initial=0) + 1,) * 2)
+    return np.asarray(connected_components(links, directed=False)[1][: own.size])
 
 
 def fault_faces(mesh: Mesh) -> Host:

@@ -72,15 +72,25 @@ def reserve_symbols(room: Room, places: Host) -> None:
 def label_wells(ax: Axes, places: Host, labels: list[str], room: Room) -> None:
     """Write each label beside its well, in turn. One that finds no room is left out."""
     for place, centre, text in zip(places, room.on_paper(places), labels, strict=True):
-        if not text or not room.holds(centre, -_LABEL_GAP):
+        if not text or not room.holds(centre, -_LABEL_GAP):  # a well may lie on the frame, but not beyond it
             continue
         size = text_size(text)
-        for side in _SIDES:
-            offset = _LABEL_GAP * side / np.hypot(*side)
-            middle = centre + offset + side * size / 2
-            if room.is_free(middle, size):
-                room.take(middle, size)
-                label = ax.annotate(literal(text), place, offset, textcoords="offset points")
-                label.set(ha=_HORIZONTAL[side[0]], va=_VERTICAL[side[1]], size=SMALL_TEXT)
-                label.set(path_effects=halo(), zorder=LABEL_ORDER, gid="well label", in_layout=False)
-                break
+        spot = _best_spot(centre, size, room)
+        if spot is None:
+            continue
+        side, offset = spot
+        room.take(centre + offset + side * size / 2, size)
+        label = ax.annotate(literal(text), place, offset, textcoords="offset points")
+        label.set(ha=_HORIZONTAL[side[0]], va=_VERTICAL[side[1]], size=SMALL_TEXT)
+        label.set(path_effects=halo(), zorder=LABEL_ORDER, gid="well label", in_layout=False)
+
+
+def _best_spot(well: Host, size: Host, room: Room) -> tuple[Host, Host] | None:
+    """The free side of a well on which a label covers least of the faults, and the offset of its nearest corner."""
+    offsets = _LABEL_GAP * _SIDES / np.hypot(*_SIDES.T)[:, None]
+    centres = well + offsets + _SIDES * size / 2
+    free = [number for number, centre in enumerate(centres) if room.is_free(centre, size)]
+    if not free:
+        return None
+    best = min(free, key=lambda number: room.crossings(centres[number], size))
+    return _SIDES[best], offsets[best]

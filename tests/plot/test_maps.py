@@ -61,7 +61,7 @@ def test_contours_run_true_right_up_to_a_fault_and_stop_there(nodes):
 def test_triangles_tile_the_map_and_cross_no_fault(lines):
     mesh = triangulated(GRID, 2 * X - Y, jg.Faults(lines))
     corners = mesh.vertices[mesh.triangles]
-    assert np.abs(areas(corners)).sum() == pytest.approx(8000, rel=5e-3)  # slivers that see no node are left out
+    assert areas(corners).sum() == pytest.approx(8000, rel=5e-3)  # slivers that see no node are left out
     assert np.median(np.abs(mesh.vertices @ [2, -1, -1])) < 1e-9
     cores = shapely.buffer(shapely.polygons(corners[..., :2]), -1e-3)
     assert not shapely.intersects(cores, shapely.MultiLineString(lines)).any()
