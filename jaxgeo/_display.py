@@ -44,7 +44,9 @@ class Displayed(ABC):
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
-        rows = "".join(f"<tr><th {cell}>{escape(a)}</th><td {cell}>{escape(b)}</td></tr>" for a, b in self._rows())
+        rows = "".join(
+            f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(text)}</td></tr>" for name, text in self._rows()
+        )
         picture = base64.b64encode(self._picture()).decode()
         return (
             '<div style="display: flex; flex-wrap: wrap; gap: 1em; align-items: flex-start">'
@@ -75,8 +77,10 @@ def span(values: Any, unit: str = "") -> str:
     known = values[np.isfinite(values)]
     if not known.size:
         return "blank"
-    low, high = f"{known.min():.5g}", f"{known.max():.5g}"
-    return f"{low if low == high else f'{low} to {high}'} {unit}".strip()
+    low = f"{known.min():.5g}"
+    high = f"{known.max():.5g}"
+    extent = low if low == high else f"{low} to {high}"
+    return f"{extent} {unit}".strip()
 
 
 def draw_map(ax: Any, data: xr.DataArray) -> tuple[Any, str]:

@@ -55,7 +55,8 @@ def _found(result: Inversion) -> str:
             clauses.append(f"{_named(slot)} is {extent} {values.units}")
             continue
         clause = f"{_named(slot)} lies at a depth of {extent} m"
-        crest = np.argwhere(values.values == np.nanmin(values))
+        # A shallowest point on the border is no crest, but only where the map ends.
+        crest = 1 + np.argwhere(values.values[1:-1, 1:-1] == np.nanmin(values))
         if len(slots) == 1 and len(crest) == 1:
             row, column = crest[0]
             clause += f", and is shallowest at {_place(values.x.values[column], values.y.values[row])}"
@@ -69,19 +70,20 @@ def _trust(result: Inversion, scores: dict[Slot, BlindScore]) -> str:
         text = "nothing has checked this against known depths, so it is only as good as what was assumed of the rocks"
     elif len(surfaces) == 1:
         (score,) = scores.values()
-        alone = metres(min(score.baselines["mean"], score.baselines["gridding"]))
-        text = f"expect a new well to differ from the map by about {metres(score.error)} (RMS), "
-        text += (
-            f"against {alone} from the picks alone"
-            if score.gravity_helps
-            else f"and the picks alone do about as well, at {alone}"
-        )
+        text = f"expect a new well to differ from the map by about {metres(score.error)} (RMS), {_against_picks(score)}"
     else:
         errors = [f"{metres(score.error)} from {_named(slot)}" for slot, score in scores.items()]
         unchecked = [_named(slot) for slot in surfaces if slot not in scores]
         text = f"expect a new well to differ by about {_listed(errors)} (RMS)"
         text += f", but nothing has checked {_listed(unchecked)}" if unchecked else ""
     return text if result.converged else f"the inversion did not converge, so the result is provisional; {text}"
+
+
+def _against_picks(score: BlindScore) -> str:
+    alone = min(score.baselines["mean"], score.baselines["gridding"])
+    if score.gravity_helps:
+        return f"against {metres(alone)} from the picks alone"
+    return f"but the picks alone do {'better' if alone < score.error else 'about as well'}, at {metres(alone)}"
 
 
 def _check(result: Inversion, scores: dict[Slot, BlindScore], warnings: list[str]) -> str:

@@ -34,7 +34,7 @@ def convergence(result: Any, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> x, y = np.random.default_rng(0).uniform(0, 1000, (2, 30))
-    >>> horizon = jg.fit_horizon(jg.Picks(x, y, 500 + 0.1 * x), [], spacing=200)
+    >>> horizon = jg.fit_horizon(jg.Picks(x, y, 500 + 0.1 * x), [], tolerance=1, spacing=200)
     >>> jg.plot.convergence(horizon).get_ylabel()
     'picks beyond the tolerance, %'
     """

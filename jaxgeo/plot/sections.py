@@ -1,9 +1,9 @@
 """Vertical sections through a model or a surface."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import shapely
 import xarray as xr
@@ -22,6 +22,7 @@ from jaxgeo.geometry.polygons import vertices
 from jaxgeo.geometry.triangles import Mesh
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.model.checks import checked
+from jaxgeo.model.density import DepthLaw
 from jaxgeo.model.layers import Model
 from jaxgeo.model.views import spans
 from jaxgeo.plot import wells as well_symbols
@@ -49,7 +50,9 @@ _LEAST_STEP = 0.05  # of the length by which a fault is drawn past its step; a s
 _MOST_BOREHOLES = 20  # more would hatch the section, so only their picks are drawn
 _FEWEST_STATIONS = 30  # the strip along a line widens until it holds so many
 _STRIP = 0.51  # cells to either side of a line, so that one row of stations on a grid is always within it
-_FIRST_ROCK_COLOUR = 6  # in matplotlib's Set2, the colour of sand
+_ROCK_COLOURS = "#e5c494", "#b3b3b3", "#66c2a5", "#fc8d62", "#e78ac3", "#a6d854", "#ffd92f"  # of matplotlib's Set2
+_WATER_COLOUR = "#cfe6f5"
+_WATER_DENSITIES = 900.0, 1100.0  # kg/m³: from glacier ice to the deep sea
 _LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 
 
@@ -181,16 +184,27 @@ def _draw_layers(ax: Axes, model: Model, path: _Path, bands: list[Band]) -> Host
     deepest = np.nanmax(np.concatenate([tops, bases, *edges]))
     floor = deepest + _FLOOR * max(deepest - highest, 1)
     bases[len(model.layers) - 1] = floor
-    palette = mpl.colormaps["Set2"]
-    for number, (name, top, base) in enumerate(zip(model.names, tops, bases, strict=True)):
+    for name, colour, top, base in zip(model.names, _unit_colours(model), tops, bases, strict=True):
         rock = ax.fill_between(path.distance, top, base, where=ndimage.binary_dilation(base > top))
-        rock.set(facecolor=palette((_FIRST_ROCK_COLOUR + number) % palette.N), edgecolor="black", linewidth=0.6)
+        rock.set(facecolor=colour, edgecolor="black", linewidth=0.6)
         rock.set_label(f" {literal(name)}")  # a legend would skip a name that begins with an underscore
     for band, (low, high) in zip(bands, edges, strict=True):
         _draw_band(ax, path, low, high, band.meaning)
     _draw_faults(ax, path, np.r_[tops, bases], _FLOOR * (floor - highest) / 2)
     ax.set(xlim=(0, path.line.length), ylim=(floor, highest), xlabel="distance, m", ylabel="depth, m")
     return tops[0]
+
+
+def _unit_colours(model: Model) -> list[str]:
+    """Blue for water and ice, and for rocks the other colours in turn."""
+    rocks = itertools.cycle(_ROCK_COLOURS)
+    return [_WATER_COLOUR if _is_water(unit.density) else next(rocks) for unit in model.units]
+
+
+def _is_water(density: Any) -> bool:
+    if density is None or isinstance(density, DepthLaw):
+        return False
+    return bool(_WATER_DENSITIES[0] <= np.mean(density) <= _WATER_DENSITIES[1])
 
 
 def _profile(

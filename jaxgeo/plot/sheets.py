@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -37,6 +38,7 @@ from jaxgeo.plot.wells import MOST_LABELLED
 _DPI = 100
 _SECTION_ENDS = "A", "A′"  # noqa: RUF001, since a prime is meant
 _SECTION_COLOUR = "#d9480f"
+_LONE_CHART = 0.17, 0.15, 0.8, 0.8  # its left, bottom, width and height, in shares of its figure
 _BORDER = 0.1  # of the rows at each edge of a map, through which no section is laid
 _NEARLY_AS_MUCH = 0.7  # of the greatest relief, which a row needs to be preferred for its well
 
@@ -74,6 +76,7 @@ def horizon(found: Horizon, picks: Picks, faults: Sequence[Mesh], crs: str = "")
     return figure
 
 
+@mpl.rc_context({"axes.titley": 1.0})  # left free, each title is placed by measuring all that is on its axes
 def inversion(result: Inversion) -> dict[str, bytes]:
     """The pictures of the report, as PNG images by their titles."""
     northing = _section_northing(result)
@@ -84,8 +87,8 @@ def inversion(result: Inversion) -> dict[str, bytes]:
     if result.record.realizations is not None:
         figures["Uncertainty"] = uncertainty(result.record.realizations, result.model.grid, _coordinates(result))
     figures["Gravity"] = gravity_maps(result, _coordinates(result))
-    figures["Convergence"] = Figure((6, 3.2), layout="constrained")
-    convergence(result, ax=figures["Convergence"].subplots())
+    figures["Convergence"] = Figure((6, 3.4))
+    convergence(result, ax=figures["Convergence"].add_axes(_LONE_CHART))
     return {title: _png(figure) for title, figure in figures.items()}
 
 

@@ -22,6 +22,13 @@ _INK = 5000  # square points that the hidden picks share
 _SYMBOL_SIZES = 1, 25  # square points
 _KILOMETRE = 1000.0
 
+# The blind tests are laid out by hand, in inches. An automatic layout takes as long as drawing them.
+_PANEL_EDGES = 1.0, 5.5, 9.4  # on the left
+_PANEL_SIDE = 3.0
+_ROW_HEIGHT = 4.0
+_BOTTOM_MARGIN = 0.6
+_RIGHT_MARGIN = 0.3
+
 
 def fade(ax: Axes, grid: Grid, constrained: Host) -> Patch | None:
     """Pale a map beyond its data. Returns a key for the legend if any of it is pale."""
@@ -37,28 +44,30 @@ def fade(ax: Axes, grid: Grid, constrained: Host) -> Patch | None:
 def blind_tests(checked: dict[str, Assessment]) -> Figure:
     """A row for each surface, by its title: hidden against predicted depths, the baselines, and any gains."""
     columns = 3 if any(one.gains for one in checked.values()) else 2
-    figure = Figure((4.1 * columns, 4 * len(checked)), layout="constrained")
-    rows = figure.subplots(len(checked), columns, squeeze=False)
-    for axes, (title, assessment) in zip(rows, checked.items(), strict=True):
+    figure = Figure((_PANEL_EDGES[columns - 1] + _PANEL_SIDE + _RIGHT_MARGIN, _ROW_HEIGHT * len(checked)))
+    for row, (title, assessment) in enumerate(checked.items()):
         assert assessment.blind
-        _hidden_depths(axes[0], assessment.blind)
-        axes[0].set_title(literal(title))
-        _errors(axes[1], assessment.blind)
+        _hidden_depths(_panel(figure, row, 0), assessment.blind, title)
+        _errors(_panel(figure, row, 1), assessment.blind)
         if assessment.gains:
-            _gains(axes[2], assessment.gains)
-        elif columns == 3:
-            axes[2].remove()
+            _gains(_panel(figure, row, 2), assessment.gains)
     return figure
 
 
-def _hidden_depths(ax: Axes, score: BlindScore) -> None:
+def _panel(figure: Figure, row: int, column: int) -> Axes:
+    width, height = figure.get_size_inches()
+    bottom = height - (row + 1) * _ROW_HEIGHT + _BOTTOM_MARGIN
+    return figure.add_axes((_PANEL_EDGES[column] / width, bottom / height, _PANEL_SIDE / width, _PANEL_SIDE / height))
+
+
+def _hidden_depths(ax: Axes, score: BlindScore, title: str) -> None:
     known = score.picks.value
     size = np.clip(_INK / known.size, *_SYMBOL_SIZES)
     ax.scatter(known, score.predicted, size, linewidths=0, rasterized=True)
     ax.axline((known.mean(), known.mean()), slope=1, color="black", linewidth=0.8)
     ends = *ax.get_xlim(), *ax.get_ylim()
     ax.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)), aspect="equal")
-    ax.set(xlabel="hidden depth, m", ylabel="predicted depth, m")
+    ax.set(xlabel="hidden depth, m", ylabel="predicted depth, m", title=literal(title))
     ax.locator_params(nbins=5)
 
 
