@@ -25,6 +25,7 @@ from jaxgeo.plot.traces import draw_faults
 
 _RESOLUTION = 1e-2  # of the span of the colours: wells' values are written at least this finely
 _MOST_UNCOLOURED = 12  # wells
+_MOST_AVOIDED = 750  # picks that labels keep off; more are only dots, and leave no room between them
 _NEGLIGIBLE_MISS = 1e-4  # of that span
 
 
@@ -143,6 +144,8 @@ def draw_map(
         notes.append("Ticks are on the downthrown side.")
     places, labels = _well_labels(evidence, _RESOLUTION * span)
     wells.reserve_symbols(room, places)
+    if evidence.picks and len(evidence.picks) <= _MOST_AVOIDED:
+        room.avoid(room.on_paper(np.c_[evidence.picks.x, evidence.picks.y]))
     if coordinates.unit != NODES:
         scale_bar(ax, coordinates, room)
     wells.label_wells(ax, places, labels, room)
