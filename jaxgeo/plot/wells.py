@@ -80,7 +80,7 @@ def label_wells(ax: Axes, places: Host, labels: list[str], room: Room) -> None:
             continue
         side, offset = spot
         room.take(centre + offset + side * size / 2, size)
-        label = ax.annotate(literal(text), place, offset, textcoords="offset points")
+        label = ax.annotate(literal(text), tuple(place), tuple(offset), textcoords="offset points")
         label.set(ha=_HORIZONTAL[side[0]], va=_VERTICAL[side[1]], size=SMALL_TEXT)
         label.set(path_effects=halo(), zorder=LABEL_ORDER, gid="well label", in_layout=False)
 
