@@ -125,8 +125,8 @@ def draw_map(
     coordinates: Coordinates,
     levels: Levels,
     positive: str | None,
-) -> Room:
-    """Draw the map, and return the room that its labels leave."""
+) -> None:
+    """What `contour_map` does, once its arguments have been checked and completed."""
     fill, lines = draw_contours(ax, surface, evidence.faults, levels, surface_colours(positive))
     bar = ax.figure.colorbar(fill, ax=ax, label=label_of(surface), shrink=0.8, aspect=28)
     bar.ax.yaxis.set_inverted(positive == "down")
@@ -157,7 +157,6 @@ def draw_map(
     if coordinates.unit != NODES:
         notes.append(f"Coordinate system: {coordinates.description}.")
     caption(ax, notes, room)
-    return room
 
 
 def _miss_meaning(evidence: Evidence) -> str:
