@@ -115,8 +115,15 @@ def _digest(digest: Any, value: Any, depth: int) -> None:
         inner = value.co_code, value.co_names, value.co_consts
     elif isinstance(value, Picks):  # the wells' names change no result
         inner = "Picks", [item for item in vars(value).items() if item[0] != "names"]
-    elif dataclasses.is_dataclass(value) or isinstance(value, dict):
-        inner = type(value).__name__, [*(value if isinstance(value, dict) else vars(value)).items()]
+    elif dataclasses.is_dataclass(value):  # an optional field that is not used must not disown older checkpoints
+        unused = {
+            one.name
+            for one in dataclasses.fields(value)
+            if one.metadata.get("optional") and getattr(value, one.name) is one.default
+        }
+        inner = type(value).__name__, [item for item in vars(value).items() if item[0] not in unused]
+    elif isinstance(value, dict):
+        inner = type(value).__name__, [*value.items()]
     elif isinstance(value, list | tuple | frozenset):
         inner = sorted(value, key=repr) if isinstance(value, frozenset) else value
     else:
