@@ -23,7 +23,7 @@ from jaxgeo.terms.on_map import OnMap
 from jaxgeo.terms.picks import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
-BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on gravity"}
+BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on {}"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class BlindScore:
     predicted: Host
     baselines: dict[str, float]
     block_width: float
+    source: str = "gravity"  # what the verdict calls the surveys
 
     @property
     def error(self) -> float:
@@ -59,13 +60,16 @@ class BlindScore:
         return self.error < HELPFUL * min(self.baselines["mean"], self.baselines["gridding"])
 
     def __str__(self) -> str:
-        rivals = ", ".join(f"{BASELINES[name]} {metres(error)}" for name, error in self.baselines.items())
+        field = "gravity" if self.source == "gravity" else "the first survey"
+        rivals = ", ".join(f"{BASELINES[name].format(field)} {metres(error)}" for name, error in self.baselines.items())
         hidden = f"in blocks {metres(self.block_width)} wide" if self.block_width else "one by one"
         text = (
             f"Expect an RMS error of {metres(self.error)} at a new well, from hiding {len(self.picks):,} known depths "
         )
         text += f"{hidden}. Simpler methods score: {rivals}."
-        return text if self.gravity_helps else f"{text} The gravity adds nothing here: the picks alone do as well."
+        return (
+            text if self.gravity_helps else f"{text} The {self.source} adds nothing here: the picks alone do as well."
+        )
 
 
 def metres(length: float) -> str:
