@@ -36,7 +36,7 @@ _MODULES = {
         "SurveyLevels",
         "WindowRegional",
     ),
-    "inversion.unknowns.kinds": ("UnknownDensity", "UnknownTop"),
+    "inversion.unknowns.kinds": ("UnknownDensity", "UnknownProperty", "UnknownTop"),
     "io.grids": ("read_grid", "write_grid"),
     "io.lines": ("read_faults",),
     "io.meshes": ("read_meshes", "write_meshes"),
@@ -46,6 +46,7 @@ _MODULES = {
     "mesh.horizon": ("fit_horizon",),
     "model.density": ("DepthLaw",),
     "model.layers": ("Body", "Layer", "Model"),
+    "model.properties": ("Remanence",),
     "model.views": ("horizontal_slice", "maps", "probe", "section", "volume"),
     "project.reducing": ("reduce",),
     "project.results": ("read_result", "write_result"),
@@ -55,6 +56,10 @@ _MODULES = {
     "surfaces.misfit": ("pick_misfit",),
     "surfaces.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
+    "surveys.gradients": ("GradientSurvey",),
+    "surveys.gravity": ("GravitySurvey",),
+    "surveys.magnetic": ("MagneticSurvey",),
+    "surveys.times": ("TimeSurvey",),
     "terms.observed": ("Observed",),
 }
 _PACKAGES = ("fields", "plot", "seismic", "variational")
@@ -93,6 +98,7 @@ if TYPE_CHECKING:
     from jaxgeo.inversion.regionals.kinds import SurveyLevels as SurveyLevels
     from jaxgeo.inversion.regionals.kinds import WindowRegional as WindowRegional
     from jaxgeo.inversion.unknowns.kinds import UnknownDensity as UnknownDensity
+    from jaxgeo.inversion.unknowns.kinds import UnknownProperty as UnknownProperty
     from jaxgeo.inversion.unknowns.kinds import UnknownTop as UnknownTop
     from jaxgeo.io.grids import read_grid as read_grid
     from jaxgeo.io.grids import write_grid as write_grid
@@ -108,6 +114,7 @@ if TYPE_CHECKING:
     from jaxgeo.model.layers import Body as Body
     from jaxgeo.model.layers import Layer as Layer
     from jaxgeo.model.layers import Model as Model
+    from jaxgeo.model.properties import Remanence as Remanence
     from jaxgeo.model.views import horizontal_slice as horizontal_slice
     from jaxgeo.model.views import maps as maps
     from jaxgeo.model.views import probe as probe
@@ -123,6 +130,10 @@ if TYPE_CHECKING:
     from jaxgeo.surfaces.roughness import roughness as roughness
     from jaxgeo.surfaces.solver import preconditioner as preconditioner
     from jaxgeo.surfaces.solver import solve as solve
+    from jaxgeo.surveys.gradients import GradientSurvey as GradientSurvey
+    from jaxgeo.surveys.gravity import GravitySurvey as GravitySurvey
+    from jaxgeo.surveys.magnetic import MagneticSurvey as MagneticSurvey
+    from jaxgeo.surveys.times import TimeSurvey as TimeSurvey
     from jaxgeo.terms.observed import Observed as Observed
 else:
     __all__ = sorted(name for names in (*_MODULES.values(), _PACKAGES) for name in names)

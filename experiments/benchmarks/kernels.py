@@ -65,10 +65,7 @@ def gravity():
 
 def inversion(path):
     project = load(Path(path), True, {})
-    data = project.data
-    return {
-        "compiled": seconds(lambda: jg.invert(project.model, data.stations, data.gravity, **project.inverse), repeat=1)
-    }
+    return {"compiled": seconds(lambda: jg.invert(project.model, **project.inverse), repeat=1)}
 
 
 jax.config.update("jax_enable_x64", True)

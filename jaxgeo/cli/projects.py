@@ -2,21 +2,26 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import jax
 
 from jaxgeo._atomic import check_writable
 from jaxgeo.errors import LOG, InputError, count
 from jaxgeo.inversion.descent import Iteration
+from jaxgeo.inversion.views import is_gravity
 from jaxgeo.project import demo as example
 from jaxgeo.project.batch import read_study
 from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
+from jaxgeo.project.surveys import file_of
 
 
 def forward(options: Namespace) -> None:
-    table = run_forward(options.project, options.output, options.layers, options.gradient, options.precision)
-    predicted = table.predicted
-    LOG.info("Wrote %s: %.6g to %.6g mGal", options.output / "stations.csv", predicted.min(), predicted.max())
+    tables = run_forward(options.project, options.output, options.layers, options.gradient, options.precision)
+    for survey, table in tables:
+        predicted = table.filter(regex="^predicted").to_numpy()
+        path = options.output / file_of(survey)
+        LOG.info("Wrote %s: %.6g to %.6g %s", path, predicted.min(), predicted.max(), survey.unit)
 
 
 def invert(options: Namespace) -> None:
@@ -25,13 +30,27 @@ def invert(options: Namespace) -> None:
     changes = {
         f"inversion.{name}": value for name in ("realizations", "seed") if (value := getattr(options, name)) is not None
     }
-    summary = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision).summary
+    run = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision)
+    summary = run.summary
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
     LOG.info("%(method)s", summary)
     for found in summary["unknowns"]:
         LOG.info("%s of %s: %s", found["part"].title(), found["name"], found["text"])
         if "verdict" in found:
             LOG.info("%(verdict)s", found)
+    if is_gravity(run.result):
+        _report_gravity(summary)
+    else:
+        for survey in summary["surveys"]:
+            LOG.info("Survey %(name)s: %(text)s", survey)
+    for name, spread in summary["distributions"].items():
+        LOG.info("%s: P10 %.5g, P50 %.5g, P90 %.5g %s", name, *(spread[key] for key in ("p10", "p50", "p90", "units")))
+    for patch in summary["diagnosis"][:3]:
+        LOG.info("Above the noise: %s", patch["text"])
+    LOG.info("Wrote %s; open report.html, or map.png and section.png", options.output)
+
+
+def _report_gravity(summary: dict[str, Any]) -> None:
     LOG.info("Residual %(residual_rms).3g mGal for noise of %(noise).3g; smoothing %(smoothing).3g", summary)
     if summary["unexplained_rms"]:
         LOG.info(
@@ -40,12 +59,7 @@ def invert(options: Namespace) -> None:
     if summary["regional_wavelength"]:
         LOG.info("The regional has wavelengths above %(regional_wavelength).0f m", summary)
     if summary["outliers"]:
-        LOG.info("Set aside %s, marked in stations.csv", count(summary["outliers"], "outlier"))
-    for name, spread in summary["distributions"].items():
-        LOG.info("%s: P10 %.5g, P50 %.5g, P90 %.5g %s", name, *(spread[key] for key in ("p10", "p50", "p90", "units")))
-    for patch in summary["diagnosis"][:3]:
-        LOG.info("Above the noise: %s", patch["text"])
-    LOG.info("Wrote %s; open report.html, or map.png and section.png", options.output)
+        LOG.info("Set aside %s, marked in %s", count(summary["outliers"], "outlier"), summary["surveys"][0]["file"])
 
 
 def batch(options: Namespace) -> None:
@@ -77,5 +91,5 @@ def demo(options: Namespace) -> None:
 
 def _show(step: Iteration) -> None:
     if step.number == 1:
-        LOG.info("iteration  residual, mGal  smoothing  change, m")
+        LOG.info("iteration  %14s  smoothing  change, m", f"residual, {step.unit}")
     LOG.info("%9d  %14.4g  %9.1e  %9.1f", step.number, step.misfit, step.smoothing, step.change)

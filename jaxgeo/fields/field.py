@@ -20,7 +20,8 @@ class Field:
     def of(cls, data: xr.DataArray) -> "Field":
         if not isinstance(data, xr.DataArray) or set(data.dims) != {"x", "y"}:
             raise InputError("a field must be an xarray grid with dimensions x and y; Grid.label makes one")
-        grid, values = Grid.like(data), data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
+        grid = Grid.like(data)
+        values = data.transpose("y", "x").sortby(["y", "x"]).values.astype(float)
         check_upright(grid, "a field")
         if not np.isfinite(values).any():
             raise InputError("the field is blank everywhere")

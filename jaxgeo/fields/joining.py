@@ -14,9 +14,32 @@ from jaxgeo.errors import InputError, warn
 from jaxgeo.fields.field import Field
 from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
 
+_TOUCHING = 1e-6  # a node with a greater share of a blank is blank
+_RIDGE = 1e-12  # on the tilts, which an overlap of one row leaves open
+
 
 def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
-    """The field on `factor` times as many cells each way, by a bicubic spline through its nodes."""
+    """The field on a finer grid, by a bicubic spline through its nodes.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        The field over x and y, in any unit.
+    factor : int
+        How many times as many cells there are to be each way.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the same region. Every cell that touches a blank is blank.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> x, y = grid.nodes()
+    >>> jg.fields.refine(grid.label(x), 2).shape
+    (65, 65)
+    """
     if isinstance(factor, bool | float) or factor not in range(1, 1001):
         raise InputError(f"factor must be a whole number from 1 to 1000, not {factor!r}")
     field = Field.of(data)
@@ -26,20 +49,42 @@ def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
 
 def _resample(field: Field, grid: Grid) -> Host:
     """Blank beyond the field, and in every cell that touches a blank."""
-    own, (u, v) = field.grid, field.grid.locate(grid.x, grid.y)
+    own = field.grid
+    u, v = own.locate(grid.x, grid.y)
     rows, columns = np.arange(own.ny), np.arange(own.nx)
     values = RectBivariateSpline(
         rows, columns, nearest_filled(field.values), kx=min(own.ny - 1, 3), ky=min(own.nx - 1, 3)
     )(v, u)
-    blank = RectBivariateSpline(rows, columns, 1.0 * ~field.known, kx=1, ky=1)(v, u) > 1e-6
+    blank = RectBivariateSpline(rows, columns, 1.0 * ~field.known, kx=1, ky=1)(v, u) > _TOUCHING
     return np.where(own.contains(grid.x, grid.y[:, None]) & ~blank, values, np.nan)
 
 
 def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, tilt: bool = True) -> xr.DataArray:
     """One field from overlapping ones, each shifted and tilted to agree with the first, and blended.
 
-    The grid defaults to their joint extent at the finest spacing. The attribute `corrections` has, for each survey,
-    what was added to it: a level at the grid's centre, and slopes along x and y.
+    Parameters
+    ----------
+    surveys : sequence of xarray.DataArray
+        The fields over x and y, all in one unit.
+    grid : Grid, optional
+        The nodes of the result. By default they cover all surveys at the finest spacing.
+    tilt : bool, default True
+        Whether to correct slopes as well as levels.
+
+    Returns
+    -------
+    xarray.DataArray
+        Its attribute `corrections` has, for each survey, what was added to it: a level at the grid's centre, and
+        slopes along x and y for each metre.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> x, y = grid.nodes()
+    >>> field = grid.label(0.001 * y)
+    >>> merged = jg.fields.merge_surveys([field[:, :20], field[:, 12:] + 3])
+    >>> bool(np.allclose(merged, field, atol=1e-6))
+    True
     """
     fields = [Field.of(survey) for survey in surveys]
     if not fields:
@@ -50,7 +95,8 @@ def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, 
         grid = Grid((west.min(), east.max(), south.min(), north.max()), spacing)
     check_upright(grid, "a field")
     values = np.array([_resample(field, grid) for field in fields])
-    known, scale = np.isfinite(values), max(np.ptp(grid.x), np.ptp(grid.y))
+    known = np.isfinite(values)
+    scale = max(np.ptp(grid.x), np.ptp(grid.y))
     x, y = np.meshgrid((grid.x - grid.x.mean()) / scale, (grid.y - grid.y.mean()) / scale)
     plane = np.stack([np.ones(grid.shape), tilt * x, tilt * y])
     corrections = _corrections(values, plane)
@@ -65,7 +111,8 @@ def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, 
 def _corrections(values: Host, plane: Host) -> Host:
     """Least squares over every overlap. What the overlaps leave open, such as a tilt across one row, stays zero."""
     number = len(values)
-    normal, sides = np.zeros((number, 3, number, 3)), np.zeros((number, 3))
+    normal = np.zeros((number, 3, number, 3))
+    sides = np.zeros((number, 3))
     for one, other in itertools.permutations(range(number), 2):
         gap = values[other] - values[one]
         terms = plane[:, np.isfinite(gap)]
@@ -78,6 +125,6 @@ def _corrections(values: Host, plane: Host) -> Host:
     free = np.delete(np.arange(number), np.unique(group, return_index=True)[1])
     system = normal[free][:, :, free].reshape(3 * free.size, 3 * free.size)
     corrections = np.zeros((number, 3))
-    ridge = np.diag(np.tile([0, 1e-12, 1e-12], free.size)) * normal.max()
+    ridge = np.diag(np.tile([0, _RIDGE, _RIDGE], free.size)) * normal.max()
     corrections[free] = np.linalg.solve(system + ridge, sides[free].ravel()).reshape(-1, 3)
     return corrections

@@ -5,9 +5,13 @@ import xarray as xr
 from scipy import fft, optimize
 
 from jaxgeo._arrays import Host, rms
-from jaxgeo.errors import InputError, check_choice, check_positive, count
+from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
 from jaxgeo.fields.field import Field
 from jaxgeo.fields.trends import polynomial
+from jaxgeo.geometry.directions import check_direction, unit_vector
+
+GREATEST_GAIN = 10.0  # of reduction to the pole; it is reached at an inclination of about 18°
+_WEAKEST, _STRONGEST = -16, 6  # powers of ten between which the weight of a downward continuation is sought
 
 
 class _Spectrum:
@@ -19,7 +23,8 @@ class _Spectrum:
             raise InputError(f"the field has {blanks}; fill them first, by interpolate or equivalent_sources")
         border = field.values.copy()
         border[1:-1, 1:-1] = np.nan
-        self.plane, self._shape = polynomial(border, 1), field.grid.shape
+        self.plane = polynomial(border, 1)
+        self._shape = field.grid.shape
         wide = field.values - self.plane
         for size in self._shape:  # mirror the slope at the border, and fade out over a quarter of the map
             margin = max(size // 4, 1)
@@ -32,6 +37,7 @@ class _Spectrum:
         self.values = fft.rfft2(wide, self._padded)
         ky, kx = fft.fftfreq(self._padded[0], field.grid.dy), fft.rfftfreq(self._padded[1], field.grid.dx)
         self.k = 2 * np.pi * np.hypot(ky[:, None], kx)
+        self.azimuth = np.arctan2(kx, ky[:, None])  # of each wave, from north
 
     def filtered(self, gain: Host) -> Host:
         rows, columns = (slice(max(size // 4, 1), max(size // 4, 1) + size) for size in self._shape)
@@ -39,19 +45,65 @@ class _Spectrum:
 
 
 def continue_upward(data: xr.DataArray, height: float) -> xr.DataArray:
-    """The field `height` metres higher."""
-    spectrum = _Spectrum(field := Field.of(data))
+    """The field at a greater height. Each wave of wavenumber k is multiplied by exp(−k · height).
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        The field on a level grid without blanks, in any unit.
+    height : float
+        How much higher, in metres.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the same nodes, in the same unit.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> x, y = grid.nodes()
+    >>> field = grid.label(1e9 / ((x - 4000) ** 2 + (y - 4000) ** 2 + 1000**2) ** 1.5)  # a mass 1,000 m down
+    >>> round(float(jg.fields.continue_upward(field, 400).max() / field.max()), 1)
+    0.5
+    """
+    field = Field.of(data)
+    spectrum = _Spectrum(field)
     return field.result(spectrum.filtered(np.exp(-spectrum.k * check_positive("height", height))) + spectrum.plane)
 
 
 def continue_downward(data: xr.DataArray, depth: float, noise: float) -> xr.DataArray:
-    """The field `depth` metres lower, which must still be above its sources.
+    """The field at a lower level, which must still be above its sources.
 
-    Of the fields there that give the data to within `noise` (RMS), this is the one of least gradient: Tikhonov
+    Of the fields there that give the data to within their noise, this is the one of least gradient: Tikhonov
     regularization with Morozov's choice of weight.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        The field on a level grid without blanks, in any unit.
+    depth : float
+        How much lower, in metres.
+    noise : float
+        The RMS error of the data, in their unit.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the same nodes, in the same unit.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> x, y = grid.nodes()
+    >>> field = grid.label(1e9 / ((x - 4000) ** 2 + (y - 4000) ** 2 + 1000**2) ** 1.5)  # a mass 1,000 m down
+    >>> bool(jg.fields.continue_downward(field, 300, noise=0.001).max() > 1.5 * field.max())
+    True
     """
-    spectrum = _Spectrum(field := Field.of(data))
-    decay, noise = np.exp(-spectrum.k * check_positive("depth", depth)), check_positive("noise", noise)
+    field = Field.of(data)
+    spectrum = _Spectrum(field)
+    decay = np.exp(-spectrum.k * check_positive("depth", depth))
+    noise = check_positive("noise", noise)
 
     def penalty(log_weight: float) -> Host:
         return 10**log_weight * (spectrum.k * depth) ** 2
@@ -60,18 +112,92 @@ def continue_downward(data: xr.DataArray, depth: float, noise: float) -> xr.Data
         lost = spectrum.filtered(penalty(log_weight) / (decay**2 + penalty(log_weight)))
         return rms(lost) - noise
 
-    if excess(-16) > 0:
+    if excess(_WEAKEST) > 0:
         raise InputError(
             f"no field {depth:g} m lower fits to {noise:g}; the noise is greater, or sources are shallower"
         )
-    log_weight = 6 if excess(6) < 0 else optimize.brentq(excess, -16, 6, xtol=0.01)
+    log_weight = _STRONGEST if excess(_STRONGEST) < 0 else optimize.brentq(excess, _WEAKEST, _STRONGEST, xtol=0.01)
     return field.result(spectrum.filtered(decay / (decay**2 + penalty(log_weight))) + spectrum.plane)
 
 
-def derivative(data: xr.DataArray, direction: str, order: int = 1) -> xr.DataArray:
-    """The derivative along "x", "y" or "depth", for each metre.
+def reduce_to_pole(
+    data: xr.DataArray,
+    inclination: float,
+    declination: float,
+    *,
+    magnetization: tuple[float, float] | None = None,
+    greatest_gain: float = GREATEST_GAIN,
+) -> xr.DataArray:
+    """The magnetic anomaly that the same rocks would give in a vertical field, which lies right over them.
 
-    Along x and y it is by central differences, and blanks spread by a node. Along depth it is by wavenumber.
+    Each wave of azimuth θ is divided by sin I + i cos I cos(θ − D), once for the field and once for the magnetization.
+    The plane through the map's border is passed on as it is.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        The total-field anomaly on a level grid without blanks, in nT.
+    inclination, declination : float
+        Of the main field, in degrees down from level and east of the map's north.
+    magnetization : pair of float, optional
+        The inclination and declination of the rocks' magnetization. By default it is induced, and so along the field.
+    greatest_gain : float, default 10
+        No wave is amplified by more. Near the equator that leaves bodies which strike north too weak, with a warning.
+
+    Returns
+    -------
+    xarray.DataArray
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> anomaly = grid.label(np.exp(-np.hypot(*np.subtract(grid.nodes(), 4000)) / 1000))
+    >>> bool(np.allclose(jg.fields.reduce_to_pole(anomaly, 90, 0), anomaly))
+    True
+    """
+    field = Field.of(data)
+    if magnetization is not None and np.shape(magnetization) != (2,):
+        raise InputError(f"magnetization must be an inclination and a declination, not {magnetization!r}")
+    directions = {"the field": (inclination, declination)}
+    directions["the magnetization"] = directions["the field"] if magnetization is None else magnetization
+    least = 1 / check_positive("greatest_gain", greatest_gain)
+    spectrum = _Spectrum(field)
+    response = np.ones(spectrum.k.shape, complex)
+    for owner, angles in directions.items():
+        check_direction(*angles, owner)
+        east, north, down = unit_vector(*angles)
+        response *= down + 1j * (east * np.sin(spectrum.azimuth) + north * np.cos(spectrum.azimuth))
+    if np.abs(response).min() < least:
+        warn(
+            f"at this inclination some waves need a gain above {greatest_gain:g}, and were held to that; bodies that "
+            "strike along the field come out too weak"
+        )
+    gain = np.exp(-1j * np.angle(response)) / np.maximum(np.abs(response), least)
+    gain[0, 0] = 1
+    return field.result(spectrum.filtered(gain) + spectrum.plane)
+
+
+def derivative(data: xr.DataArray, direction: str, order: int = 1) -> xr.DataArray:
+    """A derivative of the field. Along x and y it is by central differences, and along depth by wavenumber.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        The field over x and y, in any unit. Blanks spread by a node, and along depth there may be none.
+    direction : {"x", "y", "depth"}
+    order : {1, 2, 3}, default 1
+
+    Returns
+    -------
+    xarray.DataArray
+        In the field's unit for each metre to the power of the order.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 8000, 0, 8000), 250)
+    >>> x, y = grid.nodes()
+    >>> float(jg.fields.derivative(grid.label(0.5 * x), "x").mean())
+    0.5
     """
     check_choice("direction", direction, ("x", "y", "depth"))
     if isinstance(order, bool | float) or order not in (1, 2, 3):
@@ -80,7 +206,8 @@ def derivative(data: xr.DataArray, direction: str, order: int = 1) -> xr.DataArr
     if direction == "depth":
         spectrum = _Spectrum(field)
         return field.result(spectrum.filtered(spectrum.k**order), same_units=False)
-    values, (axis, step) = field.values, (0, field.grid.dy) if direction == "y" else (1, field.grid.dx)
+    values = field.values
+    axis, step = (0, field.grid.dy) if direction == "y" else (1, field.grid.dx)
     for _ in range(order):
         values = np.gradient(values, step, axis=axis, edge_order=2 if values.shape[axis] > 2 else 1)
     return field.result(np.where(field.known, values, np.nan), same_units=False)

@@ -8,11 +8,12 @@ import numpy as np
 from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.operator import GravityOperator, gravity_operator
+from jaxgeo.gravity.operator import GravityOperator, prepared
 from jaxgeo.model.layers import Layer, Model
 
 FEWEST = 100  # coarse nodes along the longer side; below this there is little to save
 CELLS_DEEP = 3  # the surface lies at least this many coarse cells below the stations, on average
+TOLERANCE = 1e-3  # mGal, for a contrast of 100 kg/m³
 
 
 @pytree
@@ -29,15 +30,18 @@ class CoarseSensitivity:
         widest = (depth + stations.elevation.mean()) / CELLS_DEEP / max(grid.dx, grid.dy)
         if (factor := int(min(widest, max(grid.shape) / FEWEST))) < 2:
             return None
-        first, cells = (factor - 1) / 2, -(-np.array([grid.nx, grid.ny]) // factor) - 1
+        first = (factor - 1) / 2
+        cells = -(-np.array([grid.nx, grid.ny]) // factor) - 1
         cell = np.array([grid.dx, grid.dy])
-        corner, step = np.array([grid.x0, grid.y0]) + first * cell, factor * cell
+        corner = np.array([grid.x0, grid.y0]) + first * cell
+        step = factor * cell
         if cells.min() < 1:
             return None
         coarse = Grid(np.c_[corner, corner + cells * step].ravel().tolist(), step.tolist())
         low, high = fine.depth_range
         model = Model(coarse, [Layer("above", low, 100.0), Layer("below", high, 200.0)], fine.outside)
-        return cls(gravity_operator(model, stations, tolerance=1e-3), factor)
+        tolerance = TOLERANCE * max(fine.kernel.gains) / (CELLS_DEEP * step.max()) ** fine.kernel.order
+        return cls(prepared(model, stations, fine.kernel, "bouguer", tolerance), factor)
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         coarse = self._means(depth, "edge")

@@ -22,22 +22,53 @@ from jaxgeo.gravity.sources import Sources
 from jaxgeo.model.layers import Layer, Model
 
 ITERATIONS = 200
+FEWEST_STATIONS = 20
+SPACINGS_DEEP = 3  # the sheet's default depth, in the stations' spacing, and also its depth in its own cells
+FOLDS = 5  # one station in so many is hidden to choose the number of iterations
+CONTRAST = 1000.0  # kg/m³ of the sheet; any value would do, since its thickness is free
+ACCURACY = 1e-5  # of the field of a slab as thick as the sheet is deep
+_TINY = 1e-300  # keeps a residual of zero from dividing by zero
 
 
 def equivalent_sources(
     stations: Stations, gravity: ArrayLike, grid: Grid, elevation: float = 0.0, *, depth: float | None = None
 ) -> xr.DataArray:
-    """Gravity from stations at any heights, on a level grid at `elevation`.
+    """Grid gravity from stations at any heights onto one level, by a sheet of mass beneath them.
 
-    The sheet follows the stations `depth` metres below them, by default three times their mean spacing. It is
-    fitted by CG on the FFT operator, for as many iterations as best predict a fifth of the stations from the rest.
+    The sheet is fitted by CG on the FFT operator, for as many iterations as best predict a fifth of the stations from
+    the rest.
+
+    Parameters
+    ----------
+    stations : Stations
+        At least 20, spread over an area.
+    gravity : array_like
+        The anomaly at each, in mGal.
+    grid : Grid
+        The nodes of the result.
+    elevation : float, default 0
+        Their height in metres, which must be above the sheet.
+    depth : float, optional
+        How far the sheet lies below the stations, in metres. By default it is three times their mean spacing.
+
+    Returns
+    -------
+    xarray.DataArray
+        The anomaly in mGal.
+
+    Examples
+    --------
+    >>> x, y, height = np.random.default_rng(0).uniform(0, [4000, 4000, 100], (50, 3)).T
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> jg.equivalent_sources(jg.Stations(x, y, height), np.cos(x / 2000), grid, elevation=100).shape
+    (9, 9)
     """
     check_survey(grid, stations)
     values = columns("stations", x=stations.x, gravity=gravity)["gravity"]
     spacing = math.sqrt(np.ptp(stations.x) * np.ptp(stations.y) / len(stations))
-    if len(stations) < 20 or spacing == 0:
-        raise InputError("equivalent sources need at least 20 stations, spread over an area")
-    depth = 3 * spacing if depth is None else check_positive("depth", depth)
+    if len(stations) < FEWEST_STATIONS or spacing == 0:
+        raise InputError(f"equivalent sources need at least {FEWEST_STATIONS} stations, spread over an area")
+    depth = SPACINGS_DEEP * spacing if depth is None else check_positive("depth", depth)
     nodes = Stations(*grid.nodes(), elevation)
     sheet = _sheet(stations, nodes, depth)
     highest = -float(sheet.layers[0].top.min())
@@ -51,12 +82,13 @@ def equivalent_sources(
     plane = np.linalg.lstsq(planes[0], values)[0]
     values = values - planes[0] @ plane
     with jax.enable_x64():
-        top, reach = sheet.layers[0].top, (-highest - 1, float(sheet.layers[0].top.max()) + 1)
-        tolerance = 1e-5 * 2 * np.pi * G * 1000 * depth
+        top = sheet.layers[0].top
+        reach = -highest - 1, float(top.max()) + 1
+        tolerance = ACCURACY * 2 * np.pi * G * CONTRAST * depth
         fitting, reading = (
             gravity_operator(sheet, at, tolerance=tolerance, depth_range=reach) for at in (stations, nodes)
         )
-        used = np.random.default_rng(0).permutation(len(stations)) % 5 > 0
+        used = np.random.default_rng(0).permutation(len(stations)) % FOLDS > 0
         errors = np.asarray(_fit(fitting, top, values, used, ITERATIONS)[1])
         thickness = _fit(fitting, top, values, np.ones_like(used), int(np.nanargmin(errors)) + 1)[0]
         field = np.asarray(jax.jit(lambda operator: _thin(operator, top)(thickness))(reading)) + planes[1] @ plane
@@ -64,31 +96,33 @@ def equivalent_sources(
 
 
 def _sheet(stations: Stations, nodes: Stations, depth: float) -> Model:
-    x, y, cell = np.r_[stations.x, nodes.x], np.r_[stations.y, nodes.y], depth / 3
+    x, y = np.r_[stations.x, nodes.x], np.r_[stations.y, nodes.y]
+    cell = depth / SPACINGS_DEEP
     grid = Grid((x.min() - depth, x.max() + depth, y.min() - depth, y.max() + depth), cell)
     nearest = KDTree(np.c_[stations.x, stations.y]).query(np.stack(np.meshgrid(grid.x, grid.y), axis=-1))[1]
     top: Host = depth - ndimage.gaussian_filter(ndimage.minimum_filter(stations.elevation[nearest], 5), 2)
-    return Model(grid, (Layer("sheet", top, 0.0), Layer("below", top, 1000.0)))
+    return Model(grid, (Layer("sheet", top, 0.0), Layer("below", top, CONTRAST)))
 
 
 def _thin(operator: GravityOperator, top: Array) -> Callable[[Array], Array]:
     """The field of a thin sheet for its thickness: what a contact there gains by moving."""
-    return jax.linearize(lambda depth: operator.field(Sources.step(depth, jnp.full(top.shape, 1000.0))), top)[1]
+    return jax.linearize(lambda depth: operator.field(Sources.step(depth, jnp.full(top.shape, CONTRAST))), top)[1]
 
 
 @jax.jit
 def _fit(operator: GravityOperator, top: Array, values: Array, used: Array, steps: int) -> tuple[Array, Array]:
     """CG on the normal equations. Returns the thickness, and after each step the error at the unused stations."""
-    zero, field = jnp.zeros(top.shape), _thin(operator, top)
+    zero = jnp.zeros(top.shape)
+    field = _thin(operator, top)
     transposed = jax.linear_transpose(field, zero)
 
     def step(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         thickness, residual, direction, before, errors = state
         (gradient,) = transposed(used * residual)
-        size = jnp.sum(gradient**2) + 1e-300
+        size = jnp.sum(gradient**2) + _TINY
         direction = gradient + size / before * direction
         image = field(direction)
-        length = size / (jnp.sum(used * image**2) + 1e-300)
+        length = size / (jnp.sum(used * image**2) + _TINY)
         residual -= length * image
         return thickness + length * direction, residual, direction, size, errors.at[k].set(jnp.sum(~used * residual**2))
 

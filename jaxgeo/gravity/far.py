@@ -4,6 +4,8 @@ Every contact adds its density jump times T_m(depth) to moment m, so all the lay
 transforms. The sum over columns is taken by parts: the moments' mixed differences, which live at the corners
 of columns, are convolved with the field of the rectangle from the station to that corner. Layers that
 continue beyond the grid then add nothing but two one-dimensional convolutions and a constant.
+
+Each term in the stations' depth, for each of the kernel's outputs, is one level of the result.
 """
 
 import dataclasses
@@ -17,32 +19,33 @@ import numpy as np
 from jax import lax
 from scipy import fft
 
-from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device, unbatched
+from jaxgeo._arrays import Array, einsum, pytree, static, to_device, unbatched
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.chebyshev import Axis, series
 from jaxgeo.gravity.plan import Plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
-from jaxgeo.gravity.tables import tabulate, taps
+from jaxgeo.gravity.tables import Lattice, phase, taps
 from jaxgeo.model.layers import confine
 
 _RANK = 6  # the fewest terms that a sensitivity keeps
-_STORED = 30_000_000  # spectrum entries; above this the kernels are mixed from the table as they are needed
+_STORED = 240_000_000  # bytes of spectra; above this the kernels are mixed from the table as they are needed
 
 Sides = tuple[Array, Array]  # of a map: its southern row plus its northern, and its western column plus its eastern
 
 
 @pytree
 class FarField:
-    spectra: Array  # [moments, levels, kx, ky], or the table [distances, kx, ky] that `mixing` turns into it
+    spectra: Array  # [moments, levels, kx, ky], or the table [distances, outputs, kx, ky] that `mixing` turns into it
     mixing: Array | None
     borders: tuple[Array, Array, Array] | None  # [moments, levels, ...]: along x, along y, and the corners
     recipes: tuple[Array, Array]  # [moments, depth terms]: for a density jump, and for a gradient
     nodes: tuple[Array, Array]  # [taps, stations]: the rows and the columns that each station reads
     shares: tuple[Array, Array]  # its weights for those rows and columns
-    levels: Array  # [levels, stations]: and for the terms in its depth
+    levels: Array  # [terms, stations]: and for the terms in its depth
     depth: Axis = static()
+    outputs: int = static()
     flat: bool = static()  # whether the stations differ so little in height that a sensitivity may ignore it
 
     @classmethod
@@ -53,24 +56,26 @@ class FarField:
             fft.next_fast_len(int(max(index.max() + 1, size - index.min(), size / 2 + 1)), real=True)
             for index, size in ((rows, grid.ny), (columns, grid.nx))
         ]
-        table, along_x, along_y, corner = tabulate(grid, plan, halves)
+        table, *limits = plan.kernel.spectra(grid, plan.split, plan.distance.nodes, Lattice(halves, plan.on_nodes))
 
-        distances = np.abs(plan.depth.nodes - plan.station.nodes[:, None])
+        distances = plan.depth.nodes - plan.station.nodes[:, None]
+        distances = np.abs(distances) if plan.kernel.is_symmetric else distances
         samples = plan.distance.basis(distances) @ plan.distance.analysis
         mixing = G * np.einsum(
             "la,mb,abn->mln", plan.station.analysis, plan.moments @ plan.depth.analysis, samples, optimize=True
         )
-        stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].size <= _STORED
-        borders = to_device(mixing @ along_x), to_device(mixing @ along_y), to_device(mixing @ corner)
+        stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].nbytes <= _STORED
+        along_x, along_y, corner = (to_device(_as_levels(np.tensordot(mixing, limit, 1))) for limit in limits)
         return cls(
-            to_device(np.tensordot(mixing, table, 1) if stored else table),
+            to_device(_as_levels(np.tensordot(mixing, table, 1)) if stored else table),
             None if stored else to_device(mixing),
-            borders if outside == "extend" else None,
+            (along_x, along_y, corner) if outside == "extend" else None,
             (to_device(plan.moments), to_device(plan.moments @ plan.depth.integral())),
             (to_device(rows % (2 * halves[0])), to_device(columns % (2 * halves[1]))),
             (to_device(row_shares), to_device(column_shares)),
             to_device(plan.station.basis(-stations.elevation).T),
             plan.depth,
+            plan.kernel.outputs,
             plan.station.high - plan.station.low < 0.01 * min(grid.dx, grid.dy),
         )
 
@@ -79,7 +84,8 @@ class FarField:
         axis = self.depth
         # A ramp beyond the table belongs to a piece of a law that no layer reaches; its two ends cancel.
         steps, ramps = (axis.scale(jnp, confine(z, axis.low, axis.high)) for z in (sources.steps, sources.ramps))
-        scaled, zero = dataclasses.replace(sources, steps=steps, ramps=ramps), jnp.zeros(steps.shape[1:], steps.dtype)
+        scaled = dataclasses.replace(sources, steps=steps, ramps=ramps)
+        zero = jnp.zeros(steps.shape[1:], steps.dtype)
 
         def transformed(recipes: tuple[Array, Array]) -> tuple[Array, Sides]:
             differences, sides = self._by_parts(scaled.total(zero, *(partial(_weighted, one) for one in recipes)))
@@ -94,8 +100,12 @@ class FarField:
             mixed, sides = lax.scan(jax.checkpoint(add), nothing, (self.spectra, self.recipes))
         else:
             transforms, sides = lax.map(jax.checkpoint(transformed), self.recipes)
-            row = jax.checkpoint(lambda parts: _dot(einsum("mln,ny->mly", self.mixing, parts[0]), parts[1][:, None]))
-            mixed = lax.map(row, (self.spectra.swapaxes(0, 1), transforms.swapaxes(0, 1))).swapaxes(0, 1)
+
+            def row(parts: tuple[Array, Array]) -> Array:
+                return _dot(_as_levels(einsum("mln,noy->mloy", self.mixing, parts[0])), parts[1][:, None])
+
+            rows = jnp.moveaxis(self.spectra, 2, 0), transforms.swapaxes(0, 1)
+            mixed = lax.map(jax.checkpoint(row), rows).swapaxes(0, 1)
         return self._total(lax.map(lambda level: self._read(self._restore(level * self._phases(zero))), mixed), sides)
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
@@ -109,29 +119,30 @@ class FarField:
         difference = np.outer(np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)), np.sin(np.pi * np.arange(ky) / ky))
         spectra = self.spectra * difference.astype(depth.dtype)
         if self.mixing is None:
-            gram = einsum("mlxy,nlxy->mn", spectra, spectra)
+            gram = einsum("mlxy,nlxy->mn", spectra, spectra.conj()).real
         else:
-            gram = einsum("mla,ab,nlb->mn", self.mixing, einsum("axy,bxy->ab", spectra, spectra), self.mixing)
+            overlaps = einsum("aoxy,boxy->ab", spectra, spectra.conj()).real
+            gram = einsum("mla,ab,nlb->mn", self.mixing, overlaps, self.mixing)
         sizes, axes = jnp.linalg.eigh(gram)
         scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
         leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
         maps = unbatched(lambda columns: jnp.linalg.qr(columns)[0])(einsum("mr,mi->ir", leading, scaled))
-        recipe, levels = einsum("mi,ir->mr", slopes, maps), slice(1 if self.flat else None)
+        recipe = einsum("mi,ir->mr", slopes, maps)
+        terms = 1 if self.flat else len(self.levels)
 
-        def recombine(kernels: Array) -> Array:
-            return einsum("ml...,mr->rl...", kernels[:, levels], recipe)
+        def recombine(kernels: Array, levels: int = terms * self.outputs) -> Array:
+            return einsum("ml...,mr->rl...", kernels[:, :levels], recipe)
 
-        few = (
-            recombine(self.spectra)
-            if self.mixing is None
-            else einsum("rla,axy->rlxy", recombine(self.mixing), self.spectra)
-        )
+        if self.mixing is None:
+            few = recombine(self.spectra)
+        else:
+            few = _as_levels(einsum("rla,aoxy->rloxy", recombine(self.mixing, terms), self.spectra))
         small = dataclasses.replace(
             self,
-            spectra=few.astype(np.float32),
+            spectra=few.astype(np.complex64 if jnp.iscomplexobj(few) else np.float32),
             mixing=None,
             borders=jax.tree.map(recombine, self.borders),
-            levels=self.levels[levels],
+            levels=self.levels[:terms],
         )
         maps = maps.T.reshape(-1, *depth.shape)
         return lambda change: small._quickly(maps * change)
@@ -145,7 +156,7 @@ class FarField:
             return self._restore(_dot(kernels, self._transform(values)[:, None]) * phases)
 
         def adjoint(saved: tuple[Array, Array], fields: Array) -> tuple[None, None, Array]:
-            spectra = _dot(saved[0].swapaxes(0, 1), self._transform(fields)[:, None] * saved[1].conj())
+            spectra = _dot(saved[0].swapaxes(0, 1).conj(), self._transform(fields)[:, None] * saved[1].conj())
             return None, None, self._restore(spectra, ny)[..., :nx]
 
         paired = jax.custom_vjp(convolve)
@@ -160,16 +171,19 @@ class FarField:
         return jnp.diff(jnp.diff(rimmed, axis=-2)), sides
 
     def _total(self, terms: Array, sides: Sides) -> Array:
-        """`terms` holds each Chebyshev term in station depth of the field, at the stations, but for the borders."""
+        """`terms` holds each level at the stations, but for the borders. The result has one output after another."""
         if self.borders:
-            (along_x, along_y, corner), (south_north, west_east) = self.borders, sides
+            along_x, along_y, corner = self.borders
+            south_north, west_east = sides
             terms += einsum("ml,m->l", corner, south_north[:, 0] + south_north[:, -1])[:, None]
             terms -= self._border(along_x, south_north, 1) + self._border(along_y, west_east, 0)
-        return jnp.sum(terms * self.levels, axis=0)
+        return jnp.sum(terms.reshape(len(self.levels), self.outputs, -1) * self.levels[:, None], axis=0).ravel()
 
     def _border(self, kernels: Array, values: Array, axis: int) -> Array:
         size = self._shape[axis]
-        spectrum = jnp.fft.rfft(jnp.diff(values), size) * _phase(size, values.dtype)[: size // 2 + 1]
+        spectrum = jnp.fft.rfft(jnp.diff(values), size)
+        if not jnp.iscomplexobj(kernels):
+            spectrum *= phase(size, values.dtype)[: size // 2 + 1]
         fields = jnp.fft.irfft(jnp.sum(kernels * spectrum[:, None], axis=0), size)
         return jnp.sum(fields[:, self.nodes[axis]] * self.shares[axis], axis=1)
 
@@ -188,8 +202,11 @@ class FarField:
         return self.spectra.shape[-1], 2 * (self.spectra.shape[-2] - 1)
 
     def _phases(self, like: Array) -> Array:
+        """What the spectra still have to be multiplied by."""
+        if jnp.iscomplexobj(self.spectra):
+            return jnp.ones((), like.dtype)
         rows, columns = self._shape
-        return jnp.multiply(_phase(columns, like.dtype)[: columns // 2 + 1, None], _phase(rows, like.dtype))
+        return jnp.multiply(phase(columns, like.dtype)[: columns // 2 + 1, None], phase(rows, like.dtype))
 
     def _transform(self, values: Array) -> Array:
         """From `[..., y, x]` to `[..., kx, ky]`. The rows that only pad the values are never transformed."""
@@ -203,13 +220,14 @@ def _weighted(recipe: Array, scaled_depth: Array, size: Array) -> Array:
     return size * series(recipe, scaled_depth)
 
 
+def _as_levels(kernels: Any) -> Any:
+    """From `[moments, terms, outputs, ...]` to `[moments, levels, ...]`."""
+    return kernels.reshape(len(kernels), -1, *kernels.shape[3:])
+
+
 def _dot(kernels: Array, transforms: Array) -> Array:
-    """Σ over the first axis of real kernels times complex transforms, as one fused loop."""
+    """Σ over the first axis of kernels times complex transforms, as one fused loop."""
+    if jnp.iscomplexobj(kernels):
+        return jnp.asarray(sum(map(jnp.multiply, kernels, transforms)))
     real, imaginary = (sum(map(jnp.multiply, kernels, part)) for part in (transforms.real, transforms.imag))
     return lax.complex(real, imaginary)
-
-
-def _phase(size: int, real: Any) -> Host:
-    """The kernel is odd about a point half a cell off, so its spectrum is this phase times an even real one."""
-    angle = 2 * np.pi * fft.fftfreq(size)
-    return (1j * np.sign(angle) * np.exp(0.5j * angle)).astype(np.result_type(real, np.complex64))

@@ -7,7 +7,7 @@ import numpy as np
 from jaxgeo._arrays import Host, in_precision
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.operator import GravityOperator, gravity_operator
+from jaxgeo.gravity.operator import GravityOperator, check_densities, gravity_operator
 from jaxgeo.model.checks import checked
 from jaxgeo.model.layers import Model
 
@@ -24,11 +24,36 @@ def forward(
     method: str = "fft",
     precision: str = "double",
 ) -> Host:
-    """The model's anomaly at the stations, positive over excess mass, computed in "double" or "single" `precision`.
+    """The gravity anomaly of a model at some stations. It is positive over excess mass.
 
-    A "bouguer" anomaly is the field of each density less the last layer's, below the first top. "free-air"
-    adds the last layer's density between the first top and depth 0. The `component` is "gravity", in mGal,
-    or its downward "gradient", in Eötvös; for that `tolerance` is in mGal over the width of a cell.
+    Parameters
+    ----------
+    model : Model
+        Every layer and body needs a density.
+    stations : Stations
+        They may lie anywhere, on the ground, above it or within the rock.
+    anomaly : {"bouguer", "free-air"}, default "bouguer"
+        A Bouguer anomaly is the field of each density less the last layer's, below the first top. A free-air anomaly
+        adds the last layer's density between the first top and depth 0.
+    component : {"gravity", "gradient"}, default "gravity"
+        The anomaly itself, or its downward gradient. `GradientSurvey` gives the whole tensor.
+    tolerance : float, default 0.001
+        The accuracy of the "fft" method in mGal. For the gradient it is in mGal over the width of a cell.
+    method : {"fft", "direct"}, default "fft"
+        The fast convolution, or the exact sum over every column and station.
+    precision : {"double", "single"}, default "double"
+
+    Returns
+    -------
+    ndarray
+        At each station, the anomaly in mGal or its gradient in Eötvös.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.forward(model, jg.Stations([2000], [2000])).round(1)
+    array([-16.8])
     """
     options: dict[str, Any] = {"anomaly": anomaly, "component": component, "tolerance": tolerance, "method": method}
     with in_precision(precision):
@@ -37,11 +62,33 @@ def forward(
 
 
 def layer_fields(model: Model, stations: Stations, *, anomaly: str = "bouguer", **options: Any) -> dict[str, Host]:
-    """The field of each layer and body on its own, for stripping. They add up to `forward`, whose options apply.
+    """The field of each layer and body on its own, for stripping. They add up to `forward`.
 
-    Each is that of its density less the background's, where it lies. The free-air relief goes to the first layer.
+    Each is that of its density less the last layer's, where it lies. The free-air relief goes to the first layer.
+
+    Parameters
+    ----------
+    model : Model
+    stations : Stations
+    anomaly : {"bouguer", "free-air"}, default "bouguer"
+    **options
+        Any others of `forward`.
+
+    Returns
+    -------
+    dict
+        By name, the field at each station in mGal.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.layer_fields(model, jg.Stations([2000], [2000]))["fill"].round(1)
+    array([-16.8])
     """
-    model, fields = checked(model), {}
+    model = checked(model)
+    check_densities(model)
+    fields = {}
     for name in model.names:
         alone = model
         for other in set(model.names) - {name}:

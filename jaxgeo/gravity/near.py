@@ -12,9 +12,10 @@ from jax import lax
 from jaxgeo._arrays import Array, pytree, static, to_device
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
+from jaxgeo.gravity.kernels import Kernel
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
-from jaxgeo.gravity.split import Split, near_block, near_sheet
+from jaxgeo.gravity.split import Split
 
 _CHUNK = 250_000  # station-column pairs at a time
 _REMEMBERED = 20  # chunks up to which derivatives keep their coefficients rather than work them out again
@@ -26,10 +27,11 @@ class NearField:
     places: Array  # [chunks, stations, 3]: x and y from that node, and depth
     positions: Array  # of each given station in those chunks, which run from the lowest to the highest
     split: Split = static()
+    kernel: Kernel = static()
     extend: bool = static()
 
     @classmethod
-    def of(cls, grid: Grid, outside: str, stations: Stations, split: Split) -> "NearField":
+    def of(cls, grid: Grid, outside: str, stations: Stations, split: Split, kernel: Kernel) -> "NearField":
         position = grid.positions(stations.x, stations.y)
         places = np.c_[(position - position.round()) * [grid.dx, grid.dy], -stations.elevation]
         chunks = -(-len(stations) * split.offsets()[0].size // _CHUNK)
@@ -41,6 +43,7 @@ class NearField:
             to_device(places[chunked]),
             to_device(np.argsort(order)),
             split,
+            kernel,
             outside == "extend",
         )
 
@@ -49,18 +52,20 @@ class NearField:
             return self._chunk(sources, *stations)
 
         each = jax.checkpoint(chunk) if len(self.nodes) > _REMEMBERED else chunk
-        return lax.map(each, (self.nodes, self.places)).ravel()[self.positions]
+        fields = lax.map(each, (self.nodes, self.places)).swapaxes(0, 1)
+        return fields.reshape(self.kernel.outputs, -1)[:, self.positions].ravel()
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """The change of the field when a contact moves, in float32, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
-        z, size = _take(depth, index) - level, G * present * _take(jump, index)
+        z = _take(depth, index) - level
+        size = G * present * _take(jump, index)
         x, y, z, size = (values.astype(np.float32) for values in (x, y, z, size))
-        slopes = jax.jvp(lambda z: near_sheet(self.split, x, y, z), (z,), (size,))[1]
+        slopes = jax.jvp(lambda z: self.kernel.near_step(self.split, x, y, z), (z,), (size,))[1]
 
         def apply(change: Array) -> Array:
-            field = jnp.sum(slopes * _take(change.astype(np.float32), index), axis=0)
-            return field[self.positions].astype(change.dtype)
+            field = jnp.sum(slopes * _take(change.astype(np.float32), index), axis=1)
+            return field[:, self.positions].ravel().astype(change.dtype)
 
         return apply
 
@@ -76,17 +81,21 @@ class NearField:
     def _chunk(self, sources: Sources, nodes: Array, places: Array) -> Array:
         index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
-        def field(kernel: Callable[..., Array], z: Array, size: Array) -> Array:
-            return jnp.sum(present * _take(size, index) * kernel(self.split, x, y, z), axis=0)
+        def field(column: Callable[..., Array], z: Array, size: Array) -> Array:
+            return jnp.sum(present * _take(size, index) * column(self.split, x, y, z), axis=1)
 
         def step(depth: Array, jump: Array) -> Array:
             z = _take(depth, index) - level
-            return lax.cond(jnp.abs(z).min() < self.split.radius, partial(field, near_sheet), lambda *_: zero, z, jump)
+            if not self.kernel.is_symmetric:  # its near part levels off with depth, but not at zero
+                return field(self.kernel.near_step, z, jump)
+            is_close = jnp.abs(z).min() < self.split.radius
+            return lax.cond(is_close, partial(field, self.kernel.near_step), lambda *_: zero, z, jump)
 
-        zero = jnp.zeros_like(level)
-        return G * sources.total(
-            zero, step, lambda depth, gradient: field(near_block, _take(depth, index) - level, gradient)
-        )
+        def ramp(depth: Array, gradient: Array) -> Array:
+            return field(self.kernel.near_ramp, _take(depth, index) - level, gradient)
+
+        zero = jnp.zeros((self.kernel.outputs, level.size), level.dtype)
+        return G * sources.total(zero, step, ramp)
 
 
 def _take(values: Array, index: Array) -> Array:

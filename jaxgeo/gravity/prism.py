@@ -8,33 +8,35 @@ or on JAX, as `xp` says, and is finite on faces, edges and corners.
 from typing import Any
 
 G = 6.6743e-6  # mGal for each kg/m³ and each metre (CODATA 2018)
+EOTVOS = 1e4  # in one mGal a metre
 Rectangle = tuple[Any, Any, Any, Any]  # west, east, south, north
 
-_CLEARANCE = 1e-7  # metres; a station exactly on a plane counts as this far above it
+CLEARANCE = 1e-7  # metres; a station exactly on a plane counts as this far above it
+FAR = 1e11  # metres to which border columns reach: a 10 km slab then lacks 5e-8 of its field
 
 
 def sheet(xp: Any, rectangle: Rectangle, z: Any) -> Any:
     """∬ dx dy / r over the rectangle at depth z."""
-    z = abs(z) + _CLEARANCE
+    z = abs(z) + CLEARANCE
     return _rim(xp, rectangle, z) - z * _angle(xp, rectangle, z)
 
 
 def sheet_slope(xp: Any, rectangle: Rectangle, z: Any) -> Any:
     """The derivative of `sheet` with depth: minus the solid angle. At z = 0 it is the limit from below."""
-    angle = _angle(xp, rectangle, xp.where(z < 0, -z, z) + _CLEARANCE)
+    angle = _angle(xp, rectangle, xp.where(z < 0, -z, z) + CLEARANCE)
     return xp.where(z < 0, angle, -angle)
 
 
 def block(xp: Any, rectangle: Rectangle, z: Any) -> Any:
     """∭ dx dy dz / r from the station's level down to z."""
     west, east, south, north = rectangle
-    depth = xp.maximum(abs(z), _CLEARANCE)
+    depth = xp.maximum(abs(z), CLEARANCE)
     total = depth * _rim(xp, rectangle, depth) - depth**2 / 2 * _angle(xp, rectangle, depth)
     for sign, x, y in ((-1, west, south), (1, east, north)):
         total -= sign / 2 * x * abs(x) * _wedge(xp, depth, south, north, abs(x))
         total -= sign / 2 * y * abs(y) * _wedge(xp, depth, west, east, abs(y))
         for other_sign, other in ((-1, south), (1, north)):
-            reach = xp.sqrt(x * x + other * other) + _CLEARANCE
+            reach = xp.sqrt(x * x + other * other) + CLEARANCE
             rise = depth + depth**2 / (reach + xp.sqrt(reach**2 + depth**2))
             total += sign * other_sign * x * other * xp.log1p(rise / reach)
     return total * (z / depth)

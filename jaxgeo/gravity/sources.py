@@ -80,7 +80,8 @@ def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tup
         densities = (unit.density if unit else 0.0 for unit in (above, below))
         return (depth, *densities), {*moved_by, *(Slot(unit.name, "density") for unit in (above, below) if unit)}
 
-    tops, first, background = model.tops(xp), model.layers[0], model.layers[-1]
+    tops = model.tops(xp)
+    first, background = model.layers[0], model.layers[-1]
     extents = {body: body.extent(tops[0], xp) for body in model.bodies}
     yield between(tops[0], background if anomaly == "bouguer" else None, first)
     for depth, (above, below) in zip(tops[1:], pairwise(model.layers), strict=True):

@@ -19,10 +19,11 @@ from numpy.polynomial.legendre import leggauss
 
 from jaxgeo._arrays import Array, Host
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.gravity.prism import G, block, sheet, sheet_slope
+from jaxgeo.gravity.prism import block, sheet, sheet_slope
 
 BANDWIDTH = 2.6  # radians a cell; the grid holds up to π
-SAFETY = 3.0
+SAFETY = 3.0  # on the error of interpolation, which falls as exp(−sharpness)
+LEAST_SHARPNESS = 8
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,10 @@ class Split:
     cloud: tuple[float, ...]  # radius × its potential, as a power series in 1 − (r / radius)²
 
     @classmethod
-    def of(cls, grid: Grid, density: float, tolerance: float, least_radius: float) -> "Split":
-        """The narrowest split whose smooth part the grid interpolates to within `tolerance`."""
+    def of(cls, grid: Grid, size: float, tolerance: float, least_radius: float) -> "Split":
+        """The narrowest split whose smooth part the grid interpolates to `tolerance`, in a field of this `size`."""
         cell = max(grid.dx, grid.dy)
-        sharpness = max(math.ceil(math.log(SAFETY * G * density * cell / tolerance + 1)), 8)
+        sharpness = max(math.ceil(math.log(SAFETY * size / tolerance + 1)), LEAST_SHARPNESS)
         radius = max(sharpness / BANDWIDTH, math.ceil(least_radius / cell)) * cell
         degree = 2 * (sharpness // 2 + 5)
         profile = Chebyshev.interpolate(lambda x: np.i0(sharpness * np.sqrt(1 - x * x)) - 1, degree).integ()
@@ -66,7 +67,8 @@ class Split:
 
     def smooth(self, xp: Any, x: Any, y: Any, z: Any) -> Any:
         """The cloud's potential over the column's cross-section, by 3 × 3 Gauss points."""
-        rule, potential = ((np.array(leggauss(3)).T / 2).tolist(), _potential if xp is np else _traced_potential)
+        rule = (np.array(leggauss(3)).T / 2).tolist()
+        potential = _potential if xp is np else _traced_potential
         total = 0.0
         for (along, weight), (across, other) in itertools.product(rule, rule):
             square = ((x + along * self.dx) ** 2 + (y + across * self.dy) ** 2 + z * z) / self.radius**2
@@ -75,7 +77,8 @@ class Split:
 
 
 def _potential(xp: Any, cloud: tuple[float, ...], square: Any) -> Any:
-    inset, inside = 1 - xp.minimum(square, 1), cloud[-1]
+    inset = 1 - xp.minimum(square, 1)
+    inside = cloud[-1]
     for coefficient in cloud[-2::-1]:
         inside = inside * inset + coefficient
     return inside / xp.sqrt(xp.maximum(square, 1))

@@ -10,14 +10,9 @@ import numpy as np
 from scipy import linalg
 
 from jaxgeo._arrays import Host, to_device
-from jaxgeo._programs import cached_jit
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
-from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.coarse import CoarseSensitivity
-from jaxgeo.gravity.operator import GravityOperator, gravity_operator
-from jaxgeo.gravity.prism import G
-from jaxgeo.gravity.sources import Sources, labelled_contacts
+from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.preconditioner import FlatLayerPreconditioner
@@ -25,18 +20,21 @@ from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.unknowns.constraints import Constraints, completed
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.limits import Limits
-from jaxgeo.model.density import as_law, density_at
+from jaxgeo.model.density import as_law
 from jaxgeo.model.layers import Body, Model, Slot
 from jaxgeo.model.parameters import Parameters, Template, substituted
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.model.views import spans
 from jaxgeo.solvers.shifted import ShiftedMultigrid
+from jaxgeo.surveys.potential import PotentialSurvey
+from jaxgeo.surveys.survey import Scope, Sight
 from jaxgeo.terms.equations import SurfaceEquations
-from jaxgeo.terms.gravity import GravityMisfit
 from jaxgeo.terms.observed import Observed, Traced, UsersData, UsersPrior
 from jaxgeo.terms.on_map import OnMap
 from jaxgeo.terms.picks import Wells
-from jaxgeo.terms.regional import RegionalFit
+from jaxgeo.terms.regional import Regionals
 from jaxgeo.terms.smoothness import MEAN_WEIGHT, Smoothness, roughness_with_margin
+from jaxgeo.terms.surveys import SurveyMisfit
 from jaxgeo.variational.surface import Surface
 
 PRIOR_SPREAD = 3.0  # a map's deviation where nothing else holds it, in the whole range of its limits
@@ -44,35 +42,25 @@ DEEPEST_STATED = 3e4  # metres; a deeper limit is prepared for only as far as th
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
-    """A gravity survey, in mGal. Checkpoints recognize their inputs by the names of this class and of its fields."""
-
-    stations: Stations
-    observed: Host
-    noise: Host
-    anomaly: str
-    tolerance: float
-
-
-@dataclass(frozen=True, eq=False)
 class Setup:
     """A problem, with what the host needs to choose its weights and to report on it."""
 
     known: Constraints
-    data: Data
+    data: Surveys
     problem: Problem
     freed: Limits  # those of the apparent surfaces, which fixed ground does not hold
     balance: Host  # the ratios between the maps' smoothings that give each its share
+    reliefs: Host  # roughly how much each surface needs to explain the data, in metres
 
 
 def build(
-    known: Constraints, freed: Constraints, data: Data, regional: RegionalFit, observed: Sequence[Observed] = ()
+    known: Constraints, freed: Constraints, data: Surveys, regional: Regionals, observed: Sequence[Observed] = ()
 ) -> Setup:
     """`freed` is `known` without its fixed ground, if an apparent surface may be needed; or else `known` itself."""
     model, contacts = completed(known.model), known.contacts
-    floating = _floating(contacts, float(regional.freedom) > 0)
-    contrasts = [_largest_contrast(model, contact) for contact in contacts]
-    reliefs = np.ptp(data.observed) / (2 * np.pi * G * np.array(contrasts))
+    sights = _sights(known, model, data)
+    floating = _floating(contacts, model, data, regional)
+    reliefs = np.array([max(own[k].relief for own in sights) for k in range(len(contacts))])
     guesses = np.reshape([*map(_first_guess, contacts, reliefs)], known.limits.lower.shape)
     surfaces = known.limits.project(guesses)
     deepest = [_deepest(contact, surface) for contact, surface in zip(contacts, surfaces, strict=True)]
@@ -82,14 +70,15 @@ def build(
 
     movable = freed.limits.lower < freed.limits.upper
     reaches_border = model.outside == "extend" and (movable[:, [0, -1]].any() or movable[:, :, [0, -1]].any())
-    margin = Margin.for_depth(model.grid, max(deepest) + data.stations.elevation.mean() if reaches_border else 0)
+    heights = [survey.stations.elevation.mean() for survey in data.each if isinstance(survey, PotentialSurvey)]
+    margin = Margin.for_depth(model.grid, max(deepest) + max(heights) if reaches_border and heights else 0)
     limits, widest = jax.tree.map(margin.widen, (limits, widest))
 
-    counted = [density for density in known.densities if not density.unknown.smooth]
+    counted = [density for density in known.corrections if not density.unknown.smooth]
     blocks = linalg.block_diag(np.empty((0, 0)), *(density.pattern for density in counted))
     rows = np.split(blocks, np.cumsum([len(density.pattern) for density in counted]))
     model = substituted(model, {contact.slot: surface for contact, surface in zip(contacts, surfaces, strict=True)})
-    template = Template(model, {one.slot.name: own for one, own in zip(counted, rows, strict=False)}, known.slots)
+    template = Template(model, {one.slot: own for one, own in zip(counted, rows, strict=False)}, known.slots)
     maps = margin.widen(np.concatenate([surfaces, no_corrections]))
     start = Parameters(to_device(maps), to_device(np.zeros(len(maps) + blocks.shape[1])))
 
@@ -98,13 +87,14 @@ def build(
     priors = [_prior(known, k, margin, references[k], spreads[k], floating[k]) for k in range(len(maps))]
     terms = [OnMap(term, k, margin) for k, contact in enumerate(contacts) for term in _terms(contact, surfaces[k])]
     multigrids = [_multigrid(prior, terms) for prior in priors]
+    misfit = _misfit(known, template, margin, widest, data, regional)
     objective = Objective(
-        survey=_survey(known, template, margin, widest, data, regional),
+        survey=misfit,
         priors=tuple(priors),
         data=(*terms, *(UsersData.of(one, template, start, margin) for one in observed)),
         data_weight=to_device(1.0),
         limits=jax.tree.map(to_device, limits),
-        preconditioner=FlatLayerPreconditioner.of(multigrids, margin.grid, data.stations, data.noise),
+        preconditioner=FlatLayerPreconditioner.of(multigrids, misfit, [survey.stations for survey in data.each]),
         margin=margin,
     )
 
@@ -118,36 +108,79 @@ def build(
     counts = tuple(len(contact.picks or ()) for contact in contacts)
     problem = Problem(objective, calibration, start, template, None, counts)
 
-    thickness = spans(model, model.grid.shape)[2]
-    slabs = [*contrasts, *(max(thickness[model.index(each.slot.name)].mean(), 1) for each in known.smooth)]
-    balance = np.square(slabs) / np.array([each.unknown.share for each in known.mapped])
-    return Setup(known, data, problem, jax.tree.map(to_device, widest), balance)
+    balance = np.square(_strengths(known, model, data)) / np.array([one.unknown.share for one in known.mapped])
+    return Setup(known, data, problem, jax.tree.map(to_device, widest), balance, reliefs)
 
 
-def _survey(
-    known: Constraints, template: Template, margin: Margin, limits: Limits, data: Data, regional: RegionalFit
-) -> GravityMisfit:
+def _sights(known: Constraints, model: Model, data: Surveys) -> list[list[Sight]]:
+    """How each trusted survey sees each unknown: the maps in their order, and then the numbers."""
+    sought = [*known.mapped, *(one for one in known.corrections if not one.unknown.smooth)]
+    depths = [_first_guess(one, 0.0).mean() if isinstance(one, Contact) else 0.0 for one in sought]
+    sights = [
+        [survey.sight(model, one.slot, one.lower, one.upper, depth) for one, depth in zip(sought, depths, strict=True)]
+        for survey in data.trusted
+    ]
+    for k, slot in enumerate(one.slot for one in sought):
+        if any(own[k].strength for own in sights):
+            continue
+        if not slot.is_surface:
+            raise InputError(f"no survey responds to {slot}, so it cannot be found")
+        host = model.layers[0 if isinstance(model[slot.name], Body) else model.index(slot.name) - 1]
+        if data.is_gravity:
+            raise InputError(
+                f"{host.name!r} and {slot.name!r} have the same density, so gravity cannot see their contact"
+            )
+        raise InputError(f"no survey sees {slot}: it needs a contrast with {host.name!r}, or times to it or below it")
+    return sights
+
+
+def _strengths(known: Constraints, model: Model, data: Surveys) -> list[float]:
+    """What a unit of each map does to a field that sees them all. Failing that, relative changes count alike."""
+    for survey, own in zip(data.trusted, _sights(known, model, data), strict=True):
+        strengths = [sight.strength for sight in own[: len(known.mapped)]]
+        if isinstance(survey, PotentialSurvey) and all(strengths):
+            return strengths
+    top, _, thickness = spans(model, model.grid.shape)
+    strengths = [1.0] * len(known.contacts)
+    for one in known.smooth:
+        k = model.index(one.slot.name)
+        height = max(float(np.mean(thickness[k] if np.isfinite(thickness[k]).all() else top[k])), 1)
+        start = np.mean(as_law(one.start).value[0]) / PROPERTIES[one.slot.part].step
+        strengths.append(height / (start if one.slot.part == "velocity" else np.max(one.upper - one.lower)))
+    return strengths
+
+
+def _misfit(
+    known: Constraints, template: Template, margin: Margin, limits: Limits, data: Surveys, regional: Regionals
+) -> SurveyMisfit:
     wide = dataclasses.replace(jax.tree.map(margin.widen, template.known), grid=margin.grid)
-    operator = _operator(known, wide, limits, data)
-    labelled = labelled_contacts(wide, data.anomaly, np)
-    unchanging = [contact for contact, parts in labelled if not parts & template.unknown]
-    depths = [getattr(wide[contact.slot.name], contact.slot.part).mean() for contact in known.contacts]
-    return GravityMisfit(
-        operator=operator,
-        coarse=CoarseSensitivity.of(operator, data.stations, min(depths)) if depths else None,
+    widest: dict[Slot, Any] = {one.slot: one.extremes() for one in known.corrections if one.slot.part != "velocity"}
+    for contact, lower, upper in zip(known.contacts, limits.lower, limits.upper, strict=False):
+        if isinstance(wide[contact.slot.name], Body):
+            widest[contact.slot] = lower if contact.slot.part == "top" else upper
+    surfaces = slice(len(known.contacts))
+    scope = Scope(
+        start=wide,
+        widest=substituted(wide, widest),
+        unknown=template.unknown,
+        depth_range=(limits.lower[surfaces].min(), limits.upper[surfaces].max()) if known.contacts else None,
+        cuts={contact.slot: contact.cuts for contact in known.contacts},
+        margin=margin,
+    )
+    responses, backgrounds = zip(*(survey.responses(scope) for survey in data.each), strict=True)
+    return SurveyMisfit(
+        responses=responses,
         template=jax.tree.map(
             lambda leaf: to_device(np.asarray(leaf, float)), dataclasses.replace(template, known=wide)
         ),
         observed=to_device(data.observed),
-        background=_field(operator, unchanging) if unchanging else to_device(0 * data.observed),
+        background=to_device(np.concatenate(backgrounds)),
         noise=to_device(data.noise),
+        exchange=to_device(data.exchange),
         regional=regional,
+        blocks=data.blocks,
+        names=tuple(survey.name for survey in data.each),
     )
-
-
-@cached_jit
-def _field(operator: GravityOperator, contacts: list) -> jax.Array:
-    return operator.field(Sources.at(contacts, operator.grid.shape))
 
 
 def _prior(known: Constraints, k: int, margin: Margin, reference: Host, spread: float, floating: bool) -> Smoothness:
@@ -209,40 +242,29 @@ def _multigrid(prior: Smoothness, terms: list[OnMap]) -> ShiftedMultigrid:
     return ShiftedMultigrid.of(matrix.tocsr(), prior.roughness.lattice())
 
 
-def _floating(contacts: list[Contact], regional: bool) -> list[bool]:
-    """The surfaces whose mean depth gravity cannot tell: it trades against a regional, or against each other.
+def _floating(contacts: list[Contact], model: Model, data: Surveys, regional: Regionals) -> list[bool]:
+    """The surfaces whose mean depth the surveys cannot tell: it trades against a regional, or against each other.
 
-    Fixed nodes tell it, and so do outcrops. Without a regional, the mean anomaly tells it for the least known surface.
+    Fixed nodes tell it, and so do outcrops. Without a regional, the mean of a survey may tell it for one surface.
     """
-    floating = [not (contact.fixed.any() or contact.crops_out) for contact in contacts]
-    if not regional and any(floating):
-        ranks = [
-            (not free, len(c.picks or ()), c.start is not None) for c, free in zip(contacts, floating, strict=True)
-        ]
-        floating[ranks.index(min(ranks))] = False
-    for contact, free in zip(contacts, floating, strict=True):
-        if free and contact.picks is None and contact.start is None:
+    unheld = [contact for contact in contacts if not (contact.fixed.any() or contact.crops_out)]
+    unheld.sort(key=lambda contact: (len(contact.picks or ()), contact.start is not None))
+    floating = [contact.slot for contact in unheld]
+    with_regional = {block.survey for block, fit in zip(data.blocks, regional.fits, strict=True) if fit.freedom > 0}
+    levelling = [survey for k, survey in enumerate(data.each) if k not in with_regional | data.distrusted]
+    # Surveys that read the same level can place only one surface between them. Fields come last, as they take any.
+    distinct = {survey.level: survey for survey in levelling}.values()
+    for survey in sorted(distinct, key=lambda survey: isinstance(survey, PotentialSurvey)):
+        if placed := survey.levelled(model, floating):
+            floating.remove(placed)
+    for contact in contacts:
+        if contact.slot in floating and contact.picks is None and contact.start is None:
+            cause = "a regional field hides" if with_regional else "another unknown surface hides"
             raise InputError(
-                f"{'a regional field' if regional else 'another unknown surface'} hides the mean depth of "
-                f"{contact.slot}; give it picks, or a start at about that depth"
+                f"{cause if data.is_gravity else 'no survey tells'} the mean depth of {contact.slot}; give it picks, "
+                "or a start at about that depth"
             )
-    return floating
-
-
-def _largest_contrast(model: Model, contact: Contact) -> float:
-    own = model[contact.slot.name]
-    others = model.layers if isinstance(own, Body) else [model.layers[model.index(own.name) - 1]]
-    contrast = max(
-        np.abs(density_at(own.density, depth) - density_at(other.density, depth)).max()
-        for other in others
-        for knot in (*as_law(own.density).depth, *as_law(other.density).depth)
-        for depth in [np.clip(knot, contact.lower, contact.upper)]
-    )
-    if contrast < 1e-6:
-        raise InputError(
-            f"{others[0].name!r} and {own.name!r} have the same density, so gravity cannot see their contact"
-        )
-    return float(contrast)
+    return [contact.slot in floating for contact in contacts]
 
 
 def _first_guess(contact: Contact, relief: float) -> Host:
@@ -280,23 +302,3 @@ def _stacked(known: Constraints, floors: list[Host]) -> Limits:
     return Limits(
         lower, upper, np.concatenate([given.least, -unrelated]), np.concatenate([given.most, unrelated])
     ).tightened()
-
-
-def _operator(known: Constraints, model: Model, limits: Limits, data: Data) -> GravityOperator:
-    """Prepared for the thickest bodies and the widest range of densities that the unknowns allow."""
-    widest: dict[Slot, object] = {density.slot: density.extremes() for density in known.densities}
-    for contact, lower, upper in zip(known.contacts, limits.lower, limits.upper, strict=False):
-        if isinstance(model[contact.slot.name], Body):
-            widest[contact.slot] = lower if contact.slot.part == "top" else upper
-    surfaces = slice(len(known.contacts))
-    depths = (limits.lower[surfaces].min(), limits.upper[surfaces].max()) if known.contacts else None
-    try:
-        return gravity_operator(
-            substituted(model, widest),
-            data.stations,
-            anomaly=data.anomaly,
-            tolerance=data.tolerance,
-            depth_range=depths,
-        )
-    except InputError as error:
-        raise InputError(f"at the limits of the unknowns, {error}; narrow those limits") from None

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from scipy import ndimage
 
-from jaxgeo._arrays import Host
+from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import count, warn
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample, sampling
@@ -21,6 +21,7 @@ FAR_GAIN = 1.5  # a contrast is far from the stated one if they differ by this f
 LEAST_MISS = 1.0  # metres, of a well or of a station's height, that are worth a warning
 LARGE_MISS = 4.0  # standard deviations of a pick
 ON_LIMIT = 1e-6
+POOR_FIT = 1.5  # times the noise
 
 
 def warn_of_buried_stations(model: Model, stations: Stations) -> None:
@@ -59,6 +60,23 @@ def warn_of_solution(solution: Solution) -> None:
     _warn_of_scalars(solution)
 
 
+def warn_of_fits(solution: Solution, whitened: Host) -> None:
+    """`whitened` is the residual of all surveys, over their noise."""
+    data = solution.setup.data
+    for k, survey in enumerate(data.each):
+        size = rms(whitened[solution.problem.objective.survey.rows(k)])
+        if k in data.distrusted:
+            warn(
+                f"the survey {survey.name!r} was set aside, since hidden picks are predicted better without it; it "
+                "holds more than this model explains, or the rocks' properties are wrong"
+            )
+        elif size > POOR_FIT and not solution.problem.transfer:
+            whose = "" if data.is_gravity else f" of the survey {survey.name!r}"
+            properties = "densities" if data.is_gravity else "rocks' properties"
+            advice = f"check the noise, the {properties}, the limits and the regional"
+            warn(f"the residual{whose} is {size:.1f} times the noise: {advice}")
+
+
 def _warn_of_scalars(solution: Solution) -> None:
     known, bounds = solution.setup.known, jax.device_get(solution.outcome.calibration)
     parameters = solution.outcome.parameters
@@ -66,23 +84,32 @@ def _warn_of_scalars(solution: Solution) -> None:
     for k, contact in enumerate(known.contacts):
         if stopped[k] and k in bounds.chosen and not solution.problem.transfer:
             warn(
-                f"the mean depth of {contact.slot} stopped at the furthest that is plausible; the gravity holds more "
+                f"the mean depth of {contact.slot} stopped at the furthest that is plausible; the data hold more "
                 "than this surface, or the contrast is wrong"
             )
-    for name, pattern in solution.problem.template.patterns.items():
+    for slot, pattern in solution.problem.template.patterns.items():
         if (pattern.any(axis=0) & stopped[len(parameters.maps) :]).any():
-            warn(f"the density of {name!r} stopped at its min or max; the data ask for more, or do not decide it")
+            warn(f"{slot} stopped at its min or max; the data ask for more, or do not decide it")
     has_data = bool(solution.problem.objective.data)
     is_loose = [
         not (one.picks or one.fixed.any() or (has_data and k in bounds.chosen)) for k, one in enumerate(known.contacts)
     ]
     if parameters.corrections.size and any(is_loose):
-        warn("density trades against relief, and an unknown surface has no picks or fixed nodes to tell them apart")
+        part = next(iter(solution.problem.template.patterns)).part
+        warn(f"{part} trades against relief, and an unknown surface has no picks or fixed nodes to tell them apart")
 
 
 def _warn_of_gain(solution: Solution, k: int, found: Regression) -> None:
     slot = solution.setup.known.contacts[k].slot
     gain, deviation = found.overall_gain
+    if not solution.setup.data.is_gravity:
+        is_wrong = abs(gain - 1) > SURE * deviation and not 1 / FAR_GAIN < gain < FAR_GAIN
+        if is_wrong and solution.problem.transfer and abs(gain) > SURE * deviation:
+            warn(
+                f"the picks of {slot} have {gain:.2g} times the relief that the surveys imply; check the rocks' "
+                "properties, and the signs and units of the data"
+            )
+        return
     if gain < min(WRONG_SIGN, -SURE * deviation):
         warn(
             f"the gravity has the wrong sign for the picks of {slot}: it is high where they call for a low. Check the "

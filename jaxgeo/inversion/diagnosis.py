@@ -1,6 +1,6 @@
 """Where the residual stays above the noise, and what holds the model there (Matusevich 1988, 8.2 and 8.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.surfaces.merging import place
+from jaxgeo.surveys.survey import Survey
 
 NEIGHBOURS, EXCESS = 12, 2.0  # by chance, so many stations have an RMS of so many deviations 3 times in a million
 MOST = 10
@@ -26,21 +27,35 @@ class Patch:
     y: float
     radius: float
     stations: int
-    rms: float  # mGal
-    peak: float  # the largest residual, with its sign: positive where the model lacks mass
+    rms: float  # in the survey's unit
+    peak: float  # the largest residual, with its sign: for gravity, positive where the model lacks mass
     pinned_by: tuple[str, ...]
+    survey: str = "gravity"  # its name, and then that of the component if it has several
+    unit: str = "mGal"
 
     def __str__(self) -> str:
         held = "; ".join(self.pinned_by) or "no limit or well holds the model there"
-        return (
-            f"{count(self.stations, 'station')} within {self.radius:.0f} m of ({self.x:.0f}, {self.y:.0f}) miss by "
-            f"{self.rms:.3g} mGal RMS, peaking at {self.peak:+.3g}: {held}"
-        )
+        whose = "" if self.survey == "gravity" else f" of {self.survey}"
+        where = f"within {self.radius:.0f} m of ({self.x:.0f}, {self.y:.0f})"
+        miss = f"miss by {self.rms:.3g} {self.unit} RMS, peaking at {self.peak:+.3g}"
+        return f"{count(self.stations, 'station')}{whose} {where} {miss}: {held}"
 
 
 def patches(solution: Solution, residual: Host, noise: Host) -> list[Patch]:
-    """The worst first."""
-    stations: Stations = solution.setup.data.stations
+    """The worst first, survey by survey. Of a survey's components, that which fits worst is taken."""
+    data = solution.setup.data
+    found = []
+    for k, survey in enumerate(data.each):
+        if k in data.distrusted or len(survey.stations) < Survey.fewest:
+            continue
+        components = zip(survey.headings, (block.rows for block in data.own(k)), strict=True)
+        heading, rows = max(components, key=lambda one: rms(residual[one[1]] / noise[one[1]]))
+        own = _patches(solution, survey.stations, residual[rows], noise[rows])[: max(MOST // len(data.each), 1)]
+        found += [replace(patch, survey=f"{survey.name} {heading}".strip(), unit=survey.unit) for patch in own]
+    return found
+
+
+def _patches(solution: Solution, stations: Stations, residual: Host, noise: Host) -> list[Patch]:
     points, squares = np.c_[stations.x, stations.y], (residual / noise) ** 2
     distance, near = KDTree(points).query(points, min(NEIGHBOURS, len(points)))
     poor = np.flatnonzero((squares[near].mean(axis=1) > EXCESS**2) & (squares > 1))
@@ -71,7 +86,7 @@ def _pins(solution: Solution, stations: KDTree, reach: float) -> tuple[str, ...]
     beneath, pins = close(*np.meshgrid(grid.x, grid.y)), []
     for k, slot in enumerate(known.slots):
         values, lower, upper = (objective.margin.crop(part) for part in (maps[k], *objective.limits.room(maps, k)))
-        contact = known.contacts[k] if slot.part != "density" else None
+        contact = known.contacts[k] if slot.is_surface else None
         fixed = contact.fixed & (lower >= upper) if contact else np.zeros(grid.shape, bool)
         least, most = ("shallowest", "deepest") if contact else ("least", "greatest")
         states = {

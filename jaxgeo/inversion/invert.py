@@ -1,4 +1,4 @@
-"""Finding surfaces and densities from gravity."""
+"""Finding surfaces and the properties of rocks from surveys."""
 
 import dataclasses
 import os
@@ -12,42 +12,43 @@ from numpy.typing import ArrayLike
 from jaxgeo._arrays import Host, in_precision, rms, to_device
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import LOG, InputError, check_choice, check_positive, count, warn
-from jaxgeo.geometry.points import Stations, columns
-from jaxgeo.gravity.operator import check_survey
-from jaxgeo.gravity.sources import ANOMALIES
+from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion import cautions, diagnosis
-from jaxgeo.inversion.build import Data, Setup, build, users_functions
+from jaxgeo.inversion.build import Setup, build, users_functions
 from jaxgeo.inversion.checkpoints import Checkpoints
-from jaxgeo.inversion.descent import Iteration, Settings, residual
+from jaxgeo.inversion.data import SET_ASIDE, Surveys
+from jaxgeo.inversion.descent import Iteration, Settings
+from jaxgeo.inversion.fits import SurveyFit
 from jaxgeo.inversion.optimizers import slab
 from jaxgeo.inversion.optimizers.first_order import checked_optimizer
 from jaxgeo.inversion.optimizers.gauss_newton import Status
 from jaxgeo.inversion.optimizers.linear import evaluate
 from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.record import Record
-from jaxgeo.inversion.regionals.kinds import Regional, parts
+from jaxgeo.inversion.regionals.kinds import Regional
 from jaxgeo.inversion.result import Assessment, Inversion, assessed
+from jaxgeo.inversion.selection import with_trusted_surveys
 from jaxgeo.inversion.stage import solve_stage
 from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
 from jaxgeo.inversion.unknowns.constraints import Constraints, constraints, without_fixed_ground
 from jaxgeo.inversion.unknowns.kinds import starts, unknowns
+from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get
+from jaxgeo.surveys.gravity import GravitySurvey
+from jaxgeo.surveys.survey import Survey
 from jaxgeo.terms.observed import Observed
 
-MIN_STATIONS = 10
-LARGEST_ANOMALY = 5000.0  # mGal; observed gravity is near 980,000
-FIRST_NOISE = 0.02  # of the data's deviation: where the search for an unstated noise starts
-POOR_FIT = 1.5  # times the noise
 OUTLIER_INFLATION = 1.5
 MANY_MAPS = 4  # from which compiling takes minutes
 
 
 def invert(
     model: Model,
-    stations: Stations,
-    gravity: ArrayLike,
+    stations: Stations | None = None,
+    gravity: ArrayLike | None = None,
     *,
+    surveys: Sequence[Survey] = (),
     noise: ArrayLike | None = None,
     regional: Regional = None,
     trust: str = "auto",
@@ -61,16 +62,19 @@ def invert(
     checkpoint: str | os.PathLike[str] | None = None,
     precision: str = "double",
 ) -> Inversion:
-    """Find each `UnknownTop` and `UnknownDensity` in a model from gravity and picks, and score the result.
+    """Find the unknown surfaces and properties of a model from surveys and picks, and score the result.
 
     Parameters
     ----------
     model : Model
-        With unknowns in place of some of its tops, bases or densities.
-    stations : Stations
+        With unknowns in place of some of its tops, bases or properties.
+    stations : Stations, optional
         Where the gravity was measured.
-    gravity : array_like
-        The anomaly at each station, in mGal.
+    gravity : array_like, optional
+        The anomaly at each station, in mGal. With `noise`, `regional`, `robust`, `anomaly` and `tolerance` it makes
+        one `GravitySurvey`.
+    surveys : sequence of surveys, optional
+        Any number of `GravitySurvey`, `GradientSurvey`, `MagneticSurvey` and `TimeSurvey`, beside that or instead.
     noise : float or array_like, optional
         Its standard deviation in mGal, for all stations or for each. By default it is estimated.
     regional : regional or list of regionals, optional
@@ -78,7 +82,7 @@ def invert(
     trust : {"auto", "gravity", "picks"}, default "auto"
         "gravity" fits gravity and picks jointly, which assumes that the model explains all of the anomaly. "picks"
         lets the picks decide how much of each wavelength belongs to the surface. "auto" takes the joint fit unless
-        the picks contradict it.
+        the picks contradict it. Other surveys count as gravity does, and the picks may set some of them aside.
     data : sequence of Observed, optional
         Further data of any kind.
     robust : bool, default False
@@ -101,59 +105,59 @@ def invert(
     Returns
     -------
     Inversion
-        The `model`, its `blind_error`, the fit at each station, and the `posterior`.
+        The `model`, its `blind_error`, the fit to each of its `surveys`, and the `posterior`.
 
     Warns
     -----
     DataWarning
         Whenever the result is less than it seems, with the likely cause.
     """
-    check_choice("anomaly", anomaly, ANOMALIES)
-    check_choice("trust", trust, TRUSTS)
-    check_survey(model.grid, stations)
-    survey = _survey(stations, gravity, noise, anomaly, check_positive("tolerance", tolerance))
-    most = int(np.ceil(check_positive("max_iterations", max_iterations)))
+    if isinstance(stations, Survey | list | tuple):
+        raise InputError("give a list of surveys by name, as surveys=[...]")
+    if stations is not None and gravity is not None:
+        settings_of_gravity: dict[str, Any] = {"noise": noise, "regional": regional, "robust": robust}
+        own = GravitySurvey(stations, gravity, **settings_of_gravity, anomaly=anomaly, tolerance=tolerance)
+        surveys = [own, *surveys] if isinstance(surveys, Sequence) else surveys
+    elif stations is not None or gravity is not None:
+        raise InputError("stations and gravity go together; give both")
+    elif noise is not None or regional is not None or robust or anomaly != "bouguer":
+        raise InputError("noise, regional, robust and anomaly belong to a survey; give them to each of the surveys")
+    given = Surveys.of(surveys, model)
+    known = checked_inputs(model, given, trust, data, optimizer, max_iterations)
+    most = int(np.ceil(max_iterations))
     wanted = unknowns(model)
-    if noise is None and any(unknown.smoothing is not None for unknown in wanted.values()):
-        raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
-    if not isinstance(data, Sequence) or not all(isinstance(one, Observed) for one in data):
-        raise InputError(f"data must be a list of Observed, not {data!r}")
-    known = constraints(model)
-    by_slabs = isinstance(optimizer, str) and optimizer == "slab"
-    if by_slabs:
-        _check_slabs(known, robust, trust, data)
+    by_slabs = _is_slab(optimizer)
+    find_noise = any(survey.noise is None for survey in given.each)
+    robust = any(survey.robust for survey in given.each)
     stepper = None if by_slabs or optimizer is None else checked_optimizer(optimizer)
     stages = sorted({unknown.stage for unknown in wanted.values()})
-    values = starts({slot: one for slot, one in wanted.items() if one.stage > stages[0]}, "it waits for a later stage")
-    cautions.warn_of_buried_stations(known.model, stations)
+    values = _later_starts(wanted)
 
     with in_precision(precision), one_blas_thread():
-        inputs = model, survey, noise is None, regional, robust, optimizer, most, precision
-        additions = (trust, users_functions(known, data)) if checkpoint is not None else ()
-        settings = Settings(
-            noise is None, robust, stepper, most, Checkpoints.of(checkpoint, inputs, additions), progress
-        )
+        first, others = given.identity()
+        inputs = model, first, find_noise, given.each[0].regional, robust, optimizer, most, precision
+        additions = (trust, users_functions(known, data), *others) if checkpoint is not None else ()
+        checkpoints = Checkpoints.of(checkpoint, inputs, additions)
+        settings = Settings(find_noise, robust, stepper, most, checkpoints, progress, unit=given.each[0].unit)
 
         def run(setup: Setup) -> Solution:
             return as_joint(setup, slab.iterate(setup, settings)) if by_slabs else solve(setup, settings, trust)
 
         smoothings: dict[Slot, float] = {}
         assessments: dict[Slot, Assessment] = {}
-        beyond = np.zeros(len(stations))  # the field of the relief that earlier stages found outside the grid
+        beyond = np.zeros(given.observed.size)  # the field of the relief that earlier stages found outside the grid
         status = Status.CONVERGED
         for stage in stages:
             held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
-            remaining = dataclasses.replace(survey, observed=survey.observed - beyond)
+            remaining = dataclasses.replace(given, observed=given.observed - beyond)
             now = constraints(model, held) if held else known
             may_free = trust != "gravity" and not by_slabs and any(contact.held.any() for contact in now.contacts)
-            prepare = partial(
-                build, now, without_fixed_ground(model, held) if may_free else now, remaining, observed=data
-            )
+            prepare = partial(build, now, without_fixed_ground(model, held) if may_free else now, observed=data)
             patience = f"; with {count(len(now.slots), 'unknown map')} that may take minutes" * (
                 len(now.slots) >= MANY_MAPS
             )
             LOG.info("Preparing and compiling%s", patience)
-            solution, wavelength = solve_stage(now, remaining, parts(regional), prepare, run)
+            solution, wavelengths = with_trusted_surveys(remaining, partial(solve_stage, now, prepare, run))
             predicted, unexplained, outside = _fields(solution)
             beyond += outside
             found = solution.problem.template.model(solution.outcome.parameters._replace(maps=solution.maps))
@@ -163,56 +167,95 @@ def invert(
             cautions.warn_of_solution(solution)
             status = max(status, solution.status)
         outcome = solution.outcome
-        left = residual(outcome.objective, outcome.point)
+        left = residuals(outcome.objective.survey.regional, outcome.point.difference)[0] * outcome.noise
 
-    sigma = np.full(left.size, max(rms(left), tolerance)) if by_slabs and noise is None else outcome.noise
+    used = solution.setup.data
+    sigma = _final_noise(used, outcome.noise, left, by_slabs)
+    fields = {
+        "observed": given.observed,
+        "predicted": predicted,
+        "regional": given.observed - predicted - left,
+        "residual": left,
+        "unexplained": unexplained,
+        "outliers": outcome.inflation > OUTLIER_INFLATION,
+    }
+    fits = [SurveyFit.of(used, k, fields, sigma / outcome.inflation, wavelengths.get(k)) for k in range(len(used.each))]
     reason = _reason(status, most, by_slabs)
     if status != Status.CONVERGED:
         warn(f"the inversion did not converge: it {reason}")
     elif not outcome.has_settled:
         warn("the smoothing or the densities did not settle; the last values were used")
-    if rms(left / sigma) > POOR_FIT and not solution.problem.transfer:
-        advice = "check the noise, the densities, the limits and the regional"
-        warn(f"the residual is {rms(left / sigma):.1f} times the noise: {advice}")
+    cautions.warn_of_fits(solution, left / sigma)
     _check_bodies(found, wanted)
+    rows = used.blocks[0].rows
     return Inversion(
         model=found,
-        predicted=predicted,
-        regional=survey.observed - predicted - left,
-        residual=left,
+        surveys={fit.survey.name: fit for fit in fits},
+        **{name: values[rows] for name, values in fields.items() if name != "observed"},
         smoothing=next((smoothings[slot] for slot in wanted if slot in smoothings), 0.0),
-        noise=rms(sigma / outcome.inflation),
-        regional_wavelength=wavelength,
+        noise=rms((sigma / outcome.inflation)[rows]),
+        regional_wavelength=wavelengths.get(0),
         converged=status == Status.CONVERGED,
         reason=reason,
         history=settings.history,
         smoothings={(slot.name, slot.part): value for slot, value in smoothings.items()},
-        outliers=outcome.inflation > OUTLIER_INFLATION,
         diagnosis=diagnosis.patches(solution, left, sigma),
         posterior=Posterior(solution, settings.checkpoints, precision),
         problem=solution.problem,
-        unexplained=unexplained,
         assessments={(slot.name, slot.part): assessments[slot] for slot in wanted if slot in assessments},
         trust="picks" if solution.problem.transfer else "gravity",
-        record=Record(model, stations, survey.observed, robust),
+        record=Record(model, given.each[0].stations, given.observed[rows]),
     )
 
 
-def _survey(stations: Stations, gravity: ArrayLike, noise: ArrayLike | None, anomaly: str, tolerance: float) -> Data:
-    if len(stations) < MIN_STATIONS:
-        raise InputError(f"an inversion needs at least {MIN_STATIONS} stations, and there are {len(stations)}")
-    given = columns("stations", x=stations.x, gravity=gravity, noise=0 if noise is None else noise)
-    observed, sigma = given["gravity"], given["noise"]
-    if np.abs(observed).max() > LARGEST_ANOMALY:
-        raise InputError(f"gravity reaches {np.abs(observed).max():.6g}; it must be an anomaly, in mGal")
-    if noise is None:
-        sigma += max(FIRST_NOISE * observed.std(), tolerance)
-    elif sigma.min() <= 0:
-        raise InputError(f"noise must be positive, not {sigma.min():g}")
-    return Data(stations, observed, sigma, anomaly, tolerance)
+def checked_inputs(
+    model: Model, given: Surveys, trust: str, data: Sequence[Observed], optimizer: Any, max_iterations: int
+) -> Constraints:
+    """Refuse, or warn of, all that can be told without solving."""
+    check_choice("trust", trust, TRUSTS)
+    check_positive("max_iterations", max_iterations)
+    wanted = unknowns(model)
+    is_smoothing_stated = any(unknown.smoothing is not None for unknown in wanted.values())
+    if is_smoothing_stated and all(survey.noise is None for survey in given.each):
+        raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
+    if not isinstance(data, Sequence) or not all(isinstance(one, Observed) for one in data):
+        raise InputError(f"data must be a list of Observed, not {data!r}")
+    known = constraints(model)
+    if _is_slab(optimizer):
+        _check_slabs(known, given, trust, data)
+    _later_starts(wanted)
+    for survey in given.each:
+        if "elevation" in survey.coordinates:
+            cautions.warn_of_buried_stations(known.model, survey.stations)
+    return known
 
 
-def _check_slabs(known: Constraints, robust: bool, trust: str, data: Sequence[Observed]) -> None:
+def _is_slab(optimizer: Any) -> bool:
+    return isinstance(optimizer, str) and optimizer == "slab"
+
+
+def _later_starts(wanted: dict[Slot, Any]) -> dict[Slot, Any]:
+    first = min(unknown.stage for unknown in wanted.values())
+    return starts({slot: one for slot, one in wanted.items() if one.stage > first}, "it waits for a later stage")
+
+
+def _final_noise(data: Surveys, noise: Host, left: Host, by_slabs: bool) -> Host:
+    """Where the fit did not estimate an unstated noise, it is the residual."""
+    noise = noise.copy()
+    for block in data.blocks:
+        survey = data.each[block.survey]
+        is_set_aside = block.survey in data.distrusted
+        if survey.noise is None and (by_slabs or is_set_aside):
+            noise[block.rows] = max(rms(left[block.rows]), survey.tolerance)
+        elif is_set_aside:
+            noise[block.rows] /= SET_ASIDE
+    return noise
+
+
+def _check_slabs(known: Constraints, given: Surveys, trust: str, data: Sequence[Observed]) -> None:
+    if not given.is_gravity:
+        raise InputError("the slab iteration takes one survey of gravity; leave out the optimizer")
+    robust = given.each[0].robust
     tops = [contact.unknown for contact in known.contacts]
     if robust or data or any(top.norm != "quadratic" or top.terms or top.prior for top in tops):
         raise InputError("the slab iteration has no robust misfit and no prior; leave out robust, data, norm and terms")
@@ -221,7 +264,7 @@ def _check_slabs(known: Constraints, robust: bool, trust: str, data: Sequence[Ob
 
 
 def _fields(solution: Solution) -> tuple[Host, Host, Host]:
-    """In mGal: the field of the result, the unexplained gravity, and the field of the relief beyond the grid."""
+    """For all surveys: the field of the result, what is unexplained, and the field of the relief beyond the grid."""
     outcome = solution.outcome
     margin, parameters = outcome.objective.margin, outcome.parameters
 
@@ -247,4 +290,4 @@ def _reason(status: Status, most: int, by_slabs: bool) -> str:
 def _check_bodies(model: Model, wanted: dict[Slot, Any]) -> None:
     for body in model.bodies:
         if not (body.base > body.top).any() and any(slot.name == body.name for slot in wanted):
-            raise InputError(f"the data leave no thickness to {body.name!r}; check its density against its host's")
+            raise InputError(f"the data leave no thickness to {body.name!r}; check its properties against its host's")

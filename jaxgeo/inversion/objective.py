@@ -21,12 +21,12 @@ from jaxgeo.terms.smoothness import Smoothness
 
 @pytree
 class Objective(Term):
-    """The survey's misfit, plus each map's smoothness, plus `data_weight` times all other data.
+    """The surveys' misfit, plus each map's smoothness, plus `data_weight` times all other data.
 
     The three groups differ only in their say over mean depths and densities; see `calibration`.
     """
 
-    survey: Any  # a `GravityMisfit`, or None where only the data shape the maps
+    survey: Any  # a `SurveyMisfit`, or None where only the data shape the maps
     priors: tuple[Smoothness, ...]
     data: tuple[Any, ...]  # picks, equations, and a user's data and priors
     data_weight: Array  # 1, or 0 for the surface that gravity alone would give

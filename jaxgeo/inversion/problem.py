@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxgeo._arrays import Array, pytree, static
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, check_choice
 from jaxgeo.inversion.objective import Objective, tied
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.transfer.gridding import Transfer
@@ -18,7 +18,7 @@ from jaxgeo.model.parameters import Parameters, Template
 class Problem:
     """A model with unknowns, and its terms, limits and weights. `invert` makes one, and `fit` solves it.
 
-    Without a `transfer`, gravity and the other data are fitted jointly. With one, the objective gives the apparent
+    Without a `transfer`, the surveys and the other data are fitted jointly. With one, the objective gives the apparent
     surfaces, and the transfer turns those into the result.
     """
 
@@ -30,18 +30,26 @@ class Problem:
     pick_counts: tuple[int, ...] = static()  # of each unknown surface
 
     def replace(
-        self, *, gravity: Any = None, picks: dict[str, Any] | None = None, noise: Any = None, smoothing: Any = None
+        self,
+        *,
+        gravity: Any = None,
+        surveys: dict[str, Any] | None = None,
+        picks: dict[str, Any] | None = None,
+        noise: Any = None,
+        smoothing: Any = None,
     ) -> "Problem":
         """A copy with other data or weights. It works under `jit`, `vmap` and `grad`.
 
         Parameters
         ----------
         gravity : array_like, optional
-            The anomaly at each station, in mGal.
+            The anomaly at each station, in mGal, if there is one survey.
+        surveys : dict, optional
+            By a survey's name, its values in its own unit. Gradients are an array `[components, stations]`.
         picks : dict, optional
             By layer, the depth in metres at each pick that the inversion kept. A body's base is named "NAME base".
         noise : float, optional
-            The RMS noise in mGal. The stations keep their relative weights.
+            The RMS noise in mGal. The stations keep their relative weights, and so do several surveys.
         smoothing : float or array_like, optional
             The weight of roughness in 1/m², for all unknown maps or for each.
 
@@ -53,8 +61,15 @@ class Problem:
         survey = objective.survey
         if gravity is not None:
             if jnp.shape(gravity) != survey.observed.shape:
-                raise InputError(f"gravity needs a value for each of the {survey.observed.size:,} stations")
+                advice = "; give the values of several surveys by name, as surveys" * (len(survey.names) > 1)
+                raise InputError(f"gravity needs a value for each of the {survey.observed.size:,} stations{advice}")
             objective = objective.with_survey(observed=jnp.asarray(gravity, survey.observed.dtype))
+        for name, values in (surveys or {}).items():
+            check_choice("a survey's name", name, survey.names)
+            rows = survey.rows(survey.names.index(name))
+            if jnp.size(values) != rows.stop - rows.start:
+                raise InputError(f"the survey {name!r} has {rows.stop - rows.start:,} values, not {jnp.size(values):,}")
+            objective = objective.with_survey(observed=objective.survey.observed.at[rows].set(jnp.ravel(values)))
         if noise is not None:
             if jnp.shape(noise):
                 raise InputError("noise must be one number; the stations keep their relative weights")

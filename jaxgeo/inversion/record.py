@@ -15,12 +15,9 @@ class Record:
     """What was inverted. The fields that have defaults are filled by a project's run."""
 
     model: Model  # with its unknowns
-    stations: Stations
-    observed: Host
-    robust: bool
+    stations: Stations  # of the first survey
+    observed: Host  # its first component
     crs: str = ""
-    names: Host | None = None  # of the stations
-    as_given: dict[str, Host] = field(default_factory=dict)  # their file's own coordinates, if not the map's
     realizations: xr.Dataset | None = None
     title: str = "a script's model"
     attributes: dict[str, str] = field(default_factory=dict)  # for the maps: the `project` and its `changes`

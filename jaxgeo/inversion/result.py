@@ -1,6 +1,6 @@
 """What an inversion found, and how far to trust it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from jaxgeo._display import Displayed, draw_map
 from jaxgeo.inversion import views
 from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.diagnosis import Patch
+from jaxgeo.inversion.fits import SurveyFit
 from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.record import Record
@@ -73,10 +74,15 @@ class Assessment:
 class Inversion(Displayed):
     """What `invert` found. At each station, observed = predicted + regional + residual.
 
+    Those arrays, the noise and the outliers are of the first gravity survey, in mGal. If there is none, they are of the
+    first survey's first component, in its own unit. `surveys` has them all.
+
     Attributes
     ----------
     model : Model
         With the values found in place of the unknowns.
+    surveys : dict
+        A `SurveyFit` for each survey, by its name.
     predicted : ndarray
         The field of `model` in mGal, as `forward` gives it.
     regional : ndarray
@@ -88,7 +94,7 @@ class Inversion(Displayed):
     trust : str
         "gravity" if the result is a joint fit, and "picks" if the picks chose gains.
     assessments : dict
-        An `Assessment` of every unknown map, by its unit's name and "top", "base" or "density".
+        An `Assessment` of every unknown map, by its unit's name and "top", "base" or a property such as "density".
     smoothing : float
         The weight of the first unknown map's roughness, in 1/m².
     smoothings : dict
@@ -130,6 +136,7 @@ class Inversion(Displayed):
     assessments: dict[tuple[str, str], Assessment] = field(repr=False)
     trust: str
     record: Record
+    surveys: dict[str, SurveyFit] = field(repr=False)
 
     @property
     def blind_error(self) -> float | None:
@@ -141,8 +148,8 @@ class Inversion(Displayed):
         return views.as_maps(self)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The table of `stations.csv`: each station's place, and its observed and fitted fields in mGal."""
-        return views.as_table(self)
+        """The table of the first survey: each station's place, and its observed and fitted fields."""
+        return next(iter(self.surveys.values())).to_dataframe()
 
     @property
     def _main_map(self) -> xr.DataArray:
@@ -158,7 +165,8 @@ class Inversion(Displayed):
 
 def assessed(solution: Solution) -> dict[Slot, Assessment]:
     """The assessment of each of the stage's maps."""
-    known, stations = solution.setup.known, solution.setup.data.stations
+    known = solution.setup.known
+    data = solution.setup.data
     grid = known.model.grid
     nodes = np.stack(grid.nodes(), axis=-1)
     found = {}
@@ -171,9 +179,14 @@ def assessed(solution: Solution) -> dict[Slot, Assessment]:
             if solution.problem.transfer:
                 deviations = np.sqrt(regression.covariance.diagonal())
                 gains = Gains(evidence.bands.wavelengths, regression.coefficients[:-PLANE], deviations[:-PLANE])
+        blind = blind and replace(blind, source="gravity" if data.is_gravity else "geophysics")
         is_idle = gains is not None and blind is not None and not blind.gravity_helps
         depth = solution.maps[k] if contact else np.zeros(grid.shape)
         picks = contact.picks if contact else None
-        constrained = constraint_map(nodes, depth, None if is_idle else stations, picks, max(grid.dx, grid.dy))
+        cell = max(grid.dx, grid.dy)
+        constrained = constraint_map(nodes, depth, None, picks, cell)
+        for survey in () if is_idle else data.trusted:
+            reach = depth if "elevation" in survey.coordinates else np.zeros(grid.shape)
+            constrained = np.maximum(constrained, constraint_map(nodes, reach, survey.stations, None, cell))
         found[slot] = Assessment(blind, gains, scatter, np.maximum(constrained, contact.held if contact else 0))
     return found

@@ -1,50 +1,82 @@
-"""One stage of an inversion, with the choices that a smooth regional leaves open."""
+"""One stage of an inversion, with the choices that smooth regionals leave open."""
 
 import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxgeo.inversion.build import Data, Setup
+from jaxgeo._arrays import Host
+from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.linear import evaluate
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.inversion.regionals import wavelength as regional_wavelength
-from jaxgeo.inversion.regionals.kinds import Part, PolynomialRegional, SmoothRegional
+from jaxgeo.inversion.regionals.kinds import Part, PolynomialRegional, SmoothRegional, parts
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.inversion.unknowns.constraints import Constraints
-from jaxgeo.terms.regional import RegionalFit
+from jaxgeo.terms.regional import Regionals
+
+WORTH_REPEATING = 2.0  # the factor by which the picks must lengthen a wavelength for the stage to be solved again
+
+
+class Stage(NamedTuple):
+    solution: Solution
+    wavelengths: dict[int, float]  # of the smooth regional of each survey that has one
 
 
 def solve_stage(
     known: Constraints,
-    data: Data,
-    regional: list[Part],
-    prepare: Callable[[RegionalFit], Setup],
+    prepare: Callable[[Surveys, Regionals], Setup],
     solve: Callable[[Setup], Solution],
-) -> tuple[Solution, float | None]:
-    """The solution, and the wavelength of the smooth regional if there is one."""
-    grid, stations = known.model.grid, data.stations
-    smooth = next((part for part in regional if isinstance(part, SmoothRegional)), None)
-    if smooth is None:
-        return solve(prepare(bases.fit(regional, grid, stations, data.noise))), None
-    if smooth.wavelength is not None:
-        regional_wavelength.check_wavelength(smooth.wavelength, stations)
-    levelled = prepare(bases.fit([PolynomialRegional(0)], grid, stations, data.noise))
+    data: Surveys,
+) -> Stage:
+    """Each survey's wavelength is chosen from its own last component."""
+    given = [parts(survey.regional) for survey in data.each]
+    smooth = {k: part for k, own in enumerate(given) for part in own if isinstance(part, SmoothRegional)}
+    if not smooth:
+        return Stage(solve(prepare(data, _fitted(known, data, given))), {})
+    for k, part in smooth.items():
+        if part.wavelength is not None:
+            regional_wavelength.check_wavelength(part.wavelength, data.each[k].stations)
+    levels: list[list[Part]] = [[PolynomialRegional(0)] if k in smooth else own for k, own in enumerate(given)]
+    levelled = prepare(data, _fitted(known, data, levels))
     problem = levelled.problem
 
-    def solved(wavelength: float) -> tuple[Solution, float]:
-        parts = [SmoothRegional(wavelength) if part is smooth else part for part in regional]
-        fit = bases.fit(parts, grid, stations, data.noise, any(c.fixed.any() for c in known.contacts))
-        changed = dataclasses.replace(problem, objective=problem.objective.with_survey(regional=fit))
-        return solve(dataclasses.replace(levelled, problem=changed)), wavelength
+    def solved(wavelengths: dict[int, float]) -> Stage:
+        chosen = [
+            [SmoothRegional(wavelengths[k]) if isinstance(part, SmoothRegional) else part for part in own]
+            for k, own in enumerate(given)
+        ]
+        objective = problem.objective.with_survey(regional=_fitted(known, data, chosen))
+        changed = dataclasses.replace(levelled, problem=dataclasses.replace(problem, objective=objective))
+        return Stage(solve(changed), wavelengths)
+
+    def validated(method: Callable[..., float | None], k: int, difference: Host) -> float | None:
+        rows = data.own(k)[-1].rows
+        return method(known, data.each[k].stations, difference[rows], data.noise[rows])
 
     difference = np.asarray(evaluate(problem.objective, problem.start).difference) * data.noise
-    chosen = smooth.wavelength or regional_wavelength.over_fixed_ground(known, stations, difference, data.noise)
-    if chosen:
-        return solved(chosen)
-    first, shortest = solved(regional_wavelength.resolved(known, stations))
-    if first.problem.transfer:
-        return first, shortest  # the gains already weigh the long wavelengths
-    difference = np.asarray(first.outcome.point.difference) * first.outcome.noise
-    longer = regional_wavelength.at_wells(known, stations, difference, data.noise)
-    return solved(longer) if longer and longer > 2 * shortest else (first, shortest)
+    wavelengths = {}
+    open_to_picks = []
+    for k, part in smooth.items():
+        wavelength = part.wavelength or validated(regional_wavelength.over_fixed_ground, k, difference)
+        wavelengths[k] = wavelength or regional_wavelength.resolved(known, data.each[k].stations)
+        open_to_picks += [] if wavelength else [k]
+    first = solved(wavelengths)
+    if first.solution.problem.transfer:
+        return first  # the gains already weigh the long wavelengths
+    outcome = first.solution.outcome
+    difference = np.asarray(outcome.point.difference) * outcome.noise
+    at_wells = {k: validated(regional_wavelength.at_wells, k, difference) or 0.0 for k in open_to_picks}
+    longer = {k: length for k, length in at_wells.items() if length > WORTH_REPEATING * wavelengths[k]}
+    return solved(wavelengths | longer) if longer else first
+
+
+def _fitted(known: Constraints, data: Surveys, regionals: list[list[Part]]) -> Regionals:
+    is_tapered = any(contact.fixed.any() for contact in known.contacts)
+    fits = []
+    for block in data.blocks:
+        stations = data.each[block.survey].stations
+        fits.append(bases.fit(regionals[block.survey], known.model.grid, stations, data.noise[block.rows], is_tapered))
+    return Regionals.of(fits)

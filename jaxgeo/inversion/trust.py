@@ -8,6 +8,8 @@ obey that, and thousands of stations then outvote the wells. So where there are 
    predict hidden picks clearly better.
 3. Otherwise the result is the picks, gridded with the scaled bands as their guide. The gravity that this leaves
    unexplained never acts on the surface again: the feedback is cut, as in Plummer (2015).
+
+Surveys of every other kind are treated alike, and several give one apparent surface between them; see `selection`.
 """
 
 import dataclasses
@@ -75,14 +77,15 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
     if trust == "gravity" or not judges:
         return _joint_alone(setup, settings, judges, relief)
 
-    LOG.info("Fitting the gravity alone")
-    tuner = Tuner(setup, settings.find_noise, apparent=True)
+    measured = "gravity" if setup.data.is_gravity else "surveys"
+    LOG.info("Fitting the %s alone", measured)
+    tuner = Tuner(setup, apparent=True)
     first = _first(setup, tuner, _apparent_objective(setup))
     apparent = Descent(setup, settings, first, tuner).run(lambda *_: bool(tuner.state["settled"]))
     learnt = {}
     if trust == "auto":
         learnt = _regressions(judges, apparent, {})
-        LOG.info("Fitting the gravity and the picks together")
+        LOG.info("Fitting the %s and the picks together", measured)
         if joint := _joint_if_agreed(setup, settings, apparent, learnt):
             return joint
         LOG.info("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
@@ -103,7 +106,7 @@ def as_joint(setup: Setup, outcome: Outcome) -> Solution:
 
 def _first(setup: Setup, tuner: Tuner, objective: Objective) -> Outcome:
     problem = setup.problem
-    inflation = np.ones(len(setup.data.stations))
+    inflation = np.ones(setup.data.observed.size)
     return Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
 
 
@@ -128,7 +131,7 @@ def _regressions(
 def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], relief: Host) -> Solution:
     """With no apparent surface, the slab's relief stands in for it when the picks' scatter and sign are judged."""
     learnt = {k: (one, one.regression(one.reference + relief[k])) for k, one in judges.items()}
-    tuner = Tuner(setup, settings.find_noise, apparent=False)
+    tuner = Tuner(setup, apparent=False)
     first = _first(setup, tuner, _with_scatter(setup.problem.objective, learnt))
     tuned = Descent(setup, settings, first, tuner).run()
     picked = _with_enough_picks(learnt)
@@ -147,7 +150,8 @@ def _joint_if_agreed(
     picks = max(sum(setup.problem.pick_counts), 1)
     picked = _with_enough_picks(learnt)
 
-    bearable = max(rms(residual(apparent.objective, apparent.point)), rms(apparent.noise / apparent.inflation))
+    noise = apparent.noise / apparent.inflation * setup.data.exchange
+    bearable = max(rms(residual(apparent.objective, apparent.point)), rms(noise))
 
     def is_hopeless(outcome: Outcome, iterations: int) -> bool:
         if iterations >= FIRST_LOOK and all(step.misfit > RUINED * bearable for step in settings.history[-FIRST_LOOK:]):
@@ -156,7 +160,7 @@ def _joint_if_agreed(
         return bool(picked and is_due) and scoring.chi_square(outcome) > HOPELESS * picks
 
     first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
-    tuned = Descent(setup, settings, first, Tuner(setup, settings.find_noise, apparent=False)).run(is_hopeless)
+    tuned = Descent(setup, settings, first, Tuner(setup, apparent=False)).run(is_hopeless)
     if tuned.status == Status.STALLED:
         return None
     has_fixed_ground = any(evidence.contact.held.any() for evidence, _ in learnt.values())
@@ -253,5 +257,6 @@ def _surfaces(outcome: Outcome) -> Host:
 
 
 def _anomaly(setup: Setup) -> Host:
-    stations = setup.data.stations
-    return spreading(setup.known.model.grid, stations.x, stations.y)(setup.data.observed)
+    """A map of the first trusted survey's last component, which is the vertical one of gradients."""
+    survey = setup.data.trusted[0]
+    return spreading(setup.known.model.grid, survey.stations.x, survey.stations.y)(survey.observed[-1])

@@ -1,9 +1,8 @@
-"""An inversion as maps, as a table of stations, and as a few lines to read."""
+"""An inversion as maps, and as a few lines to read."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from jaxgeo._arrays import rms
@@ -12,6 +11,7 @@ from jaxgeo.errors import count
 from jaxgeo.geometry.crs import with_system
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.dataset import as_dataset
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.solvers.ensembles import bands
 
 if TYPE_CHECKING:
@@ -29,32 +29,29 @@ def as_maps(result: "Inversion") -> xr.Dataset:
     return with_system(maps.assign_attrs(record.attributes, smoothing=result.smoothing), record.crs)
 
 
-def as_table(result: "Inversion") -> pd.DataFrame:
-    record = result.record
-    columns = {} if record.names is None else {"station": record.names}
-    columns |= {name: getattr(record.stations, name) for name in ("x", "y", "elevation")}
-    columns["observed"] = record.observed
-    columns |= {name: getattr(result, name) for name in ("predicted", "regional", "residual", "unexplained")}
-    if record.robust:
-        columns["outlier"] = result.outliers.astype(int)
-    return pd.DataFrame(columns | record.as_given)
+def is_gravity(result: "Inversion") -> bool:
+    """Whether it had one survey, of gravity."""
+    return [fit.survey.kind for fit in result.surveys.values()] == ["gravity"]
 
 
 def facts(result: "Inversion") -> dict[str, str]:
     found = {
         "grid": str(result.model.grid),
         "stopped": f"after {count(len(result.history), 'iteration')}; {result.reason}",
-        "residual": f"{rms(result.residual):.3g} mGal RMS at {count(result.residual.size, 'station')}",
-        "noise": f"{result.noise:.3g} mGal",
-        "trust": result.trust,
     }
+    if is_gravity(result):
+        found["residual"] = f"{rms(result.residual):.3g} mGal RMS at {count(result.residual.size, 'station')}"
+        found["noise"] = f"{result.noise:.3g} mGal"
+    else:
+        found |= {name: str(fit) for name, fit in result.surveys.items()}
+    found["trust"] = result.trust
     maps = as_dataset(result.model)
     for slot in unknowns(result.record.model):
-        text = span(maps[f"{slot.name}_{slot.part}"], "kg/m³" if slot.part == "density" else "m")
+        text = span(maps[f"{slot.name}_{slot.part}"], "m" if slot.is_surface else PROPERTIES[slot.part].unit)
         assessment = result.assessments.get(slot)
-        if assessment and slot.part != "density":
+        if assessment and slot.is_surface:
             text += f"; blind error {assessment.blind.error:.4g} m" if assessment.blind else "; not checked by picks"
         found[f"{slot.name} {slot.part}"] = text
-    if result.outliers.any():
+    if is_gravity(result) and result.outliers.any():
         found["outliers"] = f"{np.count_nonzero(result.outliers):,} set aside"
     return found

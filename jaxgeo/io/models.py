@@ -14,7 +14,20 @@ from jaxgeo.model.layers import Model
 
 
 def write_model(path: PathLike, model: Model) -> None:
-    """Each layer's and body's top, thickness and density, as `jaxgeo invert` writes them."""
+    """Write a model as one netCDF file, as `jaxgeo invert` does.
+
+    Parameters
+    ----------
+    path : str or path
+    model : Model
+        The file gets the top, the thickness and each property of every layer and body.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.write_model("model.nc", model)
+    """
     with replacing(Path(path)) as (draft,):
         netcdf.save(draft, as_dataset(checked(model)), "m")
 
@@ -25,7 +38,25 @@ def is_model(path: Path) -> bool:
 
 
 def read_model(path: PathLike) -> Model:
-    """The model in a `model.nc`, ready for `forward`, or for `invert` once a part is replaced by an unknown."""
+    """Read the model in a `model.nc`.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Model
+        It is ready for `forward`, or for `invert` once a part is replaced by an unknown.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.write_model("model.nc", model)
+    >>> jg.read_model("model.nc").names
+    ['fill', 'rock']
+    """
     with blamed(path := existing(path), "a model"), netcdf.opened(path) as file:
         if "jaxgeo_model_format" not in file.attrs:
             raise InputError("it is netCDF, but no jaxgeo model")

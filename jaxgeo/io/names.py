@@ -4,6 +4,7 @@ A heading is reduced to its words, so that `POINT_X`, `PointX` and `point x` are
 for those words from the surest to the least sure, and a table's best column is the one that matches the earliest.
 """
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -137,6 +138,25 @@ OBSERVED = Meaning(
     (_has(r"observed|obs|gobs|obsg\w*|absolute|abs"), _has("gravity|grav|g|gz")),
     f"{_NO_ANOMALY}|{_has('anomaly|calc|theo|theor|reading')}",
 )
+_NO_DATUM = f"{_NO_ANOMALY}|{_has('noise|regional|unexplained|outlier|igrf|diurnal')}"
+MAGNETIC = Meaning(
+    "magnetic",
+    (*map(_only, ("magnetic", "observed")), _has("anomaly|anom|tfa|rmi"), _has("magnetics?|mag|tmi|total field")),
+    f"{_NO_DATUM}|{_has('gravity|grav|bouguer|free air')}",
+)
+# The tensor's axes may also be named east, north and down.
+_AXES = {"x": "[xe]", "y": "[yn]", "z": "[zd]"}
+_PAIRS = {
+    f"g{one}{other}": _has(f"[gtw]? ({_AXES[one]}{_AXES[other]}|{_AXES[other]}{_AXES[one]})")
+    for one, other in itertools.combinations_with_replacement("xyz", 2)
+}
+GRADIENTS = {name: Meaning(name, (_only(name), pattern), _NO_DATUM) for name, pattern in _PAIRS.items()}
+GRADIENT_STDS = {
+    name: Meaning(f"std of {name}", (f"(?=.*{_has('std|sd|sigma|noise|uncertainty')}).*{pattern}",))
+    for name, pattern in _PAIRS.items()
+}
+REFLECTION_TIME = Meaning("twt", (_has("twt|twtt|two way"), _only("observed"), _has("owt|times?")), _has(_ABOUT))
+ONE_WAY = Meaning("owt", (_has("owt|one way"),))
 WATER_DEPTH = Meaning("water depth", (_has("water depth|bathymetry|bathy|sea depth"),), _has(_ABOUT))
 STD = Meaning(
     "std", tuple(map(_only, ("std", "sigma", "sd", "st dev|std dev|standard deviation", "uncertainty", "noise")))

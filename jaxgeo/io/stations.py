@@ -19,7 +19,7 @@ from jaxgeo.io.tables import read_table
 
 _ABSOLUTE_GRAVITY = 9e5  # mGal: the Earth's whole field is above it, and no anomaly is
 _CHOOSE_ELEVATION = (
-    "name their column, or give one number for all, with --elevation or with elevation = ... in [gravity]"
+    "name their column, or give one number for all, with --elevation or with elevation = ... in [gravity] or [[survey]]"
 )
 
 

@@ -1,5 +1,6 @@
 """Units as they appear in column headings, comments and the attributes of files."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,6 +34,15 @@ GRAVITY = (
     | _spelt(1e-4, "nm/s2 nms-2")
     | _spelt(1e5, "m/s2 ms-2")
 )
+# And for Eötvös, nT, seconds, SI, A/m and m/s.
+GRADIENT = (
+    _spelt(1.0, "e eo eö eu eotvos eötvös") | _spelt(1e4, "mgal/m") | _spelt(10.0, "mgal/km") | _spelt(1e9, "s-2 1/s2")
+)
+MAGNETIC = _spelt(1.0, "nt нтл nanotesla nanoteslas gamma gammas") | _spelt(1e3, "ut μt") | _spelt(1e-3, "pt")
+TIME = _spelt(1.0, "s sec second seconds") | _spelt(1e-3, "ms msec millisecond milliseconds")
+SUSCEPTIBILITY = _spelt(1.0, "si 1") | _spelt(4 * math.pi, "cgs emu")
+MAGNETIZATION = _spelt(1.0, "a/m am-1") | _spelt(1e-3, "ma/m")
+VELOCITY = _spelt(1.0, "m/s ms-1") | _spelt(1e3, "km/s kms-1") | _spelt(FOOT, "ft/s fts-1")
 _OTHERS = ("ms", "msec", "deg", "degree", "degrees", "°")
 
 # A datum or a direction that is written onto a unit of length, as in "ftss", "masl" or "mE".

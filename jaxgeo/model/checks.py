@@ -5,16 +5,23 @@ import itertools
 import re
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, warn
+from jaxgeo.geometry.directions import check_direction
 from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
 from jaxgeo.model.density import DepthLaw, as_law
-from jaxgeo.model.layers import CROSSING, Body, Layer, Model
+from jaxgeo.model.layers import CROSSING, Body, Layer, Model, Slot
+from jaxgeo.model.properties import Remanence, stated
 
 _UPWARD = {"elevation", "elev", "height", "upward", "altitude"}
+_TOUCHING = 1e-3  # metres by which surfaces may cross and only count as touching
+_LIGHTEST_ROCK = 25.0  # kg/m³; a smaller density is in g/cm³
+_SLOWEST_WAVE = 20.0  # m/s; a smaller velocity is in km/s
+_SUSCEPTIBILITIES = -1e-3, 20.0  # SI: from beyond the most diamagnetic rock to beyond massive magnetite
 
 
 def direction(name: str) -> str | None:
@@ -27,6 +34,15 @@ def depths(grid: Grid, values: Any, name: str, blanks: float | None = None) -> H
     """Depths at the nodes. An xarray grid named as an elevation is negated."""
     upward = isinstance(values, xr.DataArray) and direction(str(values.name)) == "up"
     return filled(grid, -values if upward else values, name, blanks)
+
+
+def on_grid(model: Model) -> Model:
+    """With its xarray grids as plain arrays. Nothing is checked, so the rest may be traced."""
+
+    def plain(leaf: Any) -> Any:
+        return depths(model.grid, leaf, "a map", np.nan) if isinstance(leaf, xr.DataArray) else leaf
+
+    return jax.tree.map(plain, model)
 
 
 def filled(grid: Grid, values: Any, name: str, blanks: float | None = None) -> Host:
@@ -69,18 +85,18 @@ def checked(model: Model) -> Model:
             _report_crossing(grid, upper, lower)
     tops = dataclasses.replace(model, layers=layers, crossing=model.crossing or "erosion").tops(np)
     for k, (layer, top, base) in enumerate(zip(model.layers, tops, [*tops[1:], np.inf], strict=True)):
-        density = density_of(grid, without_blanks(grid, layer, absent=base <= top))
-        layers[k] = dataclasses.replace(layer, top=top, density=density)
+        mended = without_blanks(grid, layer, absent=base <= top)
+        layers[k] = dataclasses.replace(with_checked_properties(grid, mended), top=top)
     bodies = tuple(_body(grid, body, tops[0]) for body in model.bodies)
     for one, other in itertools.combinations(bodies, 2):
-        overlap = np.minimum(one.base, other.base) > np.maximum(one.top, other.top) + 1e-3
+        overlap = np.minimum(one.base, other.base) > np.maximum(one.top, other.top) + _TOUCHING
         if overlap.any():
             raise InputError(f"the bodies {one.name!r} and {other.name!r} overlap{where(grid, overlap)}")
     return dataclasses.replace(model, layers=tuple(layers), bodies=bodies)
 
 
 def _report_crossing(grid: Grid, upper: Layer, lower: Layer) -> None:
-    crossing = lower.top < upper.top - 1e-3
+    crossing = lower.top < upper.top - _TOUCHING
     if crossing.all():
         raise InputError(
             f"the top of {lower.name!r} lies above the top of {upper.name!r} everywhere; "
@@ -102,46 +118,70 @@ def _body(grid: Grid, body: Body, ground: Host) -> Body:
     )
     if not (base > np.maximum(top, ground)).any():
         raise InputError(f"the body {body.name!r} has no thickness anywhere; its base must lie below its top")
-    blank, middle = np.isnan(top + base), nearest_filled((top + base) / 2)
-    tapered = Body(body.name, np.where(blank, middle, top), np.where(blank, middle, base), None)
-    density = density_of(grid, without_blanks(grid, body, absent=~(base > top)))
-    return Body(body.name, *tapered.extent(ground, np), density)
+    blank = np.isnan(top + base)
+    middle = nearest_filled((top + base) / 2)
+    tapered = Body(body.name, np.where(blank, middle, top), np.where(blank, middle, base))
+    top_and_base = dict(zip(("top", "base"), tapered.extent(ground, np), strict=True))
+    mended = without_blanks(grid, body, absent=~(base > top))
+    return dataclasses.replace(with_checked_properties(grid, mended), **top_and_base)
 
 
 def without_blanks(grid: Grid, unit: Any, absent: Host | bool) -> Any:
-    """A density map may be blank where its layer or body is absent. There it takes the nearest value."""
+    """A map of a property may be blank where its layer or body is absent. There it takes the nearest value."""
 
-    def mended(density: Any) -> Host:
-        values = grid.take(density, f"the density of {unit.name!r}")
+    def mended(given: Any, part: str) -> Any:
+        if isinstance(given, DepthLaw):
+            if not np.iterable(given.value):
+                return given
+            return DepthLaw(given.depth, tuple(mended(value, part) for value in given.value))
+        values = grid.take(given, str(Slot(unit.name, part)))
         blank = np.isnan(values)
         return np.where(absent, nearest_filled(values), values) if blank.any() and not blank.all() else values
 
-    if not isinstance(unit.density, DepthLaw):
-        return dataclasses.replace(unit, density=mended(unit.density))
-    if not np.iterable(unit.density.value):
-        return unit
-    return dataclasses.replace(unit, density=DepthLaw(unit.density.depth, tuple(map(mended, unit.density.value))))
+    changes = {part: mended(given, part) for part, given in stated(unit).items()}
+    if isinstance(unit.remanence, Remanence):
+        intensity = mended(unit.remanence.intensity, "remanence")
+        changes["remanence"] = dataclasses.replace(unit.remanence, intensity=intensity)
+    return dataclasses.replace(unit, **changes)
 
 
-def density_of(grid: Grid, unit: Layer | Body) -> Any:
-    density = _density(grid, unit.density, f"the density of {unit.name!r}")
-    largest = max(value.max() for value in as_law(density).value)
-    if 0 < largest < 25:
-        raise InputError(
-            f"the density of {unit.name!r} is {largest:g}, which looks like g/cm³; "
-            f"give it in kg/m³, as {1000 * largest:g}"
-        )
-    return density
+def with_checked_properties(grid: Grid, unit: Any) -> Any:
+    """The layer or body with its properties on the grid, or an error that says why not."""
+    changes = {part: checked_property(grid, Slot(unit.name, part), given) for part, given in stated(unit).items()}
+    if unit.remanence is not None:
+        changes["remanence"] = _remanence(grid, unit.remanence, str(Slot(unit.name, "remanence")))
+    return dataclasses.replace(unit, **changes)
 
 
-def _density(grid: Grid, density: Any, name: str) -> Any:
-    if not isinstance(density, DepthLaw):
-        density = filled(grid, density, name)
-        if density.min() < 0:
-            raise InputError(f"{name} is negative ({density.min():g}); give the rock's own density, not a contrast")
-        return density
+def checked_property(grid: Grid, slot: Slot, given: Any) -> Any:
+    """A number, a map or a law on the grid. Values that suggest a wrong unit are refused."""
+    found = _law(grid, given, str(slot)) if isinstance(given, DepthLaw) else filled(grid, given, str(slot))
+    least = min(value.min() for value in as_law(found).value)
+    most = max(value.max() for value in as_law(found).value)
+    if slot.part == "density" and least < 0:
+        raise InputError(f"{slot} is negative ({least:g}); give the rock's own density, not a contrast")
+    if slot.part == "density" and 0 < most < _LIGHTEST_ROCK:
+        raise InputError(f"{slot} is {most:g}, which looks like g/cm³; give it in kg/m³, as {1000 * most:g}")
+    if slot.part == "velocity" and least < _SLOWEST_WAVE:
+        raise InputError(f"{slot} is {least:g}{', which looks like km/s' * bool(least > 0)}; give it in m/s")
+    if slot.part == "susceptibility" and least < _SUSCEPTIBILITIES[0]:
+        raise InputError(f"{slot} is {least:g}; give the rock's own in SI, and reversed magnetization as a remanence")
+    if slot.part == "susceptibility" and most > _SUSCEPTIBILITIES[1]:
+        raise InputError(f"{slot} is {most:g}, more than any rock has; give it in SI, such as 0.02")
+    return found
+
+
+def _remanence(grid: Grid, given: Any, name: str) -> Remanence:
+    if not isinstance(given, Remanence):
+        raise InputError(f"{name} must be a Remanence, not {given!r}")
+    check_direction(given.inclination, given.declination, name)
+    return dataclasses.replace(given, intensity=filled(grid, given.intensity, name))
+
+
+def _law(grid: Grid, law: DepthLaw, name: str) -> DepthLaw:
     try:
-        knots, values = tuple(density.depth), tuple(density.value)
+        knots = tuple(law.depth)
+        values = tuple(law.value)
     except TypeError:
         raise InputError(f"{name}: a law needs a list of depths and a list of values") from None
     if len(knots) != len(values) or not knots:
@@ -149,4 +189,4 @@ def _density(grid: Grid, density: Any, name: str) -> Any:
     knots = tuple(depths(grid, knot, f"a depth in {name}") for knot in knots)
     if any((deeper <= shallower).any() for shallower, deeper in itertools.pairwise(knots)):
         raise InputError(f"the depths in {name} must increase")
-    return DepthLaw(knots, tuple(_density(grid, value, name) for value in values))
+    return DepthLaw(knots, tuple(filled(grid, value, name) for value in values))

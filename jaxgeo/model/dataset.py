@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.model.density import DepthLaw, mean_density
 from jaxgeo.model.layers import Body, Layer, Model
+from jaxgeo.model.properties import PROPERTIES, Remanence, stated
 from jaxgeo.model.views import maps
 
 MODEL_FORMAT = 1
@@ -16,22 +18,19 @@ MODEL_FORMAT = 1
 
 def as_dataset(model: Model) -> xr.Dataset:
     """A depth law is stored whole, beside its mean."""
-    grid, variables, thickness = model.grid, {}, maps(model).thickness
+    grid = model.grid
+    thickness = maps(model).thickness
+    variables = {}
     for index, unit in enumerate(model.units):
         base = unit.base if isinstance(unit, Body) else model.layers[min(index + 1, len(model.layers) - 1)].top
         variables[f"{unit.name}_top"] = grid.label(unit.top, units="m", positive="down")
-        variables[f"{unit.name}_density"] = grid.label(mean_density(unit.density, unit.top, base), units="kg m-3")
+        variables |= _properties(grid, unit, base)
         if isinstance(unit, Body):
             for side, depth in (("top", unit.top), ("base", base)):
                 present = np.where(base > unit.top, depth, np.nan)
                 variables[f"{unit.name}_{side}"] = grid.label(present, units="m", positive="down")
         if unit is not model.layers[-1]:
             variables[f"{unit.name}_thickness"] = grid.label(thickness[index].values, units="m")
-        if isinstance(unit.density, DepthLaw):
-            for part, knots, units in (("depth", unit.density.depth, "m"), ("value", unit.density.value, "kg m-3")):
-                stacked = np.stack(np.broadcast_arrays(*knots))
-                dimensions = (f"{unit.name}_knot", "y", "x")[: stacked.ndim]
-                variables[f"{unit.name}_law_{part}"] = xr.DataArray(stacked, dims=dimensions, attrs={"units": units})
     layers, bodies = (
         json.dumps([one.name for one in part], ensure_ascii=False) for part in (model.layers, model.bodies)
     )
@@ -39,18 +38,51 @@ def as_dataset(model: Model) -> xr.Dataset:
     return xr.Dataset(variables, attrs=header)
 
 
+def _properties(grid: Grid, unit: Layer | Body, base: Host) -> dict[str, xr.DataArray]:
+    variables = {}
+    for part, value in stated(unit).items():
+        units = PROPERTIES[part].cf_unit
+        variables[f"{unit.name}_{part}"] = grid.label(mean_density(value, unit.top, base), units=units)
+        if isinstance(value, DepthLaw):
+            prefix = _law_prefix(unit.name, part)
+            for side, knots, own_units in (("depth", value.depth, "m"), ("value", value.value, units)):
+                stacked = np.stack(np.broadcast_arrays(*knots))
+                dimensions = (f"{prefix}_knot", "y", "x")[: stacked.ndim]
+                variables[f"{prefix}_law_{side}"] = xr.DataArray(stacked, dims=dimensions, attrs={"units": own_units})
+    if unit.remanence is not None:
+        angles = {"inclination": unit.remanence.inclination, "declination": unit.remanence.declination}
+        variables[f"{unit.name}_remanence"] = grid.label(unit.remanence.intensity, units="A m-1").assign_attrs(angles)
+    return variables
+
+
+def _law_prefix(name: str, part: str) -> str:
+    return name if part == "density" else f"{name}_{part}"
+
+
 def from_dataset(file: xr.Dataset) -> Model:
+    """The model that `as_dataset` was given. A map that is the same everywhere becomes a number."""
+
     def values(name: str) -> Any:
         found = file[name].values
         return float(found.flat[0]) if (found == found.flat[0]).all() else found
 
-    def density(name: str) -> Any:
-        if f"{name}_law_depth" not in file:
-            return values(f"{name}_density")
-        return DepthLaw(*(tuple(file[f"{name}_law_{part}"].values) for part in ("depth", "value")))
+    def properties(name: str) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for part in PROPERTIES:
+            law = f"{_law_prefix(name, part)}_law"
+            if f"{law}_depth" in file:
+                found[part] = DepthLaw(tuple(file[f"{law}_depth"].values), tuple(file[f"{law}_value"].values))
+            elif f"{name}_{part}" in file:
+                found[part] = values(f"{name}_{part}")
+        if f"{name}_remanence" in file:
+            stored = file[f"{name}_remanence"]
+            intensity = values(f"{name}_remanence")
+            found["remanence"] = Remanence(intensity, float(stored.inclination), float(stored.declination))
+        return found
 
-    layers = [Layer(name, values(f"{name}_top"), density(name)) for name in json.loads(file.layers)]
+    layers = [Layer(name, values(f"{name}_top"), **properties(name)) for name in json.loads(file.layers)]
     bodies = [
-        Body(name, values(f"{name}_top"), values(f"{name}_base"), density(name)) for name in json.loads(file.bodies)
+        Body(name, values(f"{name}_top"), values(f"{name}_base"), **properties(name))
+        for name in json.loads(file.bodies)
     ]
     return Model(Grid.like(file), layers, file.outside, bodies=bodies)

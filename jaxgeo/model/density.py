@@ -11,12 +11,26 @@ import numpy as np
 from jaxgeo._arrays import Array, Host, pytree
 from jaxgeo.errors import InputError
 
+_THINNEST = 1e-3  # metres over which a mean is taken where a unit has no thickness
+
 
 @pytree
 class DepthLaw:
-    """A density in kg/m³ that is `value[k]` at `depth[k]`, linear between them and constant beyond the ends.
+    """A density, or another property, that is linear in depth between knots and constant beyond the ends.
 
-    Each entry is a number or a map, so the law itself may change from place to place.
+    Parameters
+    ----------
+    depth : sequence
+        The increasing depths of the knots, in metres.
+    value : sequence
+        The property at each, in its own unit. Any entry of either list may be a map, so the law itself may change
+        from place to place.
+
+    Examples
+    --------
+    >>> compacting = jg.DepthLaw(depth=[0, 4000], value=[2200, 2600])
+    >>> float(compacting(1000))
+    2300.0
     """
 
     depth: Any
@@ -26,14 +40,26 @@ class DepthLaw:
 
     @classmethod
     def sample(cls, function: Callable[[Any], Any], depths: Sequence[float]) -> "DepthLaw":
-        """Any function of depth, in linear pieces between `depths`. It may return maps, and close over traced values.
+        """Any function of depth, in linear pieces.
 
-        The knots are moved off the curve so that each piece keeps its mass. What error is left in gravity falls
-        with the cube of their spacing.
+        The knots are moved off the curve so that each piece keeps its mass. What error is left in gravity falls with
+        the cube of their spacing.
+
+        Parameters
+        ----------
+        function : callable
+            From a depth in metres to a number or a map. It may close over traced values.
+        depths : sequence of float
+            Those of the knots, increasing.
+
+        Returns
+        -------
+        DepthLaw
         """
         if len(depths) < 2:
             raise InputError("sampling a law needs at least two depths")
-        values, middles = [function(z) for z in depths], [function((a + b) / 2) for a, b in pairwise(depths)]
+        values = [function(z) for z in depths]
+        middles = [function((a + b) / 2) for a, b in pairwise(depths)]
         bulges = [
             (2 * middle - upper - lower) / 3 for middle, (upper, lower) in zip(middles, pairwise(values), strict=True)
         ]
@@ -42,9 +68,22 @@ class DepthLaw:
 
     @classmethod
     def exponential(cls, surface: Any, limit: Any, length: Any, top: Any = 0.0) -> "DepthLaw":
-        """`limit + (surface − limit) exp(−(depth − top) / length)` below `top`. Each may be a map.
+        """The law of compaction, `limit + (surface − limit) exp(−(depth − top) / length)` below `top`.
 
         As 36 pieces, it is within 0.001 mGal for a change of 500 kg/m³ over a length of 2 km.
+
+        Parameters
+        ----------
+        surface, limit : float or map
+            The values at `top` and at great depth.
+        length : float or map
+            The metres over which the difference falls by a factor of e.
+        top : float or map, default 0
+            A depth in metres.
+
+        Returns
+        -------
+        DepthLaw
         """
         decay = cls.sample(lambda t: math.exp(-t), [-4 * math.log(1 - k / 37.5) for k in range(37)])
         return cls(
@@ -73,7 +112,8 @@ class DepthLaw:
 
 def mean_density(density: Any, top: Host, base: Host) -> Host:
     """A checked density averaged from `top` to `base`; its value there if they are equal."""
-    law, thickness = as_law(density), np.maximum(base - top, 1e-3)
+    law = as_law(density)
+    thickness = np.maximum(base - top, _THINNEST)
     mean = law.value[0]
     for (upper, lower), (first, last) in zip(pairwise(law.depth), pairwise(law.value), strict=True):
         start, end = np.clip(top, upper, lower), np.clip(top + thickness, upper, lower)
@@ -92,5 +132,7 @@ def density_at(density: Any, depth: Any) -> Host:
 
 
 def as_law(density: Any) -> DepthLaw:
-    """A number or a map is a law with one knot."""
-    return density if isinstance(density, DepthLaw) else DepthLaw((0.0,), (density,))
+    """A number or a map is a law with one knot. A property that was not given is blank."""
+    if isinstance(density, DepthLaw):
+        return density
+    return DepthLaw((0.0,), (math.nan if density is None else density,))

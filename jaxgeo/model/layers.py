@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jaxgeo._arrays import pytree, static
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
+from jaxgeo.model.properties import Remanence
 
 CROSSING = ("erosion", "onlap", "trust")
 
 
 class Slot(NamedTuple):
-    """The "top", "base" or "density" of a layer or body."""
+    """The "top" or "base" of a layer or body, or one of its properties, such as "density"."""
 
     name: str
     part: str
@@ -22,32 +23,77 @@ class Slot(NamedTuple):
     def __str__(self) -> str:
         return f"the {self.part} of {self.name!r}"
 
+    @property
+    def is_surface(self) -> bool:
+        return self.part in ("top", "base")
+
+
+def _optional() -> Any:
+    """A field that most models leave out. Checkpoints then leave it out of their digest."""
+    return dataclasses.field(default=None, kw_only=True, metadata={"optional": True})
+
 
 @pytree
 class Layer:
-    """Rock from `top` down to the next layer's top.
+    """Rock from its top down to the next layer's top.
 
-    `top` is a depth in metres, positive down: a number or a map. `density` is the rock's own, in kg/m³: a
-    number, a map or a `DepthLaw`. `trust` ranks the top for the model's "trust" rule.
+    Each property is a number, a map or a `DepthLaw`, and is needed only by the surveys that respond to it.
+
+    Parameters
+    ----------
+    name : str
+    top : float, map or UnknownTop
+        Its depth in metres, positive down.
+    density : optional
+        The rock's own, not a contrast, in kg/m³.
+    trust : float, default 0
+        The rank of the top under the model's "trust" rule for tops that cross.
+    susceptibility : optional
+        In SI. Without it nothing is induced in the rock.
+    remanence : Remanence, optional
+    velocity : optional
+        That of seismic waves going straight down, in m/s.
+
+    Examples
+    --------
+    >>> basement = jg.Layer("basement", top=1500, density=2700, susceptibility=0.02)
     """
 
     name: str = static()
     top: Any
-    density: Any
+    density: Any = None
     trust: float = static(default=0.0)
+    susceptibility: Any = _optional()
+    remanence: Remanence | None = _optional()
+    velocity: Any = _optional()
 
 
 @pytree
 class Body:
-    """Rock that takes the layers' place between `top` and `base`: an intrusion, or a salt overhang.
+    """Rock that takes the layers' place between a top and a base: an intrusion, or a salt overhang.
 
     It is absent where either is blank, where the base is not below the top, and above the ground.
+
+    Parameters
+    ----------
+    name : str
+    top, base : float, map or UnknownTop
+        Their depths in metres, positive down.
+    density, susceptibility, remanence, velocity : optional
+        As in `Layer`.
+
+    Examples
+    --------
+    >>> sill = jg.Body("sill", top=900, base=1050, density=2950, susceptibility=0.05)
     """
 
     name: str = static()
     top: Any
     base: Any
-    density: Any
+    density: Any = None
+    susceptibility: Any = _optional()
+    remanence: Remanence | None = _optional()
+    velocity: Any = _optional()
 
     def extent(self, ground: Any, xp: Any = jnp) -> tuple[Any, Any]:
         """Its top and base, equal where it is absent."""
@@ -57,10 +103,28 @@ class Body:
 
 @pytree
 class Model:
-    """Layers from the top down, and `bodies` that do not overlap. The last layer is the background half-space.
+    """A stack of layers on a grid, with bodies set into it. It is a pytree, so JAX can differentiate through it.
 
-    Beyond the grid all continues as it is at the border, unless `outside` is "empty". Where tops cross,
-    `crossing` says which one stays: "erosion" the upper, "onlap" the lower, "trust" the more trusted.
+    Parameters
+    ----------
+    grid : Grid
+        Each node stands for a flat-topped column of rock.
+    layers : sequence of Layer
+        From the top down. The first top is the ground, and the last layer is the background half-space.
+    outside : {"extend", "empty"}, default "extend"
+        Whether all continues beyond the grid as it is at the border, or nothing there has any field.
+    crossing : {"erosion", "onlap", "trust"}, optional
+        Which of two tops that cross stays: the upper, the lower or the more trusted. By default it is the upper, with a
+        warning.
+    bodies : sequence of Body, optional
+        They may not overlap.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> model.replace("rock", top=1200)["rock"].top
+    1200
     """
 
     grid: Grid = static()
@@ -71,13 +135,16 @@ class Model:
 
     @property
     def units(self) -> list[Layer | Body]:
+        """The layers from the top down, and then the bodies."""
         return [*self.layers, *self.bodies]
 
     @property
     def names(self) -> list[str]:
+        """Those of the `units`."""
         return [unit.name for unit in self.units]
 
     def index(self, name: str) -> int:
+        """The place among the `units` of the one with this name."""
         if name not in self.names:
             raise InputError(f"the model has nothing named {name!r}; it has {', '.join(map(repr, self.names))}")
         return self.names.index(name)
@@ -86,7 +153,18 @@ class Model:
         return self.units[self.index(name)]
 
     def replace(self, name: str, **changes: Any) -> "Model":
-        """A copy in which the layer or body of this name has another `top`, `base` or `density`."""
+        """A copy in which one layer or body has other values.
+
+        Parameters
+        ----------
+        name : str
+        **changes
+            Its new `top`, `base`, `density`, `susceptibility`, `remanence` or `velocity`.
+
+        Returns
+        -------
+        Model
+        """
         units: list[Any] = self.units
         units[self.index(name)] = dataclasses.replace(self[name], **changes)
         return dataclasses.replace(
@@ -95,7 +173,8 @@ class Model:
 
     def tops(self, xp: Any = jnp) -> list[Any]:
         """The tops after the crossing rule: each in its turn is confined between those already placed."""
-        tops, ranks = [layer.top for layer in self.layers], list(range(len(self.layers)))
+        tops = [layer.top for layer in self.layers]
+        ranks = list(range(len(self.layers)))
         turns = {
             None: [],
             "erosion": ranks,

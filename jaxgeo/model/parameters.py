@@ -6,18 +6,19 @@ from jaxgeo._arrays import pytree, static
 from jaxgeo._programs import returnable
 from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.properties import PROPERTIES
 
 
 @returnable
 class Parameters(NamedTuple):
     """The unknowns of an inversion, or a change of them, or a gradient with respect to them."""
 
-    maps: Any  # [maps, y, x]: the surfaces in metres, and then the smooth corrections to densities in kg/m³
-    scalars: Any  # each map's mean offset from its reference, and then the numbers that correct densities
+    maps: Any  # [maps, y, x]: the surfaces in metres, and then the smooth corrections to properties, in their steps
+    scalars: Any  # each map's mean offset from its reference, and then the numbers that correct properties
 
     @property
     def corrections(self) -> Any:
-        """The scalars that are added to densities, in kg/m³."""
+        """The scalars that are added to properties, each in the `step` of its property."""
         return self.scalars[len(self.maps) :]
 
 
@@ -25,32 +26,32 @@ class Parameters(NamedTuple):
 class Template:
     """A model with places for the unknowns."""
 
-    known: Model  # with each unknown density at its start
-    patterns: dict[str, Any]  # by unit, `[knots, corrections]`: which knots of its density each number is added to
+    known: Model  # with each unknown property at its start
+    patterns: dict[Slot, Any]  # `[knots, corrections]`: which knots of each property each number is added to
     slots: tuple[Slot, ...] = static()  # what each map stands for
 
     def model(self, parameters: Parameters) -> Model:
-        """The model with these surfaces, and with these corrections to its densities. By NumPy or by JAX."""
+        """The model with these surfaces, and with these corrections to its properties. By NumPy or by JAX."""
         values = {}
-        for name, pattern in self.patterns.items():
+        for slot, pattern in self.patterns.items():
             amounts = (pattern * parameters.corrections).sum(axis=1)
-            values[Slot(name, "density")] = _corrected(self.known[name].density, amounts)
+            values[slot] = _corrected(get(self.known, slot), amounts * PROPERTIES[slot.part].step)
         for slot, found in zip(self.slots, parameters.maps, strict=True):
-            if slot.part == "density":
-                start = get(self.known, slot)
-                values[slot] = _corrected(start, [found] * len(as_law(start).depth))
-            else:
+            if slot.is_surface:
                 values[slot] = found
+            else:
+                start = get(self.known, slot)
+                values[slot] = _corrected(start, [found * PROPERTIES[slot.part].step] * len(as_law(start).depth))
         return substituted(self.known, values)
 
     @property
     def unknown(self) -> set[Slot]:
         """Every part of the model that the parameters change."""
-        return {*self.slots, *(Slot(name, "density") for name in self.patterns)}
+        return {*self.slots, *self.patterns}
 
 
 def get(model: Model, slot: Slot) -> Any:
-    """The top, base or density that `slot` names."""
+    """The top, base or property that `slot` names."""
     return getattr(model[slot.name], slot.part)
 
 
@@ -61,8 +62,8 @@ def substituted(model: Model, values: dict[Slot, Any]) -> Model:
     return model
 
 
-def _corrected(density: Any, amounts: Any) -> Any:
+def _corrected(start: Any, amounts: Any) -> Any:
     """With one amount, a number or a map, added at each knot."""
-    if isinstance(density, DepthLaw):
-        return DepthLaw(density.depth, tuple(value + more for value, more in zip(density.value, amounts, strict=True)))
-    return density + amounts[0]
+    if isinstance(start, DepthLaw):
+        return DepthLaw(start.depth, tuple(value + more for value, more in zip(start.value, amounts, strict=True)))
+    return start + amounts[0]

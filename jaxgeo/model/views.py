@@ -19,6 +19,9 @@ from jaxgeo.model.checks import checked
 from jaxgeo.model.density import density_at
 from jaxgeo.model.layers import Model
 
+_LEVELS = 200  # depths at which a section gives the rock, by default
+_ROUNDING = 1e-9  # metres; less is no thickness
+
 
 def spans(model: Model, shape: tuple[int, ...], above: Any = math.inf) -> tuple[Host, Host, Host]:
     """`[units, *shape]`: the top, base and thickness of each layer and body. Bodies displace the layers."""
@@ -31,14 +34,28 @@ def spans(model: Model, shape: tuple[int, ...], above: Any = math.inf) -> tuple[
     thickness = base - top
     for upper, lower in zip(top[layers:], base[layers:], strict=True):
         thickness[:layers] -= np.clip(base[:layers], upper, lower) - np.clip(top[:layers], upper, lower)
-    return top, base, np.where(thickness > 1e-9, thickness, 0)
+    return top, base, np.where(thickness > _ROUNDING, thickness, 0)
 
 
 def maps(model: Model) -> xr.Dataset:
-    """`top`, `base` and `thickness` over (unit, y, x), for every layer and body.
+    """The top, the base and the thickness of every layer and body.
 
-    All three are blank where the unit pinches out. A layer's top or base is also blank where a body has taken
-    its place. The last layer has no base or thickness.
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    xarray.Dataset
+        `top`, `base` and `thickness` in metres, over (unit, y, x). All three are blank where the unit pinches out. A
+        layer's top or base is also blank where a body has taken its place. The last layer has no base or thickness.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> float(jg.maps(model).thickness.sel(unit="fill").max())
+    1000.0
     """
     model = checked(model)
     top, base, thickness = spans(model, model.grid.shape)
@@ -54,9 +71,28 @@ def maps(model: Model) -> xr.Dataset:
 
 
 def volume(model: Model, name: str, *, above: float | None = None, within: ArrayLike | None = None) -> float:
-    """The volume in m³ of a layer or body over the grid; or only `above` a depth, and `within` a polygon.
+    """The volume of a layer or a body over the grid.
 
-    The polygon is an (n, 2) array of x and y, or a Shapely geometry.
+    Parameters
+    ----------
+    model : Model
+    name : str
+    above : float, optional
+        Count only what lies above this depth, in metres. The last layer needs it.
+    within : array_like or Shapely geometry, optional
+        Count only what lies within this polygon, an (n, 2) array of x and y.
+
+    Returns
+    -------
+    float
+        In m³.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.volume(model, "fill") / 1e9
+    16.0
     """
     model = checked(model)
     if above is None and name == model.layers[-1].name:
@@ -72,9 +108,11 @@ def areas(grid: Grid, polygon: Any) -> Host:
     if polygon is None:
         return whole
     polygon = area(polygon, "within")
-    cells, outline = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]), shapely.boundary(shapely.buffer(polygon, 0))
+    cells = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None])
+    outline = shapely.boundary(shapely.buffer(polygon, 0))
     shapely.prepare(outline)
-    areas, crossed = whole * shapely.contains_xy(polygon, grid.x, grid.y[:, None]), shapely.intersects(outline, cells)
+    areas = whole * shapely.contains_xy(polygon, grid.x, grid.y[:, None])
+    crossed = shapely.intersects(outline, cells)
     areas[crossed] = shapely.area(shapely.intersection(cells[crossed], polygon))
     if not areas.any():
         raise InputError(f"the polygon covers none of the grid ({grid})")
@@ -82,9 +120,27 @@ def areas(grid: Grid, polygon: Any) -> Host:
 
 
 def probe(model: Model, x: ArrayLike, y: ArrayLike, depth: ArrayLike) -> tuple[Host, Host]:
-    """The name of the layer or body at each point, and its density. The arguments broadcast.
+    """The rock at some points. One on a contact belongs to the rock below.
 
-    A point on a contact belongs to the rock below. Where there is none, they are "" and NaN.
+    Parameters
+    ----------
+    model : Model
+    x, y, depth : array_like
+        In metres. They broadcast against each other.
+
+    Returns
+    -------
+    names : ndarray
+        Of the layer or body at each point, or "" where there is none.
+    densities : ndarray
+        In kg/m³, or NaN.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.probe(model, 2000, 2000, [500, 1500])[0].tolist()
+    ['fill', 'rock']
     """
     model = checked(model)
     x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
@@ -93,22 +149,62 @@ def probe(model: Model, x: ArrayLike, y: ArrayLike, depth: ArrayLike) -> tuple[H
 
 
 def horizontal_slice(model: Model, depth: float) -> xr.Dataset:
-    """`rock` and `density` over (y, x) at one depth. `rock` indexes `model.names`, and is −1 in the air."""
+    """The rocks at one depth.
+
+    Parameters
+    ----------
+    model : Model
+    depth : float
+        In metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rock` and `density` over (y, x). `rock` indexes `model.names`, and is −1 in the air.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> float(jg.horizontal_slice(model, 1500).density.mean())
+    2700.0
+    """
     model = checked(model)
     rock, density = _rock(model, *np.meshgrid(model.grid.x, model.grid.y), np.asarray(float(depth)))
     return xr.Dataset({"rock": model.grid.label(rock), "density": model.grid.label(density, units="kg m-3")})
 
 
 def section(model: Model, line: ArrayLike, *, step: float | None = None, depths: ArrayLike | None = None) -> xr.Dataset:
-    """A vertical section along a polyline, at most every `step` metres (a cell by default) and at every bend.
+    """A vertical section along a polyline.
 
-    It holds `top`, `base` and `thickness` over (unit, distance), with the layers whole behind the bodies, and
-    `rock` and `density` over (depth, distance), as in `horizontal_slice`.
+    Parameters
+    ----------
+    model : Model
+    line : array_like
+        The (n, 2) corners, in metres.
+    step : float, optional
+        The greatest distance between samples in metres, a cell by default. Every bend is sampled too.
+    depths : array_like, optional
+        Those at which to give the rock, in metres. By default there are 200, down to below the deepest surface.
+
+    Returns
+    -------
+    xarray.Dataset
+        `top`, `base` and `thickness` over (unit, distance), with the layers whole behind the bodies, and `rock` and
+        `density` over (depth, distance), as in `horizontal_slice`.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> model = jg.Model(grid, [jg.Layer("fill", 0, 2300), jg.Layer("rock", 1000, 2700)])
+    >>> jg.section(model, [(0, 2000), (4000, 2000)]).top.shape
+    (2, 9)
     """
-    model, corners = checked(model), vertices(line, "line", 2)
+    model = checked(model)
+    corners = vertices(line, "line", 2)
     step = min(model.grid.dx, model.grid.dy) if step is None else check_positive("step", step)
     bends = np.r_[0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
-    if not 0 < bends[-1] / step <= MAX_NODES / 200:
+    if not 0 < bends[-1] / step <= MAX_NODES / _LEVELS:
         raise InputError(f"a line {bends[-1]:g} m long cannot be sampled every {step:g} m")
     legs = [
         np.linspace(bends[k], bends[k + 1], math.ceil(length / step) + 1) for k, length in enumerate(np.diff(bends))
@@ -120,7 +216,7 @@ def section(model: Model, line: ArrayLike, *, step: float | None = None, depths:
 
     top, base, thickness = spans(_columns(model, x, y), x.shape)
     deepest = max(top.max(), base[np.isfinite(base)].max(initial=-np.inf))
-    depths = np.linspace(top.min(), deepest + 0.1 * (deepest - top.min()) + 1, 200) if depths is None else depths
+    depths = np.linspace(top.min(), deepest + 0.1 * (deepest - top.min()) + 1, _LEVELS) if depths is None else depths
     levels = np.ravel(depths).astype(float)
     rock, density = _rock(model, x, y, levels[:, None])
     lines = {"top": top, "base": base, "thickness": thickness}
@@ -146,10 +242,13 @@ def _columns(model: Model, x: Host, y: Host) -> Model:
 
 
 def _rock(model: Model, x: Host, y: Host, depth: Host) -> tuple[Host, Host]:
-    columns, shape = _columns(model, x, y), np.broadcast_shapes(x.shape, depth.shape)
+    columns = _columns(model, x, y)
+    shape = np.broadcast_shapes(x.shape, depth.shape)
     present = model.grid.contains(x, y) | (model.outside == "extend")
-    rock, density = np.full(shape, -1), np.full(shape, np.nan)
+    rock = np.full(shape, -1)
+    density = np.full(shape, np.nan)
     for index, (unit, top, base, _) in enumerate(zip(columns.units, *spans(columns, x.shape), strict=True)):
         inside = present & (depth >= top) & (depth < base)
-        rock, density = (np.where(inside, index, rock), np.where(inside, density_at(unit.density, depth), density))
+        rock = np.where(inside, index, rock)
+        density = np.where(inside, density_at(unit.density, depth), density)
     return rock, density

@@ -21,7 +21,6 @@ from jaxgeo.geometry.grid import Grid, check_region, describe_region
 from jaxgeo.geometry.points import Stations
 from jaxgeo.io import units
 from jaxgeo.io.frames import METRES, Frame, could_be_degrees
-from jaxgeo.io.stations import Measurements
 from jaxgeo.io.warping import on_frame
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.project.values import read_grid_file
@@ -60,22 +59,22 @@ class Area:
             own = in_metres(own) if is_on_earth(own) else ""
             return cls(table, _agreed(table, own), Grid.like(on_frame(like, METRES, str(path))))
 
-    def nodes(self, data: Measurements) -> Grid:
-        """Those that the table gives, or else enough to hold the stations."""
+    def nodes(self, frame: Frame, x: Host, y: Host) -> Grid:
+        """Those that the table gives, or else enough to hold stations at these places."""
         table = self.table
         if self.grid:
-            if data.frame.chosen_for:
+            if frame.chosen_for:
                 raise table.error("the stations are in degrees, so give the crs of the grid to project them to")
             return self.grid
         spacing = table.require("spacing", *NUMBER, list)
         with table.blamed():
             if "region" not in table.values:
-                return Grid.around(data.stations.x, data.stations.y, spacing)
+                return Grid.around(x, y, spacing)
             region = table.require("region", list)
-            outline = _outline_in_degrees(region, spacing, data.frame)
+            outline = _outline_in_degrees(region, spacing, frame)
             if outline:
-                return Grid.around(*data.frame.place(*outline, units.DEGREES, "the region"), spacing)
-            if data.frame.chosen_for:
+                return Grid.around(*frame.place(*outline, units.DEGREES, "the region"), spacing)
+            if frame.chosen_for:
                 raise table.error(
                     f"the stations are in degrees, and the region {describe_region(region)} is not; give its crs"
                 )

@@ -1,23 +1,25 @@
 """What a project file says about inverting: the unknowns, the regional and the optimizer."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gridding.correlation import learn_transforms, predict_depth
 from jaxgeo.gridding.strike import ANISOTROPY
 from jaxgeo.inversion.regionals import kinds as kinds
-from jaxgeo.inversion.unknowns.kinds import NORMS, UnknownDensity, UnknownTop
+from jaxgeo.inversion.unknowns.kinds import NORMS, UnknownDensity, UnknownProperty, UnknownTop
 from jaxgeo.io import units
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import read_depths, read_places
-from jaxgeo.io.stations import Measurements
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.project.section import NUMBER, Section
-from jaxgeo.project.values import read_density, read_depth, read_map
+from jaxgeo.project.values import read_depth, read_map, read_property
+from jaxgeo.surveys.survey import Survey
 
 _DEPTHS = ("min_depth", "max_depth")
 _THICKNESSES = ("min_thickness", "max_thickness")
@@ -34,7 +36,7 @@ _REGIONALS = {
 }
 
 
-def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> UnknownTop:
+def unknown_top(unit: Section, side: str, grid: Grid, first: Survey) -> UnknownTop:
     others = "invert", "start", "free", "within", "faults", "norm", "tension", "coupling"
     top = unit.table(
         side, (*others, "dips", "throws", "strike", "anisotropy", *_WELLS, *_DEPTHS, *_THICKNESSES, *_WEIGHTS)
@@ -50,7 +52,7 @@ def unknown_top(unit: Section, side: str, grid: Grid, data: Measurements) -> Unk
             settings[key] = read_depths(path, options.positive, **options.choices(), frame=top.frame)
     if "start" in top.values:
         predicted = top.has_table("start")
-        settings["start"] = _predicted(top, grid, data, settings) if predicted else read_depth(top, "start", grid)
+        settings["start"] = _predicted(top, grid, first, settings) if predicted else read_depth(top, "start", grid)
     if "free" in top.values:
         settings["free"] = np.nan_to_num(read_map(top, "free", grid, None)) >= 0.5
     if "within" in top.values:
@@ -89,8 +91,8 @@ def _lines(top: Section, key: str) -> Lines:
     return read_lines(path, "faults", **options.choices()).on(top.frame)
 
 
-def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str, Any]) -> Any:
-    """A first approximation from the observed gravity, or from other fields."""
+def _predicted(top: Section, grid: Grid, first: Survey, settings: dict[str, Any]) -> Any:
+    """A first approximation from the first survey, or from other fields."""
     start = top.table("start", ("predict", "degree", "widths", "fields"))
     start.require("predict", str)
     windowed = start.choice("predict", ("polynomial", "window")) == "window"
@@ -99,10 +101,10 @@ def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str,
         raise start.error("a prediction needs picks to learn from")
     if "fields" in start.values:
         fields = [grid.label(read_map(entry, "fields", grid, None)) for entry in start.entries("fields")]
-    elif data.gravity is None:
+    elif first.values is None:
         raise start.error("a forward run reads no gravity to predict from; list grids under fields")
     else:
-        fields = [grid.label(spreading(grid, data.stations.x, data.stations.y)(data.gravity))]
+        fields = [grid.label(spreading(grid, first.stations.x, first.stations.y)(first.observed[-1]))]
     picks, limits = settings["picks"], {key: settings.get(key) for key in _DEPTHS}
     if windowed:
         transforms = learn_transforms(fields, picks, start.get("widths", list))
@@ -114,25 +116,27 @@ def _predicted(top: Section, grid: Grid, data: Measurements, settings: dict[str,
     return found.depth
 
 
-def unknown_density(unit: Section, grid: Grid) -> UnknownDensity:
-    density = unit.table("density", ("invert", "start", "min", "max", "intervals", "smooth", *_WEIGHTS))
-    if density.get("invert", bool) is not True:
-        raise density.error("say invert = true, or give the density as a number, a grid file or a law")
-    return UnknownDensity(
-        **{key: read_density(density, key, grid) for key in ("start", "min", "max")},
-        **density.given(*_WEIGHTS),
-        intervals=density.get("intervals", list),
-        smooth=bool(density.get("smooth", bool)),
+def unknown_property(unit: Section, part: str, grid: Grid) -> UnknownProperty:
+    table = unit.table(part, ("invert", "start", "min", "max", "intervals", "each_knot", "smooth", *_WEIGHTS))
+    if table.get("invert", bool) is not True:
+        raise table.error(f"say invert = true, or give the {part} as a number, a grid file or a law")
+    return (UnknownDensity if part == "density" else UnknownProperty)(
+        **{key: read_property(table, key, grid, part) for key in ("start", "min", "max")},
+        **table.given(*_WEIGHTS),
+        intervals=table.get("intervals", list),
+        smooth=bool(table.get("smooth", bool)),
+        each_knot=bool(table.get("each_knot", bool)),
     )
 
 
-def regional(gravity: Section, grid: Grid, data: Measurements) -> list[kinds.Part]:
-    listed = isinstance(gravity.get("regional", dict, list), list)
-    entries = gravity.entries("regional") if listed else [gravity] if "regional" in gravity.values else []
-    return [part for entry in entries if (part := _part(entry, grid, data))]
+def regional(survey: Section, grid: Grid, labels: Callable[[str], Host]) -> list[kinds.Part]:
+    """`labels` gives the text of a column of the survey's file."""
+    listed = isinstance(survey.get("regional", dict, list), list)
+    entries = survey.entries("regional") if listed else [survey] if "regional" in survey.values else []
+    return [part for entry in entries if (part := _part(entry, grid, labels))]
 
 
-def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
+def _part(entry: Section, grid: Grid, labels: Callable[[str], Host]) -> kinds.Part | None:
     table = entry.table("regional", ("kind", *{key: 0 for keys in _REGIONALS.values() for key in keys}))
     table.require("kind", str)
     kind = table.choice("kind", tuple(_REGIONALS))
@@ -150,7 +154,7 @@ def _part(entry: Section, grid: Grid, data: Measurements) -> kinds.Part | None:
             path, options = table.file("points")
             return kinds.AnchoredRegional(*read_places(path, table.frame, options.choices()["xy"], options.crs()))
         case "levels":
-            return kinds.SurveyLevels(data.labels(table.get("column", str) or "survey"))
+            return kinds.SurveyLevels(labels(table.get("column", str) or "survey"))
     return None
 
 

@@ -5,43 +5,43 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo.errors import InputError, check_positive, count, warn
+from jaxgeo.errors import InputError, count, warn
 from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
-from jaxgeo.gravity.operator import check_survey
-from jaxgeo.inversion import cautions, invert
-from jaxgeo.inversion.unknowns.constraints import constraints
-from jaxgeo.inversion.unknowns.kinds import UnknownDensity, UnknownTop, starts, unknowns
+from jaxgeo.inversion.data import Surveys
+from jaxgeo.inversion.invert import checked_inputs
+from jaxgeo.inversion.unknowns.kinds import UnknownProperty, UnknownTop
 from jaxgeo.io.contents import extent, value_range
 from jaxgeo.model.checks import checked
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.project.schema import Contents, asks_to_invert, load
+from jaxgeo.surveys.survey import Survey
 
 
 def describe_project(path: Path, changes: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Plain numbers and text, fit for JSON. Picks are depths in metres, and the stations' range is in mGal."""
+    """Plain numbers and text, fit for JSON. Picks are depths in metres, and `stations` is the first survey."""
     project = load(path, asks_to_invert(path, changes), changes)
     model = project.model
-    stations = project.data.stations
-    surveyed = {"count": len(stations)} | extent([np.c_[stations.x, stations.y]])
-    if project.data.gravity is not None:
-        surveyed |= value_range(project.data.gravity)
+    surveyed = {survey.name: _survey(survey) for survey in project.surveys}
     facts: dict[str, Any] = {
         "grid": {"nx": model.grid.nx, "ny": model.grid.ny, "region": list(model.grid.region)},
-        **({"crs": project.data.crs} if project.data.crs else {}),
+        **({"crs": project.crs} if project.crs else {}),
         "layers": [layer.name for layer in model.layers],
         "bodies": [body.name for body in model.bodies],
         "unknowns": [],
-        "stations": surveyed,
+        "stations": next(iter(surveyed.values())),
+        **({} if list(surveyed) == ["gravity"] else {"surveys": surveyed}),
         "picks": {},
         "deeper_than": {},
         "faults": {},
     }
     with project.file.blamed():
-        check_survey(model.grid, stations)
+        for survey in project.surveys:
+            survey.check(model)
         for unit in model.units:
-            for part in ("top", "base", "density"):
+            for part in ("top", "base", *PROPERTIES):
                 value = getattr(unit, part, None)
-                if isinstance(value, UnknownTop | UnknownDensity):
+                if isinstance(value, UnknownTop | UnknownProperty):
                     facts["unknowns"].append(f"{unit.name} {part}")
                 if isinstance(value, UnknownTop):
                     name = unit.name if part == "top" else f"{unit.name}_base"
@@ -60,22 +60,16 @@ def describe_project(path: Path, changes: dict[str, Any] | None = None) -> dict[
 def _check_inversion(project: Contents) -> None:
     """What `invert` refuses or warns of before it solves."""
     settings = project.inverse
-    stations = project.data.stations
-    assert project.data.gravity is not None
-    known = constraints(project.model)
-    wanted = unknowns(project.model)
-    try:
-        invert._survey(stations, project.data.gravity, settings["noise"], settings["anomaly"], tolerance=1.0)
-    except InputError as error:  # what was read is still worth showing, as for a sample of a survey
-        warn(str(error))
-    check_positive("max_iterations", settings.get("max_iterations", 1))
-    if settings["noise"] is None and any(unknown.smoothing is not None for unknown in wanted.values()):
-        raise InputError("a smoothing weighs roughness against the noise, so state the noise too")
-    if settings["optimizer"] == "slab":
-        invert._check_slabs(known, settings["robust"], settings.get("trust", "auto"), ())
-    first_stage = min(unknown.stage for unknown in wanted.values())
-    starts({slot: one for slot, one in wanted.items() if one.stage > first_stage}, "it waits for a later stage")
-    cautions.warn_of_buried_stations(known.model, stations)
+    surveys = Surveys.of(project.surveys, project.model, too_few=warn)  # a sample of a survey is still worth showing
+    trust = settings.get("trust", "auto")
+    checked_inputs(project.model, surveys, trust, (), settings["optimizer"], settings.get("max_iterations", 1))
+
+
+def _survey(survey: Survey) -> dict[str, Any]:
+    facts = {"count": len(survey.stations)} | extent([np.c_[survey.stations.x, survey.stations.y]])
+    if survey.values is not None:
+        facts |= value_range(survey.observed)
+    return facts if survey.kind == "gravity" else facts | {"kind": survey.kind, "unit": survey.unit}
 
 
 def _picks(grid: Grid, picks: Picks, what: str) -> dict[str, Any]:

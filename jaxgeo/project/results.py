@@ -1,6 +1,7 @@
 """The folder of an inversion's results: writing it, and reading it again."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,22 @@ import xarray as xr
 
 from jaxgeo._atomic import replacing
 from jaxgeo._display import Displayed, draw_map
-from jaxgeo.errors import InputError, count
+from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.geometry.points import Stations
+from jaxgeo.gravity.tensor import COMPONENTS
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
-from jaxgeo.io.files import PathLike, check_outputs, check_replaceable, existing, read_text
+from jaxgeo.io.files import PathLike, check_outputs, check_replaceable, existing, opening, read_text
 from jaxgeo.io.grids import blamed
 from jaxgeo.io.models import read_model
 from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.layers import Model
 from jaxgeo.project.summary import SUMMARY_FORMAT, summarize
+from jaxgeo.project.surveys import file_of
+from jaxgeo.surveys.survey import Survey
 
-RESULTS = ("model.nc", "stations.csv", "summary.json")
+RESULTS = ("model.nc", "summary.json")  # and a table for each survey
 PICTURES = ("report.html", "map.png", "section.png")
 
 
@@ -33,13 +37,23 @@ def summary_of(result: Inversion) -> dict[str, Any]:
     return found | {"inputs": [], "crs": record.crs or None, "assumed": [], "warnings": []} | record.notes
 
 
+def check_tables(folder: Path, surveys: Sequence[Survey]) -> None:
+    """Refuse to put a survey's table in the place of a file that is no earlier result."""
+    for survey in surveys:
+        path = folder / file_of(survey)
+        header = opening(path)[1].partition("\n")[0].split(",") if path.is_file() else []
+        of_components = [f"predicted_{component}" for component in COMPONENTS]
+        check_replaceable(path, next((name for name in of_components if name in header), "predicted"))
+
+
 def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) -> None:
     """Write the files that `jaxgeo invert` writes.
 
     Parameters
     ----------
     folder : str or path
-        It gets `model.nc`, `stations.csv` and `summary.json`. Earlier results in it are replaced.
+        It gets `model.nc`, `summary.json` and a table for each survey, which for gravity is `stations.csv`. Earlier
+        results in it are replaced.
     result : Inversion
         What `invert`, or a project's `invert`, returned.
     pictures : bool, default True
@@ -53,12 +67,16 @@ def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) 
         raise InputError(f"result must be what invert returns, not a {type(result).__name__}; see write_grid for a map")
     record = result.record
     summary = summary_of(result)
-    outputs = [Path(folder) / name for name in RESULTS + PICTURES * pictures]
+    surveys = [fit.survey for fit in result.surveys.values()]
+    names = (*map(file_of, surveys), *RESULTS, *PICTURES * pictures)
+    outputs = [Path(folder) / name for name in names]
     check_outputs(outputs, [Path(name) for name in summary["inputs"]])
-    check_replaceable(Path(folder) / "stations.csv", "predicted")
-    with replacing(*outputs) as (model, table, numbers, *drawn):
+    check_tables(Path(folder), surveys)
+    with replacing(*outputs) as drafts:
+        model, numbers, *drawn = drafts[len(surveys) :]
         netcdf.save(model, result.to_xarray(), "m")
-        write_table(table, dict(result.to_dataframe()), record.crs)
+        for table, fit in zip(drafts, result.surveys.values(), strict=False):
+            write_table(table, dict(fit.to_dataframe()), record.crs)
         numbers.write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8")
         if pictures:
             from jaxgeo.plot import report, sheets  # matplotlib is slow to import
@@ -84,20 +102,22 @@ class StoredResult(Displayed):
     model: Model
     summary: dict[str, Any]
     _maps: xr.Dataset
-    _table: pd.DataFrame
+    _tables: dict[str, pd.DataFrame]
 
     @property
     def stations(self) -> Stations:
-        """Their places and heights, in metres."""
-        return Stations(self._table.x, self._table.y, self._table.elevation)
+        """The places and heights of the first survey's, in metres."""
+        table = self.to_dataframe()
+        return Stations(table.x, table.y, table.get("elevation", 0.0))
 
     def to_xarray(self) -> xr.Dataset:
         """The maps of `model.nc`."""
         return self._maps.copy(deep=True)
 
-    def to_dataframe(self) -> pd.DataFrame:
-        """The table of `stations.csv`, with the fields in mGal."""
-        return self._table.copy()
+    def to_dataframe(self, survey: str | None = None) -> pd.DataFrame:
+        """The table of the survey of this name. By default it is the first, which for gravity is `stations.csv`."""
+        check_choice("survey", survey or next(iter(self._tables)), tuple(self._tables))
+        return self._tables[survey or next(iter(self._tables))].copy()
 
     @property
     def _main_map(self) -> xr.DataArray:
@@ -112,6 +132,9 @@ class StoredResult(Displayed):
             "residual": f"{summary['residual_rms']:.3g} mGal RMS at {count(summary['stations'], 'station')}",
             "noise": f"{summary['noise']:.3g} mGal",
         }
+        if [survey["kind"] for survey in summary.get("surveys", ())] not in ([], ["gravity"]):
+            del facts["residual"], facts["noise"]
+            facts |= {survey["name"]: survey["text"] for survey in summary["surveys"]}
         for found in summary["unknowns"]:
             error = f"; blind error {found['blind_error']:.4g} m" if found.get("blind_error") else ""
             facts[f"{found['name']} {found['part']}"] = found["text"] + error
@@ -127,7 +150,7 @@ def read_result(folder: PathLike) -> StoredResult:
     Parameters
     ----------
     folder : str or path
-        The one that holds `model.nc`, `stations.csv` and `summary.json`.
+        The one that holds `model.nc`, `summary.json` and the surveys' tables.
 
     Returns
     -------
@@ -140,7 +163,7 @@ def read_result(folder: PathLike) -> StoredResult:
     """
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is no folder; give the one that holds {', '.join(RESULTS)}")
-    model, table, numbers = (existing(Path(folder) / name) for name in RESULTS)
+    model, numbers = (existing(Path(folder) / name) for name in RESULTS)
     with blamed(numbers, "a summary"):
         summary = json.loads(read_text(numbers))
         if not isinstance(summary, dict) or "unknowns" not in summary:
@@ -150,7 +173,9 @@ def read_result(folder: PathLike) -> StoredResult:
     found = read_model(model)
     with blamed(model, "a model"), netcdf.opened(model) as file:
         maps = file.load()
-    with blamed(table, "a table of results"):
-        # Names stay as they are written, be they 07 or NA.
-        stations = pd.read_csv(table, converters={"station": str}).drop(columns="crs", errors="ignore")
-    return StoredResult(found, summary, maps.set_xindex("x").set_xindex("y"), stations)
+    tables = {}
+    for survey in summary.get("surveys", [{"name": "gravity", "file": "stations.csv"}]):
+        with blamed(path := existing(Path(folder) / Path(survey["file"]).name), "a table of results"):
+            # Names stay as they are written, be they 07 or NA.
+            tables[survey["name"]] = pd.read_csv(path, converters={"station": str}).drop(columns="crs", errors="ignore")
+    return StoredResult(found, summary, maps.set_xindex("x").set_xindex("y"), tables)

@@ -12,8 +12,9 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import count, recording, remark
+from jaxgeo.errors import InputError, count, recording, remark
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.descent import Iteration
@@ -21,13 +22,17 @@ from jaxgeo.inversion.invert import invert
 from jaxgeo.inversion.posterior import check_realizations
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknowns.kinds import starts, unknowns
-from jaxgeo.io.files import check_outputs, check_replaceable
+from jaxgeo.io.files import check_outputs
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.checks import checked
+from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import substituted
 from jaxgeo.project.area import check_flat_map
-from jaxgeo.project.results import PICTURES, RESULTS, summary_of, write_result
+from jaxgeo.project.results import PICTURES, RESULTS, check_tables, summary_of, write_result
 from jaxgeo.project.schema import Contents, load
+from jaxgeo.project.surveys import Listed, file_of
+from jaxgeo.surveys.gravity import GravitySurvey
+from jaxgeo.surveys.survey import Survey
 
 CHECKPOINT = "checkpoint"
 _FILES = threading.Lock()  # runs may share a process, and neither netCDF nor matplotlib is safe in threads
@@ -45,25 +50,45 @@ def run_forward(
     gradient: bool = False,
     precision: str = "double",
     changes: dict[str, Any] | None = None,
-) -> pd.DataFrame:
-    """Without a `folder` nothing is written."""
-    project = _open(path, [folder / "stations.csv"] if folder else [], False, changes or {})
+) -> list[tuple[Survey, pd.DataFrame]]:
+    """Each survey with its table. Without a `folder` nothing is written."""
+    project = _open(path, folder, (), False, changes or {})
+    tables = []
     with project.file.blamed():
+        if (layers or gradient) and not any(isinstance(survey, GravitySurvey) for survey in project.surveys):
+            raise InputError("the fields of the layers and the vertical gradient are for a survey of gravity")
         guesses = starts(unknowns(project.model), "a forward run cannot find it")
         for slot in guesses:
             remark(f"The {slot.part} of {slot.name!r} is taken at its start")
-        model, stations = checked(substituted(project.model, guesses)), project.data.stations
-        options: dict[str, Any] = project.forward | {"precision": precision}
-        columns = {"predicted": forward(model, stations, **options)}
-        if layers:
-            columns |= {f"{name}_field": field for name, field in layer_fields(model, stations, **options).items()}
-        if gradient:
-            columns["gradient"] = forward(model, stations, component="gradient", **options)
-    table = project.data.places() | columns | project.data.as_given
+        model = checked(substituted(project.model, guesses))
+        for survey in project.surveys:
+            survey.check(model)
+        for entry in project.listed:
+            survey = entry.survey
+            columns = {name: values for name, values in entry.labels.items() if name == "station"}
+            columns |= {name: getattr(survey.stations, name) for name in survey.coordinates}
+            tables.append(columns | _predicted(entry, model, layers, gradient, precision) | entry.labels)
     if folder:
-        with replacing(folder / "stations.csv") as (draft,):
-            write_table(draft, table, project.data.crs)
-    return pd.DataFrame(table)
+        with replacing(*(folder / file_of(survey) for survey in project.surveys)) as drafts:
+            for draft, table in zip(drafts, tables, strict=True):
+                write_table(draft, table, project.crs)
+    return list(zip(project.surveys, map(pd.DataFrame, tables), strict=True))
+
+
+def _predicted(entry: Listed, model: Model, layers: bool, gradient: bool, precision: str) -> dict[str, Host]:
+    survey = entry.survey
+    options: dict[str, Any] = {"method": entry.method, "precision": precision}
+    field = survey.predict(model, **options)
+    if isinstance(field, dict):
+        return {f"predicted_{heading}": values for heading, values in field.items()}
+    columns = {"predicted": field}
+    if isinstance(survey, GravitySurvey):
+        options |= {"anomaly": survey.anomaly, "tolerance": survey.tolerance}
+        if layers:
+            columns |= {f"{name}_field": own for name, own in layer_fields(model, survey.stations, **options).items()}
+        if gradient:
+            columns["gradient"] = forward(model, survey.stations, component="gradient", **options)
+    return columns
 
 
 def discard_checkpoint(folder: Path) -> None:
@@ -82,38 +107,31 @@ def run_invert(
 ) -> Run:
     """`changes` override settings by their dotted names. A `shared` run is one that every process takes part in."""
     started = time.perf_counter()
-    outputs = [folder / name for name in RESULTS + PICTURES * pictures] if folder else []
     rank = jax.process_index() if shared else 0
     saved = folder / CHECKPOINT / str(rank) if folder else None
     ensemble = None
     with recording() as notes:
         with _FILES:
-            project = _open(path, outputs, True, changes or {})
-        stations, observed, wanted = project.data.stations, project.data.gravity, unknowns(project.model)
-        assert observed is not None
-        observed = observed + np.random.default_rng(project.seed).normal(0, project.perturb, observed.size)
+            project = _open(path, folder, RESULTS + PICTURES * pictures, True, changes or {})
+        wanted = unknowns(project.model)
+        random = np.random.default_rng(project.seed)
+        settings: dict[str, Any] = project.inverse | {
+            "surveys": [_perturbed(entry, random) for entry in project.listed]
+        }
         with project.file.blamed():
             if project.realizations:
-                maps = sum(slot.part != "density" or unknown.smooth for slot, unknown in wanted.items())
+                maps = sum(slot.is_surface or unknown.smooth for slot, unknown in wanted.items())
                 check_realizations(project.realizations, maps * project.model.grid.size)
-            result = invert(
-                project.model,
-                stations,
-                observed,
-                **project.inverse,
-                progress=progress,
-                checkpoint=saved,
-                precision=precision,
-            )
-            check_flat_map(project.data.crs, stations, observed, result.noise)
+            result = invert(project.model, **settings, progress=progress, checkpoint=saved, precision=precision)
+            for fit in result.surveys.values():
+                if isinstance(fit.survey, GravitySurvey):
+                    check_flat_map(project.crs, fit.survey.stations, fit.observed, fit.noise)
             if project.realizations:
                 remark(f"{count(project.realizations, 'realization')} are drawn from seed {project.seed}")
                 ensemble = result.posterior.sample(project.realizations, project.seed, shared=shared)
     record = replace(
         result.record,
-        crs=project.data.crs,
-        names=project.data.names,
-        as_given=project.data.as_given,
+        crs=project.crs,
         realizations=ensemble,
         title=path.name,
         attributes={"project": project.text} | ({"changes": json.dumps(changes)} if changes else {}),
@@ -124,7 +142,8 @@ def run_invert(
             "seconds": round(time.perf_counter() - started, 1),
         },
     )
-    result = replace(result, record=record)
+    fits = {one.survey.name: replace(result.surveys[one.survey.name], labels=one.labels) for one in project.listed}
+    result = replace(result, record=record, surveys=fits)
     if folder and rank == 0:
         with _FILES:
             write_result(folder, result, pictures=pictures)
@@ -133,12 +152,21 @@ def run_invert(
     return Run(result, summary_of(result))
 
 
-def _open(path: Path, outputs: Sequence[Path], observed: bool, changes: dict[str, Any]) -> Contents:
+def _perturbed(entry: Listed, random: np.random.Generator) -> Survey:
+    observed = entry.survey.observed
+    return replace(entry.survey, values=entry.survey.shaped(observed + random.normal(0, entry.perturb, observed.shape)))
+
+
+def _open(path: Path, folder: Path | None, names: Sequence[str], observed: bool, changes: dict[str, Any]) -> Contents:
+    """Refuse at once if the files of these `names`, or the surveys' tables, cannot be written."""
+    outputs = [folder / name for name in names] if folder else []
     check_outputs(outputs, [])
     project = load(path, observed, changes)
-    check_outputs(outputs, project.file.inputs)
-    if outputs:
-        check_replaceable(outputs[0].with_name("stations.csv"), "predicted")
-    layers, stations = count(len(project.model.layers), "layer"), count(len(project.data.stations), "station")
-    remark(f"{layers} on {project.model.grid}; {stations}")
+    if folder:
+        check_outputs([*outputs, *(folder / file_of(survey) for survey in project.surveys)], project.file.inputs)
+        check_tables(folder, project.surveys)
+    sizes = [count(len(survey.stations), "station") for survey in project.surveys]
+    if [survey.name for survey in project.surveys] != ["gravity"]:
+        sizes = [f"{size} of {survey.name}" for size, survey in zip(sizes, project.surveys, strict=True)]
+    remark(f"{count(len(project.model.layers), 'layer')} on {project.model.grid}; {', '.join(sizes)}")
     return project

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, count
+from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
@@ -54,10 +54,12 @@ class Project:
         The project file.
     model : Model
         With its unknowns, if it has any.
+    surveys : dict
+        Each `GravitySurvey`, `MagneticSurvey` and so on, by its name. Those of gravity come first.
     stations : Stations
-        On the model's map, in metres.
+        Those of the first survey, on the model's map, in metres.
     gravity : ndarray or None
-        The anomaly at the stations in mGal. It is None if nothing is unknown, or if the stations have none.
+        The anomaly at the stations in mGal. It is None if nothing is unknown, or if the stations have no gravity.
     crs : str
         The model's coordinate system, or an empty string if that is unknown.
     """
@@ -69,9 +71,11 @@ class Project:
             contents = load(path, False, changes)
         self.path = path
         self.model: Model = contents.model
-        self.stations: Stations = contents.data.stations
-        self.gravity: Host | None = contents.data.gravity
-        self.crs: str = contents.data.crs
+        first = contents.surveys[0]
+        self.surveys = {survey.name: survey for survey in contents.surveys}
+        self.stations: Stations = first.stations
+        self.gravity: Host | None = first.values if first.kind == "gravity" else None
+        self.crs: str = contents.crs
         self._changes = changes
 
     def replace(self, changes: Mapping[str, Any]) -> "Project":
@@ -96,26 +100,37 @@ class Project:
         return describe_project(self.path, self._changes)
 
     def forward(
-        self, output: PathLike | None = None, *, layers: bool = False, gradient: bool = False, precision: str = "double"
+        self,
+        output: PathLike | None = None,
+        *,
+        layers: bool = False,
+        gradient: bool = False,
+        precision: str = "double",
+        survey: str | None = None,
     ) -> pd.DataFrame:
-        """Compute the model's gravity, with each unknown at its start.
+        """Compute what each survey would measure, with each unknown at its start.
 
         Parameters
         ----------
         output : str or path, optional
-            A folder in which to write `stations.csv`.
+            A folder in which to write each survey's table, which for gravity is `stations.csv`.
         layers : bool, default False
             Whether to add the field of each layer and body, in mGal.
         gradient : bool, default False
             Whether to add the vertical gradient, in Eötvös.
         precision : {"double", "single"}, default "double"
+        survey : str, optional
+            The name of the survey whose table to return. By default it is the first.
 
         Returns
         -------
         DataFrame
-            A row for each station, with its place and the `predicted` anomaly in mGal.
+            A row for each station, with its place and the `predicted` value in the survey's unit.
         """
-        return run_forward(self.path, _folder(output), layers, gradient, precision, self._changes)
+        name = survey or next(iter(self.surveys))
+        check_choice("survey", name, tuple(self.surveys))
+        tables = run_forward(self.path, _folder(output), layers, gradient, precision, self._changes)
+        return next(table for own, table in tables if own.name == name)
 
     def invert(
         self,
@@ -189,7 +204,8 @@ class Project:
             f"Project {self.path}",
             f"  grid      {self.model.grid}",
             f"  layers    {', '.join(self.model.names)}",
-            f"  data      {count(len(self.stations), 'station')}",
+            f"  data      {count(sum(len(one.stations) for one in self.surveys.values()), 'station')}"
+            + f" of {', '.join(self.surveys)}" * (list(self.surveys) != ["gravity"]),
             f"  unknown   {sought}",
         ]
         return "\n".join(lines + [f"  changed   {self._changes}"] * bool(self._changes))

@@ -32,7 +32,7 @@ def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         table: Any = values
         for key in path:
             if isinstance(table, list):
-                table = next((one for one in table if isinstance(one, dict) and one.get("name") == key), None)
+                table = next((one for one in table if isinstance(one, dict) and key == _name_of(one)), None)
             elif isinstance(table, dict):
                 spelt = _spelling(key, table)
                 if isinstance(table.get(spelt), str):  # a file that is to have options
@@ -50,6 +50,11 @@ def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 def followed_by(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
     """Two sets of changes as one, in the order in which they are to be made."""
     return {name: value for name, value in earlier.items() if name not in later} | later
+
+
+def _name_of(table: dict[str, Any]) -> Any:
+    """A survey without a name goes by its kind."""
+    return table.get("name", table.get("kind"))
 
 
 def _spelling(key: str, table: dict[str, Any]) -> str:

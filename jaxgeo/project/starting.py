@@ -15,7 +15,6 @@ from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gravity.operator import check_survey
-from jaxgeo.inversion.invert import MIN_STATIONS
 from jaxgeo.io import names, units
 from jaxgeo.io.files import PathLike
 from jaxgeo.io.grids import save_grid
@@ -26,6 +25,7 @@ from jaxgeo.project.reducing import check_density
 from jaxgeo.project.scripting import Project, load_project
 from jaxgeo.project.template import TEMPLATE, as_toml
 from jaxgeo.reduction.anomalies import SLAB
+from jaxgeo.surveys.gravity import GravitySurvey
 
 _CELLS = 10, 100  # the fewest and the most along the longer side, so that a first run is quick
 _ROUND_STEPS = np.array([1, 2, 2.5, 5, 10])
@@ -172,8 +172,10 @@ def _relative(file: PathLike, project: Path) -> str:
 def _read_anomaly(path: PathLike, **reading: Any) -> tuple[Measurements, str]:
     """The stations, and which anomaly they hold."""
     data = read_stations(path, anomaly=None, **reading)
-    if len(data.stations) < MIN_STATIONS:
-        raise InputError(f"{path} has {count(len(data.stations), 'station')}; an inversion needs {MIN_STATIONS}")
+    if len(data.stations) < GravitySurvey.fewest:
+        raise InputError(
+            f"{path} has {count(len(data.stations), 'station')}; an inversion needs {GravitySurvey.fewest}"
+        )
     if not names.FREE_AIR.fits(names.words_of(data.column)):
         return data, "bouguer"
     if np.ptp(data.stations.elevation) > _LEVEL:

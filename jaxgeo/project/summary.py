@@ -1,6 +1,7 @@
 """What an inversion found, as plain numbers and text."""
 
 import dataclasses
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -9,17 +10,21 @@ import xarray as xr
 
 from jaxgeo._arrays import rms
 from jaxgeo._version import __version__
+from jaxgeo.inversion.fits import SurveyFit
 from jaxgeo.inversion.result import Assessment, Inversion
-from jaxgeo.model.checks import density_of
+from jaxgeo.inversion.views import is_gravity
+from jaxgeo.model.checks import checked_property
 from jaxgeo.model.density import as_law, density_at
-from jaxgeo.model.layers import Layer, Slot
+from jaxgeo.model.layers import Slot
 from jaxgeo.model.parameters import get
+from jaxgeo.model.properties import PROPERTIES
+from jaxgeo.project.surveys import file_of
 from jaxgeo.solvers.ensembles import bands
 
 SUMMARY_FORMAT = 1
 METHODS = {
-    "gravity": "The gravity and all other data were fitted together",
-    "picks": "The picks decided how much of each wavelength of the gravity belongs to the surface",
+    "gravity": "The {} and all other data were fitted together",
+    "picks": "The picks decided how much of each wavelength of the {} belongs to the surface",
 }
 
 
@@ -33,18 +38,22 @@ def summarize(result: Inversion, wanted: dict[Slot, Any], ensemble: xr.Dataset |
         "converged": result.converged,
         "reason": result.reason,
         "trust": result.trust,
-        "method": METHODS[result.trust],
+        "method": METHODS[result.trust].format("gravity" if is_gravity(result) else "surveys"),
         "iterations": len(result.history),
         "stations": result.residual.size,
         "residual_rms": rms(result.residual),
         "unexplained_rms": float(result.unexplained.std()),
         "noise": result.noise,
+        "unit": next(iter(result.surveys.values())).survey.unit,
+        "surveys": [_survey(fit) for fit in result.surveys.values()],
         "smoothing": result.smoothing,
         "regional_wavelength": result.regional_wavelength,
         "top_min": float(np.min(top)),
         "top_max": float(np.max(top)),
         "unknowns": [_found(result, slot, unknown) for slot, unknown in wanted.items()],
-        "densities": {unit.name: _span(unit.density, "kg/m³")["text"] for unit in result.model.units},
+        "densities": {
+            unit.name: _span(unit.density, "density")["text"] for unit in result.model.units if unit.density is not None
+        },
         "outliers": int(result.outliers.sum()),
         "diagnosis": [dataclasses.asdict(patch) | {"text": str(patch)} for patch in result.diagnosis],
         "realizations": 0 if ensemble is None else ensemble.sizes["realization"],
@@ -53,30 +62,57 @@ def summarize(result: Inversion, wanted: dict[Slot, Any], ensemble: xr.Dataset |
     }
 
 
+def _survey(fit: SurveyFit) -> dict[str, Any]:
+    """The numbers of gradients are by component."""
+    survey = fit.survey
+
+    def each(name: str, measure: Callable[[Any], Any]) -> Any:
+        found = {heading: measure(fit.component(name, heading)) for heading in survey.headings}
+        return found.get("", found)
+
+    return {
+        "name": survey.name,
+        "kind": survey.kind,
+        "unit": survey.unit,
+        "file": file_of(survey),
+        "stations": len(survey.stations),
+        "residual_rms": each("residual", rms),
+        "unexplained_rms": each("unexplained", lambda values: float(values.std())),
+        "noise": fit.noise,
+        "outliers": each("outliers", lambda marks: int(marks.sum())),
+        "trusted": fit.is_trusted,
+        "regional_wavelength": fit.regional_wavelength,
+        "text": str(fit),
+    }
+
+
 def _spread(values: xr.DataArray) -> dict[str, Any]:
     found = {key: float(band) for key, band in bands(values).items()}
     return found | {"units": values.attrs["units"], "values": values.values.tolist()}
 
 
-def _span(found: Any, unit: str) -> dict[str, Any]:
+def _span(found: Any, part: str) -> dict[str, Any]:
     values = as_law(found).value
-    least, most = float(min(map(np.min, values))), float(max(map(np.max, values)))
-    text = f"{least:.0f} {unit}" if least == most else f"{least:.0f} to {most:.0f} {unit}"
+    least = float(min(map(np.min, values)))
+    most = float(max(map(np.max, values)))
+    unit, decimals = (PROPERTIES[part].unit, PROPERTIES[part].decimals) if part in PROPERTIES else ("m", 0)
+    text = f"{least:.{decimals}f} {unit}" if least == most else f"{least:.{decimals}f} to {most:.{decimals}f} {unit}"
     return {"min": least, "max": most, "mean": float(np.mean([*map(np.mean, values)])), "text": text}
 
 
 def _found(result: Inversion, slot: Slot, unknown: Any) -> dict[str, Any]:
     found = get(result.model, slot)
-    entry = slot._asdict() | _span(found, "kg/m³" if slot.part == "density" else "m")
+    entry = slot._asdict() | _span(found, slot.part)
     if getattr(unknown, "intervals", None):
-        start, entry["corrections"] = density_of(result.model.grid, Layer(slot.name, 0, unknown.start)), []
+        start = checked_property(result.model.grid, slot, unknown.start)
+        entry["corrections"] = []
         for top, base in pairwise(unknown.intervals):
             change = float(np.mean(density_at(found, (top + base) / 2) - density_at(start, (top + base) / 2)))
             entry["corrections"].append(change)
-            entry["text"] += f"; {change:+.0f} from {top:g} to {base:g} m"
+            entry["text"] += f"; {change:+.{PROPERTIES[slot.part].decimals}f} from {top:g} to {base:g} m"
     entry["smoothing"] = result.smoothings.get(slot)
     entry["blind_error"] = None
-    if slot.part != "density":
+    if slot.is_surface:
         entry |= _assessment(result.assessments[slot])
     return entry
 

@@ -1,4 +1,4 @@
-"""Numbers, grids and density laws as a project file gives them, in the library's units."""
+"""Numbers, grids and laws of depth as a project file gives them, in the library's units."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,10 @@ from jaxgeo.io import units
 from jaxgeo.io.grids import read_grid
 from jaxgeo.io.warping import on_frame
 from jaxgeo.model.density import DepthLaw
+from jaxgeo.model.properties import Remanence
 from jaxgeo.project.section import NUMBER, Section
+
+_UNITS = {"density": units.DENSITY, "susceptibility": units.SUSCEPTIBILITY, "velocity": units.VELOCITY}
 
 
 def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | None, vertical: bool = False) -> Any:
@@ -39,16 +42,25 @@ def read_depth(section: Section, key: str, grid: Grid) -> Host | float:
     return read_map(section, key, grid, units.LENGTH, vertical=True)
 
 
-def read_density(section: Section, key: str, grid: Grid) -> Any:
+def read_remanence(unit: Section, grid: Grid) -> Remanence:
+    unit.require("remanence", dict)
+    table = unit.table("remanence", ("intensity", "inclination", "declination"))
+    intensity = read_map(table, "intensity", grid, units.MAGNETIZATION)
+    return Remanence(intensity, table.require("inclination", *NUMBER), table.require("declination", *NUMBER))
+
+
+def read_property(section: Section, key: str, grid: Grid, part: str) -> Any:
+    """A density, a susceptibility or a velocity, as `part` says: a number, a grid file or a law."""
+    known = _UNITS[part]
     if not section.has_table(key):
-        return read_map(section, key, grid, units.DENSITY)
+        return read_map(section, key, grid, known)
     exponential = section.has_table(key, "surface", "limit", "length")
     law = section.table(key, ("surface", "limit", "length", "scale") if exponential else ("depth", "value", "scale"))
     scale = read_map(law, "scale", grid, None) if "scale" in law.values else 1.0
     if exponential:
-        surface, limit = (read_map(law, end, grid, units.DENSITY) for end in ("surface", "limit"))
+        surface, limit = (read_map(law, end, grid, known) for end in ("surface", "limit"))
         length = read_map(law, "length", grid, units.LENGTH)
         check_positive("length", float(np.min(length)))
         return DepthLaw.exponential(surface, limit, length) * scale
     depths = [read_depth(entry, "depth", grid) for entry in law.entries("depth")]
-    return DepthLaw(depths, [read_map(entry, "value", grid, units.DENSITY) for entry in law.entries("value")]) * scale
+    return DepthLaw(depths, [read_map(entry, "value", grid, known) for entry in law.entries("value")]) * scale

@@ -1,1 +1,1 @@
-"""The terms of an inversion: what gravity, picks, equations and priors each say about the unknowns."""
+"""The terms of an inversion: what surveys, picks, equations and priors each say about the unknowns."""

@@ -5,6 +5,8 @@ and model by one small matrix product. It never becomes an unknown of the optimi
 """
 
 import dataclasses
+from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -82,6 +84,33 @@ class RegionalFit:
         # Parts overlap: each holds the constant. Such modes are kept as zeros, so that the shape stays.
         scales = np.where(sizes > 1e-11 * sizes.max(), np.abs(sizes) + 1e-300, np.inf) ** -0.5
         return cls.of(functions, shares, modes @ (axes * scales), emphasis)
+
+
+@pytree
+class Regionals:
+    """A regional for each of several blocks of values that stand end to end. It acts as one `RegionalFit`."""
+
+    fits: tuple[RegionalFit, ...]
+    emphasis: Array
+    freedom: Array
+
+    @classmethod
+    def of(cls, fits: Sequence[RegionalFit]) -> "Regionals":
+        emphasis = np.concatenate([fit.emphasis for fit in fits])
+        return cls(tuple(fits), to_device(emphasis), to_device(sum(float(fit.freedom) for fit in fits)))
+
+    def discounted(self, inflation: Host) -> "Regionals":
+        return dataclasses.replace(self, fits=tuple(fit.discounted(own) for fit, own in self._parted(inflation)))
+
+    def force(self, values: Array) -> Array:
+        return jnp.concatenate([fit.force(own) for fit, own in self._parted(values)])
+
+    def misfit(self, values: Array) -> Array:
+        return jnp.asarray(sum(fit.misfit(own) for fit, own in self._parted(values)))
+
+    def _parted(self, values: Any) -> list[tuple[RegionalFit, Any]]:
+        ends = np.cumsum([len(fit.shares) for fit in self.fits]).tolist()
+        return [(fit, values[end - len(fit.shares) : end]) for fit, end in zip(self.fits, ends, strict=True)]
 
 
 def normal(functions: Host, shares: Host, size: int) -> Host:

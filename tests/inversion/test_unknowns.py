@@ -7,11 +7,13 @@ from basin import GRID, NOISE, PICKS, STATIONS, TRUTH, WELLS, X, Y, at, bump, er
 from scipy import optimize
 
 import jaxgeo as jg
-from jaxgeo.inversion.build import Data, build
+from jaxgeo.inversion.build import build
+from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.calibration import dot
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.inversion.unknowns.constraints import constraints
 from jaxgeo.inversion.unknowns.limits import Limits, allowed
+from jaxgeo.terms.regional import Regionals
 
 
 def stack(upper, lower, densities=(2100, 2400, 2700), **options):
@@ -111,8 +113,8 @@ def test_gradient_and_sensitivity_of_every_kind_of_unknown(random, check_gradien
     known = constraints(
         jg.Model(GRID, model(jg.UnknownTop(picks=PICKS, deeper_than=PICKS[:2]), cover=law).layers, bodies=[body])
     )
-    data = Data(stations, random.normal(size=60), np.full(60, 0.1), "bouguer", 1e-3)
-    regional = bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise)
+    data = Surveys.of([jg.GravitySurvey(stations, random.normal(size=60), noise=0.1)], known.model)
+    regional = Regionals.of([bases.fit([jg.PolynomialRegional(1)], GRID, stations, data.noise)])
     problem = build(known, known, data, regional).problem
     objective = problem.objective.with_smoothings(np.full(4, 1e-6))
     here = problem.start._replace(maps=problem.start.maps + random.uniform(-100, 100, problem.start.maps.shape))

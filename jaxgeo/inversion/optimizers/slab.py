@@ -15,20 +15,19 @@ from jaxgeo.inversion.descent import Outcome, Settings, residual
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status
 from jaxgeo.inversion.optimizers.linear import Point, evaluate
-from jaxgeo.inversion.optimizers.preconditioner import slab_response
+from jaxgeo.inversion.weights.mean_depth import slab_fields
 from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.box import bounded_step
-from jaxgeo.terms.gravity import GravityMisfit
-from jaxgeo.terms.regional import RegionalFit
+from jaxgeo.surveys.potential import Convolution
+from jaxgeo.terms.regional import RegionalFit, Regionals
 
 LONGEST = 2.5  # the secant step is kept from one to this many slab corrections
 STEADY = 0.02  # the fit has ended when an iteration lowers the residual by less than this share
 WEAKEST = 0.3  # of the greatest contrast; where the contrast is less, corrections shrink with it
 REFIT = 0.3  # of the residual: how closely the result's own field is fitted
 
-_slab_response = cached_jit(slab_response)
-_correction_fields = cached_jit(GravityMisfit.correction_fields)
+_correction_fields = cached_jit(Convolution.correction_fields)
 _bounded_step = cached_jit(bounded_step)
 
 
@@ -42,7 +41,7 @@ def iterate(setup: Setup, settings: Settings) -> Outcome:
     if objective.priors:
         survey = objective.survey
         own_field = survey.observed - point.difference * survey.noise
-        again = objective.with_survey(observed=own_field, regional=RegionalFit.none(survey.noise.size))
+        again = objective.with_survey(observed=own_field, regional=Regionals.of([RegionalFit.none(survey.noise.size)]))
         start = parameters._replace(maps=problem.start.maps)
         parameters = slabs.fit(again, start, REFIT * rms(residual(objective, point)))[0].parameters
     outcome = Outcome.at(objective, problem.calibration, parameters, np.ones(point.difference.size))
@@ -52,7 +51,7 @@ def iterate(setup: Setup, settings: Settings) -> Outcome:
 class _Slabs:
     def __init__(self, setup: Setup, settings: Settings) -> None:
         self._problem, self._settings = setup.problem, settings
-        margin, stations = setup.problem.objective.margin, setup.data.stations
+        margin, stations = setup.problem.objective.margin, setup.data.each[0].stations
         self._spread = spreading(margin.grid, stations.x, stations.y)
         self._ties = [one.picks and spreading(margin.grid, one.picks.x, one.picks.y) for one in setup.known.contacts]
         shares = np.array([each.unknown.share for each in setup.known.mapped])
@@ -70,7 +69,7 @@ class _Slabs:
                 point = self._corrected(objective, point)
             if objective.priors:
                 maps, misses = np.asarray(point.parameters.maps), residual(objective, point)
-                field = np.asarray(_slab_response(objective.survey, point.parameters)[0])
+                field = slab_fields(objective.survey, 0, point.parameters)
                 weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + 1e-30
                 move = self._shares * self._spread(misses) * field / np.maximum(field**2, weakest**2)
                 trial = self._tied(objective, point.parameters._replace(maps=maps + factor * move))
@@ -93,7 +92,10 @@ class _Slabs:
     def _corrected(self, objective: Objective, point: Point) -> Point:
         """With the densities that fit best while the maps stay."""
         maps, scalars = point.parameters
-        fields = np.asarray(_correction_fields(objective.survey, point.parameters))
+        survey = objective.survey
+        fields = np.asarray(
+            _correction_fields(survey.responses[0][0], survey.template, point.parameters) / survey.noise
+        )
         forces = np.array([residuals(objective.survey.regional, field)[1] for field in fields])
         room = (
             (bound - scalars)[len(maps) :]

@@ -11,7 +11,17 @@ MAX_DEGREE = 6
 
 @dataclass(frozen=True)
 class PolynomialRegional:
-    """A polynomial in x and y. Degree 0 is an unknown level."""
+    """A regional that is a polynomial in x and y.
+
+    Parameters
+    ----------
+    degree : int, default 1
+        From 0, an unknown level, to 6.
+
+    Examples
+    --------
+    >>> plane = jg.PolynomialRegional(1)
+    """
 
     degree: int = 1
 
@@ -21,7 +31,19 @@ class PolynomialRegional:
 
 @dataclass(frozen=True)
 class WindowRegional:
-    """Polynomials fitted in overlapping square windows, `width` metres across, and blended."""
+    """A regional of polynomials that are fitted in overlapping square windows, and blended.
+
+    Parameters
+    ----------
+    width : float
+        The side of a window, in metres.
+    degree : int, default 2
+        From 0 to 2.
+
+    Examples
+    --------
+    >>> regional = jg.WindowRegional(width=20_000)
+    """
 
     width: float
     degree: int = 2
@@ -33,9 +55,17 @@ class WindowRegional:
 
 @dataclass(frozen=True)
 class SmoothRegional:
-    """Any smooth field with no wavelength shorter than `wavelength`, in metres.
+    """A regional that is any smooth field without short waves.
 
-    By default that is chosen by cross-validation where the surfaces are known: over fixed nodes, or at the picks.
+    Parameters
+    ----------
+    wavelength : float, optional
+        The shortest, in metres. By default it is chosen by cross-validation where the surfaces are known: over fixed
+        nodes, or at the picks.
+
+    Examples
+    --------
+    >>> regional = jg.SmoothRegional(wavelength=40_000)
     """
 
     wavelength: float | None = None
@@ -47,14 +77,35 @@ class SmoothRegional:
 
 @dataclass(frozen=True, eq=False)
 class RegressionRegional:
-    """A constant plus a multiple of `surface`: a map of a deep horizon, say, whose density contrast is not known."""
+    """A regional that is a constant plus a multiple of a map.
+
+    Parameters
+    ----------
+    surface : map
+        Such as the depth of a deep horizon whose density contrast is not known.
+
+    Examples
+    --------
+    >>> grid = jg.Grid((0, 4000, 0, 4000), 500)
+    >>> regional = jg.RegressionRegional(grid.label(30_000 + 0.1 * grid.nodes()[0]))
+    """
 
     surface: Any
 
 
 @dataclass(frozen=True, eq=False)
 class AnchoredRegional:
-    """The spline through the difference between data and model at the stations nearest to these places."""
+    """A regional that is the spline through the difference between data and model at a few stations.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Places where the model is known, in metres. The station nearest to each is taken.
+
+    Examples
+    --------
+    >>> regional = jg.AnchoredRegional(x=[500, 3500, 2000], y=[500, 500, 3500])
+    """
 
     x: Any
     y: Any
@@ -62,7 +113,17 @@ class AnchoredRegional:
 
 @dataclass(frozen=True, eq=False)
 class SurveyLevels:
-    """An unknown level for each survey. `surveys` has a name or number for each station."""
+    """A regional that is an unknown level for each campaign or line of one survey.
+
+    Parameters
+    ----------
+    surveys : array_like
+        A name or a number for each station.
+
+    Examples
+    --------
+    >>> regional = jg.SurveyLevels(["1978", "1978", "2011"])
+    """
 
     surveys: Any
 

@@ -11,10 +11,10 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.grid import nearest_filled
 from jaxgeo.inversion.unknowns.contact import Contact
-from jaxgeo.inversion.unknowns.densities import Density
+from jaxgeo.inversion.unknowns.corrections import Correction
 from jaxgeo.inversion.unknowns.kinds import UnknownTop, unknowns
 from jaxgeo.inversion.unknowns.limits import Limits
-from jaxgeo.model.checks import check_names, checked, density_of, depths, where, without_blanks
+from jaxgeo.model.checks import check_names, checked, depths, where, with_checked_properties, without_blanks
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get, substituted
 
@@ -23,17 +23,17 @@ MAX_MAPS = 20  # the time to compile grows faster than their number
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    model: Model  # checked, with densities at their starts and the ground in place of each unknown surface
+    model: Model  # checked, with properties at their starts and the ground in place of each unknown surface
     contacts: list[Contact]
-    densities: list[Density]
+    corrections: list[Correction]
     limits: Limits  # of the contacts; infinite where nothing limits them
 
     @property
-    def smooth(self) -> list[Density]:
-        return [density for density in self.densities if density.unknown.smooth]
+    def smooth(self) -> list[Correction]:
+        return [one for one in self.corrections if one.unknown.smooth]
 
     @property
-    def mapped(self) -> list[Contact | Density]:
+    def mapped(self) -> list[Contact | Correction]:
         """The unknown maps, in the order in which they are stacked."""
         return [*self.contacts, *self.smooth]
 
@@ -48,16 +48,18 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
     grid, model = whole.grid, substituted(whole, held or {})
     wanted = unknowns(model)
     if not wanted:
-        raise InputError("nothing is unknown; mark a top, a body's base or a density as one to invert")
-    maps = sum(slot.part != "density" or unknown.smooth for slot, unknown in wanted.items())
+        raise InputError(
+            "nothing is unknown; mark a top, a body's base or a property such as a density as one to invert"
+        )
+    maps = sum(slot.is_surface or unknown.smooth for slot, unknown in wanted.items())
     if maps > MAX_MAPS:
         raise InputError(f"{maps} maps are unknown at once, and the limit is {MAX_MAPS}; find some in a later stage")
     if (ground := Slot(model.names[0], "top")) in wanted:
         raise InputError(f"{ground} is the ground and cannot be unknown; put a layer above it")
-    densities = [Density.of(grid, slot, unknown) for slot, unknown in wanted.items() if slot.part == "density"]
-    if any(density.unknown.smooth and density.slot.name == model.layers[-1].name for density in densities):
+    corrections = [Correction.of(grid, slot, unknown) for slot, unknown in wanted.items() if not slot.is_surface]
+    if any(one.unknown.smooth and one.slot == (model.layers[-1].name, "density") for one in corrections):
         raise InputError(f"{model.layers[-1].name!r} is the background, so its density cannot be a smooth unknown")
-    given = substituted(model, {density.slot: density.start for density in densities})
+    given = substituted(model, {one.slot: one.start for one in corrections})
     mended = tuple(without_blanks(grid, layer, absent=True) for layer in given.layers)
     model = _with_placeholders(dataclasses.replace(given, layers=mended), wanted)
 
@@ -82,24 +84,25 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
             raise InputError(f"{contact.slot} is not free to move at any node")
     limits = dataclasses.replace(limits, upper=np.maximum(limits.lower, limits.upper))
     contacts = [contact.within(*room) for contact, *room in zip(contacts, limits.lower, limits.upper, strict=True)]
-    _check_blank_densities(given, model, contacts)
-    return Constraints(model, contacts, densities, limits)
+    _check_blank_properties(given, model, contacts)
+    return Constraints(model, contacts, corrections, limits)
 
 
-def _check_blank_densities(given: Model, model: Model, contacts: list[Contact]) -> None:
-    """A density may be blank only where the limits leave its layer no thickness."""
+def _check_blank_properties(given: Model, model: Model, contacts: list[Contact]) -> None:
+    """A property may be blank only where the limits leave its layer no thickness."""
     ranges = {contact.slot: (contact.lower, contact.upper) for contact in contacts}
     tops = [ranges.get(Slot(layer.name, "top"), (layer.top, layer.top)) for layer in model.layers]
     for layer, (shallowest, _), (_, deepest) in zip(given.layers, tops, [*tops[1:], (np.inf, np.inf)], strict=True):
-        density_of(model.grid, without_blanks(model.grid, layer, absent=deepest <= shallowest))
+        with_checked_properties(model.grid, without_blanks(model.grid, layer, absent=deepest <= shallowest))
 
 
 def without_fixed_ground(whole: Model, held: dict[Slot, Any] | None = None) -> Constraints:
     """The constraints of the same model, if its surfaces could leave their starts everywhere."""
     wanted = unknowns(whole)
-    for layer in whole.layers:
-        if Slot(layer.name, "density") not in wanted:
-            whole = whole.replace(layer.name, density=without_blanks(whole.grid, layer, absent=True).density)
+    sought = {slot: unknown for slot, unknown in wanted.items() if not slot.is_surface}
+    layers = substituted(whole, dict.fromkeys(sought)).layers
+    mended = tuple(without_blanks(whole.grid, layer, absent=True) for layer in layers)
+    whole = substituted(dataclasses.replace(whole, layers=mended), sought)
     freed = {
         slot: dataclasses.replace(unknown, free=None, within=None, picks=None, deeper_than=None)
         for slot, unknown in wanted.items()
@@ -111,7 +114,7 @@ def without_fixed_ground(whole: Model, held: dict[Slot, Any] | None = None) -> C
 
 def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:
     """The known side of a partly unknown body keeps its blanks, since the body must stay absent there."""
-    grid, moving = model.grid, {slot.name for slot in wanted if slot.part != "density"}
+    grid, moving = model.grid, {slot.name for slot in wanted if slot.is_surface}
     layers = [layer for layer in model.layers if layer.name not in moving]
     rest = checked(dataclasses.replace(model, layers=layers, bodies=[b for b in model.bodies if b.name not in moving]))
 
@@ -125,7 +128,7 @@ def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:
         if unit.name not in moving:
             return rest[unit.name]
         sides = {part: side(Slot(unit.name, part)) for part in ("top", "base") if hasattr(unit, part)}
-        return dataclasses.replace(unit, **sides, density=density_of(grid, unit))
+        return dataclasses.replace(with_checked_properties(grid, unit), **sides)
 
     units = tuple(map(filled, model.layers)), tuple(map(filled, model.bodies))
     return dataclasses.replace(rest, layers=units[0], bodies=units[1], crossing=None)

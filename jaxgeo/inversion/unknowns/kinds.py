@@ -2,15 +2,17 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from jaxgeo._arrays import Array
 from jaxgeo.errors import InputError, check_choice, check_fraction, check_positive
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.points import Picks
+from jaxgeo.model.density import DepthLaw
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get
+from jaxgeo.model.properties import PROPERTIES
 
 NORMS = ("quadratic", "huber", "tv")
 
@@ -30,26 +32,45 @@ class _Unknown:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UnknownTop(_Unknown):
-    """Stands for a top, or a body's base, that `invert` finds. Depths are numbers or maps, in metres.
+    """Stands for a top, or a body's base, that `invert` finds. It always stays between its neighbours.
 
-    It always stays between its neighbours.
+    Parameters
+    ----------
+    picks : Picks, optional
+        Depths in metres from wells or seismic, honoured exactly or to their standard deviations.
+    deeper_than : Picks, optional
+        Wells that stopped short of the top.
+    min_depth, max_depth : float or map, optional
+        Limits in metres. A blank in a map means none there.
+    min_thickness, max_thickness : float or map, optional
+        Likewise, for the layer or body whose surface this is.
+    start : float or map, optional
+        A first guess. Roughness is measured on the departure from it, so its detail is kept.
+    free : map, optional
+        Nonzero where the top may leave `start`.
+    within : array_like or Shapely geometry, optional
+        Polygons outside which it may not, as (n, 2) arrays of x and y.
+    faults : Faults, optional
+        Where the top may break.
+    tension, coupling : float, default 0
+        As in `roughness`.
+    norm : {"quadratic", "huber", "tv"}, default "quadratic"
+        Of the roughness. "huber" allows sharp bends, and "tv" allows cliffs.
+    smoothing : float, optional
+        The weight of roughness, in 1/m². By default it is chosen from the data.
+    share : float, default 1
+        How much of the anomaly it takes, relative to the other unknown maps.
+    stage : int, default 1
+        Unknowns of a lower stage are found first, with this one held at its start.
+    terms : callable, optional
+        A function from the `variational.Surface` to equations on it, such as dips.
+    prior : callable, optional
+        A further term: any JAX function from the `[y, x]` top to a number.
 
-    picks          wells or seismic picks, honoured exactly or to their standard deviations
-    deeper_than    wells that stopped short of the top
-    min_depth      limits; a blank in a map means none there
-    max_depth
-    min_thickness  likewise, for the layer or body whose surface this is
-    max_thickness
-    start          a first guess. Roughness is measured on the departure from it, so its detail is kept
-    free           a map that is nonzero where the top may leave `start`
-    within         polygons outside which it may not: (n, 2) arrays of x and y, or a Shapely geometry
-    faults         where the top may break; `tension` and `coupling` are as in `roughness`
-    norm           of the roughness: "quadratic"; "huber", which allows sharp bends; "tv", which allows cliffs
-    smoothing      the weight of roughness, in 1/m²; chosen from the data unless given
-    share          how much of the anomaly it takes, relative to the other unknown maps
-    stage          unknowns of a lower stage are found first, with this one held at its start
-    terms          a function from the `variational.Surface` to equations on it, such as dips
-    prior          a further term: any JAX function from the `[y, x]` top to a number
+    Examples
+    --------
+    >>> wells = jg.Picks([1000, 3000], [2000, 2500], [950, 1200])
+    >>> rock = jg.Layer("rock", jg.UnknownTop(picks=wells, min_depth=100), 2700)
     """
 
     picks: Picks | None = None
@@ -76,12 +97,28 @@ class UnknownTop(_Unknown):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class UnknownDensity(_Unknown):
-    """Stands for a density that `invert` finds: `start` plus a correction that keeps it from `min` to `max`.
+class UnknownProperty(_Unknown):
+    """Stands for a density, a susceptibility or a velocity that `invert` finds: a start plus a bounded correction.
 
-    Each of the three is a number, a map or a `DepthLaw`, in kg/m³. The correction is one number; or one for each
-    of the `intervals` between these depths; or, if `smooth`, a map, whose `smoothing` and `share` are as in
-    `UnknownTop`. So is `stage`.
+    The correction is one number, unless `intervals`, `each_knot` or `smooth` is given.
+
+    Parameters
+    ----------
+    start, min, max : float, map or DepthLaw
+        The first guess and the limits, in the property's unit: kg/m³, SI or m/s.
+    intervals : sequence of float, optional
+        Depths in metres. Each interval between them gets a number of its own.
+    each_knot : bool, default False
+        Whether each knot of the law `start` gets a number of its own, so that its growth with depth is found too.
+    smooth : bool, default False
+        Whether the correction is a map.
+    smoothing, share, stage : optional
+        As in `UnknownTop`.
+
+    Examples
+    --------
+    >>> growing = jg.UnknownProperty(start=jg.DepthLaw([0, 3000], [1900, 3100]), min=1500, max=4500, each_knot=True)
+    >>> shale = jg.Layer("shale", 0, velocity=growing)
     """
 
     start: Any
@@ -89,13 +126,16 @@ class UnknownDensity(_Unknown):
     max: Any
     intervals: Sequence[float] | None = None
     smooth: bool = False
+    each_knot: bool = field(default=False, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.each_knot and (self.smooth or self.intervals is not None or not isinstance(self.start, DepthLaw)):
+            raise InputError("each_knot needs a law as its start, and goes with neither intervals nor a smooth map")
         if self.intervals is None:
             return
         if self.smooth:
-            raise InputError("a density is corrected either by intervals or by a smooth map, not by both")
+            raise InputError("a property is corrected either by intervals or by a smooth map, not by both")
         try:
             steps = [deeper - shallower for shallower, deeper in itertools.pairwise(self.intervals)]
         except TypeError:
@@ -104,16 +144,27 @@ class UnknownDensity(_Unknown):
             raise InputError(f"intervals must be two or more depths, increasing by 10 m at least: {self.intervals!r}")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnknownDensity(UnknownProperty):
+    """An `UnknownProperty` that is a density, in kg/m³. It has the same parameters.
+
+    Examples
+    --------
+    >>> cover = jg.Layer("cover", 0, jg.UnknownDensity(start=2400, min=2000, max=2600))
+    """
+
+
 def unknowns(model: Model) -> dict[Slot, Any]:
-    """From the top down, with a body's base right after its top, and densities last."""
+    """From the top down, with a body's base right after its top, and properties last."""
     surfaces = [Slot(unit.name, part) for unit in model.units for part in ("top", "base") if hasattr(unit, part)]
     found = {}
-    for slot in (*surfaces, *(Slot(name, "density") for name in model.names)):
-        value, kind = get(model, slot), UnknownDensity if slot.part == "density" else UnknownTop
-        if isinstance(value, kind):
+    for slot in (*surfaces, *(Slot(name, part) for part in PROPERTIES for name in model.names)):
+        value = get(model, slot)
+        if isinstance(value, UnknownTop if slot.is_surface else UnknownProperty):
             found[slot] = value
         elif isinstance(value, _Unknown):
-            raise InputError(f"{slot} cannot be an {type(value).__name__}; use an {kind.__name__}")
+            fitting = UnknownTop if slot.is_surface else UnknownDensity if slot.part == "density" else UnknownProperty
+            raise InputError(f"{slot} cannot be an {type(value).__name__}; use an {fitting.__name__}")
     return found
 
 

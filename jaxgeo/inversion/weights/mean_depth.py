@@ -1,7 +1,8 @@
 """A first mean depth for each surface, and how far the inversion may move it.
 
 The picks' own mean is a poor guess if they favour the highs or the rim of a basin. The slab formula,
-relief = anomaly / (2πG · contrast), tells how much deeper the whole map lies than they do.
+relief = anomaly / (2πG · contrast), tells how much deeper the whole map lies than they do. Seismic times tell it in
+the same way. A slab has no gradient and no magnetic field, so with those alone the mean is only given more room.
 """
 
 import dataclasses
@@ -9,33 +10,52 @@ import dataclasses
 import jax
 import numpy as np
 
-from jaxgeo._arrays import Host, to_device
+from jaxgeo._arrays import Array, Host, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.descent import residual
 from jaxgeo.inversion.optimizers.linear import evaluate
-from jaxgeo.inversion.optimizers.preconditioner import slab_response
-from jaxgeo.model.parameters import Parameters
+from jaxgeo.inversion.weights.tuning import residuals
+from jaxgeo.model.parameters import Parameters, Template
+from jaxgeo.terms.surveys import Response, SurveyMisfit
 
 SPREADS = 2.0  # the mean may move by this many deviations of the slab's relief, and of the picks
 UNDERESTIMATE = 3.0  # and by this many times the slab's correction, since a slab understates deep, narrow relief
 LEAST_ROOM = 10.0  # metres
+UNSEEN_ROOM = 0.5  # of the relief that the data need, where no survey tells how the picks lie within that relief
 
-_slab_response = cached_jit(slab_response)
+
+@cached_jit
+def _slab(response: Response, template: Template, parameters: Parameters) -> Array:
+    return response.slab(template, parameters)[0]
+
+
+def slab_fields(survey: SurveyMisfit, index: int, parameters: Parameters) -> Host:
+    """What a unit change of each map adds to the survey of this index, which must have one response."""
+    return np.asarray(_slab(survey.responses[index][0], survey.template, parameters))
 
 
 def slab_relief(setup: Setup) -> Host:
-    """For each map, the change that would make up its share of the residual at the start, if it acted as a slab."""
-    objective, start, stations = setup.problem.objective, setup.problem.start, setup.data.stations
+    """For each map, the change that would make up its share of the residual at the start, if it acted as a slab.
+
+    It comes from the first survey that a slab of the map would change, and is zero if there is none.
+    """
+    objective, start, data = setup.problem.objective, setup.problem.start, setup.data
     if not objective.priors:
         return np.asarray(start.maps)
-    anomaly = spreading(objective.margin.inner, stations.x, stations.y)(residual(objective, evaluate(objective, start)))
-    fields = np.asarray(_slab_response(objective.survey, start)[0]).mean(axis=(1, 2))
+    survey = objective.survey
+    left = residuals(survey.regional, evaluate(objective, start).difference)[0] * np.asarray(survey.noise)
+    relief = np.zeros((len(start.maps), *objective.margin.inner.shape))
     shares = np.array([each.unknown.share for each in setup.known.mapped])
-    per_mgal = np.divide(shares / shares.sum(), fields, out=np.zeros(fields.size), where=fields != 0)
-    return per_mgal[:, None, None] * anomaly
+    for k, (own, responses) in enumerate(zip(data.each, survey.responses, strict=True)):
+        if k in data.distrusted or not responses or responses[0].order:
+            continue
+        fields = slab_fields(survey, k, start).mean(axis=(1, 2))
+        anomaly = spreading(objective.margin.inner, own.stations.x, own.stations.y)(left[survey.rows(k)])
+        for index in np.flatnonzero((fields != 0) & ~relief.any(axis=(1, 2))):
+            relief[index] = shares[index] / shares[fields != 0].sum() / fields[index] * anomaly
+    return relief
 
 
 def with_mean_depths(setup: Setup, relief: Host) -> Setup:
@@ -54,6 +74,7 @@ def with_mean_depths(setup: Setup, relief: Host) -> Setup:
             misses = picks.value - sample(contact.cuts, margin.crop(reference), picks.x, picks.y)
             correction = relief[k].mean() - sample(contact.cuts, relief[k], picks.x, picks.y).mean()
             room = SPREADS * (relief[k].std() + misses.std()) + UNDERESTIMATE * abs(correction) + picks.std.max()
+            room += 0 if relief[k].any() else UNSEEN_ROOM * setup.reliefs[k]
             scalars[k] = np.clip(misses.mean() + correction, lower[k], upper[k])
             lower[k] = max(lower[k], scalars[k] - room - LEAST_ROOM)
             upper[k] = min(upper[k], scalars[k] + room + LEAST_ROOM)

@@ -19,8 +19,12 @@ SOFTEST = 0.01  # the least weight of roughness at a node
 def outlier_inflation(objective: Objective, point: Point, inflation: Host) -> Host:
     """The factor by which to raise each station's noise. `inflation` is the factor that it has now."""
     misses = np.abs(residuals(objective.survey.regional, point.difference)[0]) * inflation
-    deviation = max(MEDIAN_TO_DEVIATION * float(np.median(misses)), 1.0)
-    return np.maximum(misses / (OUTLYING * deviation), 1)
+    wanted = np.ones(misses.size)
+    for block in objective.survey.blocks:
+        if block.is_robust:
+            deviation = max(MEDIAN_TO_DEVIATION * float(np.median(misses[block.rows])), 1.0)
+            wanted[block.rows] = np.maximum(misses[block.rows] / (OUTLYING * deviation), 1)
+    return wanted
 
 
 def softened(objective: Objective, point: Point, norms: list[str]) -> Objective:

@@ -1,0 +1,126 @@
+"""The surveys of an inversion, checked, with their values end to end."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxgeo._arrays import Host, rms
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.points import Stations
+from jaxgeo.inversion.regionals.kinds import parts
+from jaxgeo.model.layers import Model
+from jaxgeo.surveys.gravity import GravitySurvey
+from jaxgeo.surveys.survey import Survey, named
+from jaxgeo.terms.surveys import Block
+
+FIRST_NOISE = 0.02  # of the data's deviation: where the search for an unstated noise starts
+SET_ASIDE = 1e4  # the factor on the noise of a survey that is not trusted. It has no say, but keeps its residuals
+
+
+def _refuse(message: str) -> None:
+    raise InputError(message)
+
+
+@dataclass(frozen=True, eq=False)
+class Surveys:
+    """Named surveys with values. Any of gravity come first, and the first of all speaks for them in progress."""
+
+    each: tuple[Survey, ...]
+    blocks: tuple[Block, ...]
+    observed: Host
+    noise: Host  # as stated, or a first guess
+    distrusted: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, given: Sequence[Survey], model: Model, too_few: Callable[[str], None] = _refuse) -> "Surveys":
+        """`too_few` is told of a survey that is too small to invert."""
+        if not isinstance(given, Sequence) or not all(isinstance(one, Survey) for one in given):
+            raise InputError(f"surveys must be a list of GravitySurvey, MagneticSurvey and their like, not {given!r}")
+        if not given:
+            raise InputError("there is nothing to invert; give stations and their gravity, or a list of surveys")
+        names = named([(one.kind, one.name) for one in given])
+        each = [dataclasses.replace(one, name=name) for one, name in zip(given, names, strict=True)]
+        each.sort(key=lambda one: not isinstance(one, GravitySurvey))
+        blocks: list[Block] = []
+        for k, survey in enumerate(each):
+            try:
+                _check(survey, model, too_few)
+            except InputError as error:
+                raise InputError(f"survey {survey.name!r}: {error}") if len(each) > 1 else error from None
+            for _ in survey.headings:
+                start = blocks[-1].stop if blocks else 0
+                blocks.append(Block(k, start, start + len(survey.stations), bool(survey.robust)))
+        observed = np.concatenate([survey.observed.ravel() for survey in each])
+        return cls(tuple(each), tuple(blocks), observed, np.concatenate([_first_noise(one).ravel() for one in each]))
+
+    @property
+    def trusted(self) -> list[Survey]:
+        return [survey for k, survey in enumerate(self.each) if k not in self.distrusted]
+
+    @property
+    def is_gravity(self) -> bool:
+        """Whether there is one survey, of gravity."""
+        return len(self.each) == 1 and isinstance(self.each[0], GravitySurvey)
+
+    @property
+    def exchange(self) -> Host:
+        """See `SurveyMisfit`. A survey that is set aside counts for as little here as in the fit."""
+        noises = [rms(self.noise[block.rows]) for block in self.blocks]
+        first = noises[0] / (SET_ASIDE if 0 in self.distrusted else 1)
+        return self.spread(first / np.array(noises))
+
+    def is_estimated(self, block: Block) -> bool:
+        """Whether its noise is to be found."""
+        return self.each[block.survey].noise is None and block.survey not in self.distrusted
+
+    def own(self, survey: int) -> list[Block]:
+        return [block for block in self.blocks if block.survey == survey]
+
+    def spread(self, of_blocks: Any) -> Host:
+        """From a number for each block to one for each value."""
+        return np.repeat(of_blocks, [block.stop - block.start for block in self.blocks])
+
+    def without(self, survey: int) -> "Surveys":
+        """With this one set aside too."""
+        factors = self.spread([SET_ASIDE if block.survey == survey else 1 for block in self.blocks])
+        return dataclasses.replace(self, noise=self.noise * factors, distrusted=self.distrusted | {survey})
+
+    def identity(self) -> tuple["Data", tuple[Survey, ...]]:
+        """What checkpoints know these surveys by: the first as they always have, and then all unless that says all."""
+        first = self.each[0]
+        rows = self.blocks[0].rows
+        anomaly = getattr(first, "anomaly", "")
+        data = Data(first.stations, self.observed[rows], self.noise[rows], anomaly, float(first.tolerance))
+        return data, () if self.is_gravity else self.each
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """One survey's values. Checkpoints recognize their inputs by the names of this class and of its fields."""
+
+    stations: Stations
+    observed: Host
+    noise: Host
+    anomaly: str
+    tolerance: float
+
+
+def _check(survey: Survey, model: Model, too_few: Callable[[str], None]) -> None:
+    survey.check(model)
+    parts(survey.regional)
+    if survey.values is None:
+        raise InputError(f"an inversion needs the observed values of the {survey.kind} survey")
+    if len(survey.stations) < survey.fewest:
+        too_few(f"an inversion needs at least {survey.fewest} stations, and there are {len(survey.stations)}")
+    elif survey.noise is None and len(survey.stations) < Survey.fewest:
+        too_few(f"{len(survey.stations)} values are too few to estimate their noise from; state it")
+
+
+def _first_noise(survey: Survey) -> Host:
+    if survey.noise is not None:
+        return survey.deviations
+    guesses = [max(FIRST_NOISE * component.std(), survey.tolerance) for component in survey.observed]
+    return np.outer(guesses, np.ones(len(survey.stations)))

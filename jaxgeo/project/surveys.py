@@ -1,0 +1,195 @@
+"""The `[gravity]` and `[[survey]]` tables of a project. A new kind of survey is one more entry of `KINDS`."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
+from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
+from jaxgeo.gravity.sources import ANOMALIES
+from jaxgeo.gravity.tensor import COMPONENTS
+from jaxgeo.io import surveys as files
+from jaxgeo.io.stations import read_stations
+from jaxgeo.io.surveys import Choices, Readings
+from jaxgeo.project import inverse
+from jaxgeo.project.section import NUMBER, Section
+from jaxgeo.surveys.gradients import GradientSurvey
+from jaxgeo.surveys.gravity import GravitySurvey
+from jaxgeo.surveys.magnetic import MagneticSurvey
+from jaxgeo.surveys.survey import Survey, named
+from jaxgeo.surveys.times import TimeSurvey
+
+_KEYS = "stations", "noise", "perturb", "robust", "regional", "tolerance"
+_OF_FIELDS = "elevation", "method"
+_LARGEST_PERTURBATION = 1e4
+
+Read = tuple[Readings, dict[str, Any]]  # what the file holds, and the settings that only this kind has
+
+
+def _gravity(table: Section, path: Path, choices: Choices, at_sea_level: bool) -> Read:
+    """Over ground at sea level the two anomalies are the same, and either will do."""
+    anomaly = table.choice("anomaly", ANOMALIES, "bouguer")
+    is_either = at_sea_level and "anomaly" not in table.values
+    data = read_stations(path, **choices._asdict(), anomaly=None if is_either else anomaly)
+    values = {} if data.gravity is None else {"": data.gravity}
+    noise = {} if data.noise is None else {"": data.noise}
+    return Readings(data.stations, data.frame, values, noise, data), {"anomaly": anomaly}
+
+
+def _gradients(table: Section, path: Path, choices: Choices, _: bool) -> Read:
+    components = table.get("components", list)
+    for component in components or ():
+        check_choice("a component", component, COMPONENTS)
+    settings = {"components": components, "anomaly": table.choice("anomaly", ANOMALIES, "bouguer")}
+    return files.read_gradients(path, choices, components), settings
+
+
+def _magnetic(table: Section, path: Path, choices: Choices, _: bool) -> Read:
+    keys = "intensity", "inclination", "declination"
+    if "field" not in table.values:
+        raise table.error("give the main field, as field = { intensity = 50000, inclination = 60, declination = 0 }")
+    field = table.table("field", keys)
+    settings = {key: field.require(key, *NUMBER) for key in keys} | table.given("curie_depth")
+    return files.read_magnetic(path, choices), settings
+
+
+def _times(table: Section, path: Path, choices: Choices, _: bool) -> Read:
+    settings = {"reflector": table.require("reflector", str)}
+    choices = choices._replace(column=choices.column or table.file("stations")[1].get("variable", str))
+    return files.read_times(path, choices, table.choice("unit", ("s", "ms"))), settings
+
+
+class Kind(NamedTuple):
+    survey: type[Survey]
+    keys: tuple[str, ...]  # of its table, beside those of every kind
+    read: Callable[[Section, Path, Choices, bool], Read]
+
+
+KINDS = {
+    "gravity": Kind(GravitySurvey, (*_OF_FIELDS, "anomaly"), _gravity),
+    "gradients": Kind(GradientSurvey, (*_OF_FIELDS, "anomaly", "components"), _gradients),
+    "magnetic": Kind(MagneticSurvey, (*_OF_FIELDS, "field", "curie_depth"), _magnetic),
+    "times": Kind(TimeSurvey, ("reflector", "unit"), _times),
+}
+
+
+class Opened(NamedTuple):
+    """A survey whose file has been read, before the model's grid is known."""
+
+    kind: str
+    name: str
+    table: Section
+    readings: Readings
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """One survey of a project."""
+
+    survey: Survey
+    method: str  # of a forward run
+    perturb: float  # the deviation of noise to add to its values
+    labels: dict[str, Host]  # the stations' names, and their file's own coordinates if those are not the map's
+
+
+def file_of(survey: Survey) -> str:
+    """The name of its table of results."""
+    return "stations.csv" if (survey.kind, survey.name) == ("gravity", "gravity") else f"{survey.name}.csv"
+
+
+def open_surveys(file: Section, observed: bool, crs: str, at_sea_level: bool) -> list[Opened]:
+    """Those of gravity first. The very first decides the map, unless the project has named its `crs`."""
+    tables = sorted(_tables(file), key=lambda pair: pair[0] != "gravity")
+    with file.blamed():
+        names = named([(kind, table.get("name", str) or "") for kind, table in tables])
+    opened: list[Opened] = []
+    for (kind, table), name in zip(tables, names, strict=True):
+        with table.blamed():
+            path, options = table.file("stations")
+            elevation = table.get("elevation", *NUMBER, str)
+            to_crs = opened[0].readings.frame.crs if opened else crs
+            choices = Choices(observed, to_crs, options.positive, elevation, **options.choices())
+            readings, settings = KINDS[kind].read(table, path, choices, at_sea_level)
+            if opened and readings.frame.chosen_for:
+                raise InputError(f"{path} is in degrees, and the first survey names no system; give a crs under [grid]")
+        opened.append(Opened(kind, name, table, readings, settings))
+    return opened
+
+
+def _tables(file: Section) -> list[tuple[str, Section]]:
+    listed = file.values.get("survey", [])
+    if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):
+        raise file.error("put each survey under [[survey]], with double brackets")
+    found = []
+    if "gravity" in file.values or not listed:
+        found.append(("gravity", file.table("gravity", (*_KEYS, *KINDS["gravity"].keys))))
+    for number, values in enumerate(listed, 1):
+        place = f"survey {values.get('name', number)!r}"
+        unchecked = file.nested(place, values, tuple(map(str.lower, values)))
+        if "kind" not in unchecked.values:
+            raise unchecked.error(f"kind is missing; it is {' or '.join(map(repr, KINDS))}")
+        kind = unchecked.choice("kind", tuple(KINDS))
+        found.append((kind, file.nested(place, values, ("kind", "name", *_KEYS, *KINDS[kind].keys))))
+    return found
+
+
+def listed(opened: Opened, grid: Grid, file: Section, observed: bool) -> Listed:
+    """`file` is the whole project, on the model's map."""
+    table = dataclasses.replace(opened.table, frame=file.frame)
+    readings = opened.readings
+    kind = KINDS[opened.kind].survey
+    with table.blamed():
+        kept = _within(grid, opened) if "elevation" not in kind.coordinates else np.ones(len(readings.stations), bool)
+        stated = table.get("noise", *NUMBER, *[dict] * (kind is GradientSurvey))
+        for deviation in stated.values() if isinstance(stated, dict) else [stated] * (stated is not None):
+            check_positive("noise", deviation)
+        survey = kind(
+            readings.stations[kept],
+            _chosen(readings.values, kept),
+            noise=_chosen(readings.noise, kept) if stated is None else stated,
+            regional=inverse.regional(table, grid, lambda column: _labels(readings, column)[kept]),
+            robust=bool(table.get("robust", bool)),
+            name=opened.name,
+            **table.given("tolerance"),
+            **opened.settings,
+        )
+    method = table.choice("method", ("fft", "direct"), "fft")
+    if observed and method == "direct":
+        raise table.error('method = "direct" is for forward runs; an inversion uses "fft"')
+    perturb = table.get("perturb", *NUMBER) or 0
+    if not 0 <= perturb < _LARGEST_PERTURBATION:
+        raise table.error(f"perturb must be a standard deviation in {kind.unit}, not {perturb}")
+    rows = readings.table
+    labels = ({} if rows.names is None else {"station": rows.names}) | rows.as_given if rows else {}
+    return Listed(survey, method, perturb, {name: values[kept] for name, values in labels.items()})
+
+
+def _within(grid: Grid, opened: Opened) -> Host:
+    """Times tell nothing of the model beyond their own place."""
+    places = opened.readings.stations
+    kept = grid.contains(places.x, places.y)
+    if not kept.any():
+        raise InputError(
+            f"it lies in {describe_extent(places.x, places.y)}, all outside the grid, {describe_region(grid.region)}"
+        )
+    if not kept.all():
+        warn(f"the survey {opened.name!r} has {count(np.count_nonzero(~kept), 'point')} outside the grid, left out")
+    return kept
+
+
+def _chosen(components: dict[str, Host], kept: Host) -> Any:
+    """As a survey takes them: an array, a dict of arrays, or None."""
+    found = {name: values[kept] for name, values in components.items()}
+    return found.get("", found or None)
+
+
+def _labels(readings: Readings, column: str) -> Host:
+    if readings.table is None:
+        raise InputError("a regional of levels needs a table with a column of names, and this is a grid")
+    return readings.table.labels(column)

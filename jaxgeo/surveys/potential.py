@@ -1,0 +1,243 @@
+"""Surveys of a potential field: each is one or more convolutions of some property of the rock with a kernel.
+
+The gravity operator knows only densities. So a `Source` presents a model as one whose densities are the strength of
+the field's source, and the same contacts, moments and transforms serve every kind.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device
+from jaxgeo._programs import cached_jit
+from jaxgeo.errors import InputError
+from jaxgeo.gravity.coarse import CoarseSensitivity
+from jaxgeo.gravity.kernels import Kernel
+from jaxgeo.gravity.operator import GravityOperator, check_survey, checked_range, prepared
+from jaxgeo.gravity.prism import G
+from jaxgeo.gravity.sources import Sources, labelled_contacts
+from jaxgeo.model.checks import checked, on_grid
+from jaxgeo.model.density import as_law, density_at
+from jaxgeo.model.layers import Body, Model, Slot
+from jaxgeo.model.parameters import Parameters, Template, get
+from jaxgeo.model.views import spans
+from jaxgeo.surveys.survey import Scope, Sight, Survey
+from jaxgeo.terms.surveys import Response
+
+CORRECTION_STEP = 100.0  # the field is linear in its source, so a difference over any step is exact
+LEAST_CONTRAST = 1e-6  # less is rounding
+
+
+@dataclass(frozen=True)
+class Source:
+    """The density itself as the source of a field. Other sources are subclasses."""
+
+    kernel: Kernel
+    anomaly: str = "bouguer"
+    part: str = "density"  # the property that it is made of
+
+    def as_densities(self, model: Model, xp: Any = jnp) -> Model:
+        return model
+
+    def covered(self, depth_range: Host) -> Host:
+        """As much of a range of depths as holds any source."""
+        return depth_range
+
+    def contacts(self, model: Model, unknown: set[Slot], changing: bool, xp: Any = jnp) -> list[Any]:
+        """Those that these unknowns change, or else the others."""
+        own = {slot if slot.is_surface else Slot(slot.name, "density") for slot in unknown if self.uses(slot)}
+        labelled = labelled_contacts(self.as_densities(model, xp), self.anomaly, xp)
+        return [contact for contact, parts in labelled if bool(parts & own) == changing]
+
+    def uses(self, slot: Slot) -> bool:
+        return slot.is_surface or slot.part == self.part
+
+
+@pytree
+class Convolution:
+    """The field of one source. It is a `Response`."""
+
+    operator: GravityOperator
+    coarse: CoarseSensitivity | None
+    source: Source = static()
+
+    @property
+    def order(self) -> int:
+        return self.source.kernel.order
+
+    @property
+    def gains(self) -> tuple[float, ...]:
+        return self.source.kernel.gains
+
+    def field(self, template: Template, parameters: Parameters) -> Array:
+        return self.operator.field(self._sources(template, parameters))
+
+    def jacobian(self, template: Template, parameters: Parameters) -> Callable[[Parameters], Array]:
+        parts: list[tuple[int, Callable[..., Array]]] = []
+        for k, effect in self._effects(template, parameters).items():
+            if template.slots[k].is_surface:
+                kernels = [self.coarse] if self.coarse else self.operator.parts
+                parts += [(k, kernel.sensitivity(parameters.maps[k], effect.jumps[0])) for kernel in kernels]
+            else:
+                parts.append((k, lambda change, effect=effect: self.operator.field(effect.scaled(change))))
+        is_corrected = any(map(self.source.uses, template.patterns))
+        of_corrections = self.correction_fields(template, parameters) if is_corrected else None
+
+        def apply(change: Parameters) -> Array:
+            fields = [part(change.maps[k]) for k, part in parts]
+            if of_corrections is not None:
+                fields.append(einsum("cs,c->s", of_corrections, change.corrections))
+            return jnp.asarray(sum(fields))
+
+        return apply
+
+    def correction_fields(self, template: Template, parameters: Parameters) -> Array:
+        """`[corrections, values]`: the field that one more of each correction adds."""
+        count = parameters.corrections.size
+        steps = CORRECTION_STEP * jnp.eye(count + 1, parameters.scalars.size, len(parameters.maps))  # the last is zero
+        fields = lax.map(
+            lambda step: self.field(template, parameters._replace(scalars=parameters.scalars + step)), steps
+        )
+        return (fields[:-1] - fields[-1]) / CORRECTION_STEP
+
+    def slab(self, template: Template, parameters: Parameters) -> tuple[Array, Array]:
+        fields = list(jnp.zeros_like(parameters.maps))
+        depths = list(jnp.zeros_like(parameters.maps))
+        for k, effect in self._effects(template, parameters).items():
+            if template.slots[k].is_surface:
+                fields[k] = -effect.jumps[0]
+                depths[k] = effect.steps[0]
+            else:
+                thickness = -jnp.sum(effect.jumps * effect.steps, axis=0)
+                moment = -jnp.sum(effect.jumps * effect.steps**2, axis=0)
+                fields[k] = thickness
+                depths[k] = jnp.where(thickness > 1, moment / (2 * thickness) - thickness / 4, 0)
+        return 2 * np.pi * G * jnp.stack(fields), jnp.stack(depths)
+
+    def _sources(self, template: Template, parameters: Parameters) -> Sources:
+        model = template.model(parameters)
+        return Sources.at(self.source.contacts(model, template.unknown, changing=True), model.grid.shape)
+
+    def _effects(self, template: Template, parameters: Parameters) -> dict[int, Sources]:
+        """What each map changes: where a surface lies, and the jump there; or the rock whose property grows.
+
+        Moving a surface swaps a thin sheet of one rock for the other, so only the jump matters.
+        """
+
+        def sources_of(maps: Array) -> Sources:
+            return self._sources(template, parameters._replace(maps=maps))
+
+        maps = parameters.maps
+        effects = {}
+        for k, slot in enumerate(template.slots):
+            if not self.source.uses(slot):
+                continue
+            sources, change = jax.jvp(sources_of, (maps,), (jnp.zeros_like(maps).at[k].set(1),))
+            if slot.is_surface:
+                effects[k] = Sources.step(maps[k], jnp.sum(sources.jumps * change.steps, axis=0))
+            else:
+                effects[k] = Sources(sources.steps, change.jumps, sources.ramps[:0], sources.ramps[:0])
+        return effects
+
+
+@pytree
+class FieldOperator:
+    """Call it on a model for the sum of the fields of its sources. Like a `GravityOperator`, it checks nothing."""
+
+    operators: tuple[GravityOperator, ...]
+    sources: tuple[Source, ...] = static()
+
+    def __call__(self, model: Model) -> Array:
+        model = on_grid(model)
+        parts = zip(self.operators, self.sources, strict=True)
+        return jnp.asarray(sum(operator(source.as_densities(model)) for operator, source in parts))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PotentialSurvey(Survey):
+    """A subclass only has to name its `sources`."""
+
+    def sources(self, model: Model, deepest: float) -> list[Source]:
+        """Those of a checked model, whose tops may move down as far as `deepest`."""
+        raise NotImplementedError
+
+    def check(self, model: Model) -> None:
+        check_survey(model.grid, self.stations)
+
+    def operator(self, model: Model, *, method: str = "fft", depth_range: Sequence[float] | None = None) -> Any:
+        model = checked(model)
+        self.check(model)
+        wanted = checked_range(depth_range)
+        sources = self.sources(model, wanted.max(initial=-np.inf))
+        tolerance = self.tolerance / len(sources)
+        operators = []
+        for source in sources:
+            presented = source.as_densities(model, np)
+            covered = source.covered(wanted).tolist()
+            operators.append(
+                prepared(presented, self.stations, source.kernel, source.anomaly, tolerance, method, covered)
+            )
+        return FieldOperator(tuple(operators), tuple(sources))
+
+    def responses(self, scope: Scope) -> tuple[tuple[Response, ...], Array]:
+        try:
+            whole = self.operator(scope.widest, depth_range=scope.depth_range)
+        except InputError as error:
+            raise InputError(f"at the limits of the unknowns, {error}; narrow those limits") from None
+        depths = [get(scope.start, slot).mean() for slot in scope.cuts]
+        responses = []
+        background = np.zeros(self.observed.size)
+        for operator, source in zip(whole.operators, whole.sources, strict=True):
+            if unchanging := source.contacts(scope.start, scope.unknown, changing=False, xp=np):
+                background += np.asarray(_field_of_contacts(operator, unchanging))
+            if any(map(source.uses, scope.unknown)):
+                coarse = CoarseSensitivity.of(operator, self.stations, min(depths)) if depths else None
+                responses.append(Convolution(operator, coarse, source))
+        return tuple(responses), to_device(background)
+
+    def sight(self, model: Model, slot: Slot, lower: Host, upper: Host, depth: float) -> Sight:
+        sources = [source for source in self.sources(model, depth) if source.uses(slot)]
+        if not sources:
+            return Sight(0.0)
+        if not slot.is_surface:
+            presented = sources[0].as_densities(model, np)
+            return Sight(max(spans(presented, model.grid.shape)[2][presented.index(slot.name)].mean(), 1))
+        contrasts = [_largest_contrast(source.as_densities(model, np), slot, lower, upper) for source in sources]
+        if max(contrasts) < LEAST_CONTRAST:
+            return Sight(0.0)
+        # A gradient is strongest for waves as long as the contact is deep, and a wave's two crests span its relief.
+        distance = max(depth + self.stations.elevation.mean(), model.grid.dx)
+        slabs = [
+            2 * np.pi * G * contrast * max(source.kernel.gains) / (np.e * distance) ** source.kernel.order
+            for source, contrast in zip(sources, contrasts, strict=True)
+        ]
+        return Sight(max(contrasts), np.ptp(self.observed, axis=1).max() / max(slabs))
+
+    def _predicted(self, model: Model, method: str) -> Array:
+        model = checked(model)
+        return _field(self.operator(model, method=method), model)
+
+
+def _largest_contrast(model: Model, slot: Slot, lower: Host, upper: Host) -> float:
+    own = model[slot.name]
+    others = model.layers if isinstance(own, Body) else [model.layers[model.index(own.name) - 1]]
+    contrasts = (
+        np.abs(density_at(own.density, depth) - density_at(other.density, depth)).max()
+        for other in others
+        for knot in (*as_law(own.density).depth, *as_law(other.density).depth)
+        for depth in [np.clip(knot, lower, upper)]
+    )
+    return float(max(contrasts))
+
+
+_field = cached_jit(FieldOperator.__call__)
+
+
+@cached_jit
+def _field_of_contacts(operator: GravityOperator, contacts: list) -> Array:
+    return operator.field(Sources.at(contacts, operator.grid.shape))

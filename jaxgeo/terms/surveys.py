@@ -1,0 +1,124 @@
+"""The misfit of all the surveys of an inversion, whatever their kinds.
+
+Their values stand end to end in one vector, in blocks: one for each component of each survey. With the whitened
+difference d = (observed − field of the model) / noise, the energy is ½ dᵀ (I − R) d, where R fits each block's own
+regional to it. The solver sees that vector and nothing of the physics, which is all in the `Response`s.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxgeo._arrays import Array, Host, pytree, static
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.model.parameters import Parameters, Template
+from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.regional import Regionals
+
+
+class Response(Protocol):
+    """A pytree that gives what the unknowns add to one survey, with its components end to end.
+
+    The value at a station must be a sum over the model's columns, each of which depends on that column alone.
+    """
+
+    @property
+    def order(self) -> int | None:
+        """A wave of wavenumber k in a contact at depth h gives k to this power, times exp(−kh).
+
+        It is None if a station reads only the column that it stands on.
+        """
+
+    @property
+    def gains(self) -> tuple[float, ...]:
+        """The size of each component, in multiples of `slab`."""
+
+    def field(self, template: Template, parameters: Parameters) -> Array:
+        """It is right up to a field that no parameter changes."""
+
+    def jacobian(self, template: Template, parameters: Parameters) -> Callable[[Parameters], Array]:
+        """From a change of the parameters to that of the field. It may be approximate, and for reverse mode only."""
+
+    def slab(self, template: Template, parameters: Parameters) -> tuple[Array, Array]:
+        """The field of a unit change of each map, if that were as wide as a slab; and the depth it comes from."""
+
+
+class Block(NamedTuple):
+    """One component of one survey."""
+
+    survey: int
+    start: int
+    stop: int
+    is_robust: bool  # whether its outliers are set aside
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+@pytree
+class SurveyMisfit(Term):
+    """½ χ² after the best regionals are removed, plus those regionals' own bending."""
+
+    responses: tuple[tuple[Response, ...], ...]  # of each survey; their fields add up
+    template: Template  # on the grid with its margin
+    observed: Array  # each in its survey's unit
+    background: Array  # the field of everything that does not change
+    noise: Array
+    exchange: Array  # turns each value into the first survey's unit, at the ratio of their first noises
+    regional: Regionals
+    blocks: tuple[Block, ...] = static()
+    names: tuple[str, ...] = static()  # of the surveys
+
+    @property
+    def grid(self) -> Grid:
+        return self.template.known.grid
+
+    def rows(self, survey: int) -> slice:
+        """Where one survey's values are."""
+        own = [block for block in self.blocks if block.survey == survey]
+        return slice(own[0].start, own[-1].stop)
+
+    def field(self, parameters: Parameters) -> Array:
+        """What the unknowns add to the `background`."""
+        return self._joined([[one.field(self.template, parameters) for one in own] for own in self.responses])
+
+    def difference(self, parameters: Parameters) -> Array:
+        """The data less the model's field, in units of the noise."""
+        return (self.observed - self.background - self.field(parameters)) / self.noise
+
+    def __call__(self, parameters: Parameters) -> Array:
+        return self.regional.misfit(self.difference(parameters))
+
+    def jacobian(self, parameters: Parameters) -> Callable[[Parameters], Array]:
+        """From a change of the parameters to that of the field over the noise, for reverse mode only.
+
+        It is approximate, and so good for the direction of a step, which the exact gradient then judges.
+        """
+        linear = [[one.jacobian(self.template, parameters) for one in own] for own in self.responses]
+        return lambda change: self._joined([[one(change) for one in own] for own in linear]) / self.noise
+
+    def second_order(self, parameters: Parameters, difference: Array) -> Array:
+        """The part of the Hessian that Gauss-Newton leaves out, as a stack of maps.
+
+        The field is a sum over columns, each of which depends on its own depths alone, so this part is diagonal.
+        """
+        force = self.regional.force(difference) / self.noise
+
+        def work(maps: Array) -> Array:
+            return -jnp.sum(force * self.field(parameters._replace(maps=maps)))
+
+        is_surface = jnp.array([slot.is_surface for slot in self.template.slots], difference.dtype)
+        lowering = jnp.broadcast_to(is_surface[:, None, None], parameters.maps.shape)
+        return lowering * jax.jvp(jax.grad(work), (parameters.maps,), (lowering,))[1]
+
+    def without_means(self, values: Host) -> Host:
+        """Each block less its own mean."""
+        return np.concatenate([values[block.rows] - values[block.rows].mean() for block in self.blocks])
+
+    def _joined(self, fields: list[list[Array]]) -> Array:
+        nothing = [jnp.zeros_like(self.noise[self.rows(k)]) for k in range(len(fields))]
+        return jnp.concatenate([sum(own, zero) for own, zero in zip(fields, nothing, strict=True)])

@@ -1,0 +1,166 @@
+"""Several surveys in one inversion, from Python and from a project."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from basin import GRID, STATIONS, TRUTH, X, Y, at, bump
+
+import jaxgeo as jg
+
+FIELD = {"intensity": 50_000, "inclination": 60, "declination": -8}
+FLOWN = jg.Stations(X, Y, 150)
+LAYERS = """
+[[layer]]
+name = "cover"
+top = 0
+density = 2300
+velocity = 2500
+
+[[layer]]
+name = "rock"
+density = 2700
+susceptibility = 0.02
+top = { invert = true, start = 1500 }
+"""
+MAGNETIC = """
+[[survey]]
+kind = "magnetic"
+stations = "flown.csv"
+field = { intensity = 50000, inclination = 60, declination = -8 }
+"""
+SURVEYS = f"""
+[grid]
+region = [0, 23000, 0, 19000]
+spacing = 1000
+{MAGNETIC}
+[[survey]]
+kind = "gradients"
+stations = "flown.csv"
+regional = {{ kind = "polynomial", degree = 0 }}
+
+[[survey]]
+kind = "times"
+name = "seismic"
+reflector = "rock"
+stations = "line.csv"
+noise = 0.004
+"""
+
+
+def basin(top, susceptibility=0.02):
+    rock = jg.Layer("rock", top, 2700, susceptibility=susceptibility)
+    return jg.Model(GRID, [jg.Layer("cover", 0, 2300, velocity=2500), rock])
+
+
+def error(result):
+    return np.sqrt(np.mean((result.model["rock"].top - TRUTH) ** 2))
+
+
+@pytest.fixture(scope="module")
+def tables():
+    random = np.random.default_rng(0)
+    tensor = jg.GradientSurvey(FLOWN, components=["gxz", "gzz"]).predict(basin(TRUTH))
+    magnetic = jg.MagneticSurvey(FLOWN, **FIELD).predict(basin(TRUTH))
+    flown = {
+        "x": FLOWN.x,
+        "y": FLOWN.y,
+        "altitude": 150,
+        "T_xz (Eo)": tensor["gxz"] + random.normal(0, 1, X.size) + 7,
+        "Gdd": tensor["gzz"] + random.normal(0, 3, X.size),
+        "TMI anomaly (nT)": magnetic + random.normal(0, 0.5, X.size),
+    }
+    line = {"x": GRID.x, "y": 9000, "TWT": -1000 * (2 * TRUTH[9] / 2500 + random.normal(0, 0.004, GRID.nx))}
+    return {"flown.csv": pd.DataFrame(flown), "line.csv": pd.DataFrame(line)}
+
+
+@pytest.fixture
+def project(tables, tmp_path):
+    for name, table in tables.items():
+        table.to_csv(tmp_path / name, index=False)
+    (tmp_path / "project.toml").write_text(SURVEYS + LAYERS)
+    return jg.load_project(tmp_path / "project.toml")
+
+
+def test_a_project_reads_each_kind_in_its_own_units(project, tables, tmp_path):
+    surveys = project.surveys
+    assert list(surveys) == ["magnetic", "gradients", "seismic"]
+    assert surveys["gradients"].headings == ("gxz", "gzz")
+    np.testing.assert_allclose(surveys["gradients"].values["gzz"], tables["flown.csv"]["Gdd"])
+    np.testing.assert_allclose(surveys["seismic"].values, -tables["line.csv"]["TWT"] / 1000)
+    assert project.describe()["surveys"]["seismic"]["unit"] == "s"
+    assert project.replace({"survey.magnetic.noise": 2}).surveys["magnetic"].noise == 2
+
+    times = GRID.label(np.where(X < 5000, np.nan, 1200.0), "twt", units="ms")
+    jg.write_grid(tmp_path / "times.nc", times)
+    gridded = project.replace({"survey.seismic.stations": "times.nc"}).surveys["seismic"]
+    assert (len(gridded.stations), gridded.stations.x.min(), gridded.values.max()) == (380, 5000, 1.2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"survey.magnetic.field": None}, "survey 1: give the main field"),
+        ({"survey.magnetic.kind": "seismic"}, "kind must be"),
+        ({"survey.seismic.name": "magnetic", "survey.gradients.name": "Magnetic"}, "two surveys are named"),
+        ({"survey.seismic.anomaly": "bouguer"}, "unknown key 'anomaly'"),
+        ({"survey.gradients.components": ["gzx"]}, "not 'gzx'"),
+        ({"layer.rock.density": None}, "density is missing"),
+        ({"layer.rock.susceptibility": None}, "nothing in the model is magnetic"),
+        ({"layer.rock.remanence": {"intensity": 2, "inclination": 10}}, "declination is missing"),
+    ],
+)
+def test_bad_projects_are_refused(project, changes, cause):
+    with pytest.raises(jg.InputError, match=cause):
+        project.replace(changes).describe()
+
+
+def test_a_table_of_results_never_replaces_a_survey(project, tmp_path):
+    with pytest.raises(jg.InputError, match=r"flown\.csv"):
+        project.replace({"survey.magnetic.name": "flown"}).forward(tmp_path)
+
+
+@pytest.mark.slow
+def test_each_survey_gets_its_own_noise_regional_and_outputs(project, tmp_path):
+    result = project.invert(tmp_path / "out")
+
+    assert error(result) < 15
+    fits = result.surveys
+    assert fits["magnetic"].noise == pytest.approx(0.5, rel=0.25)
+    assert fits["gradients"].noise == pytest.approx({"gxz": 1, "gzz": 3}, rel=0.15)
+    assert fits["seismic"].noise == pytest.approx(0.004)
+    assert fits["gradients"].regional["gxz"].mean() == pytest.approx(7, abs=0.2)
+    np.testing.assert_allclose(fits["magnetic"].predicted, fits["magnetic"].survey.predict(result.model), atol=0.02)
+
+    table = jg.read_result(tmp_path / "out").to_dataframe("gradients")
+    np.testing.assert_allclose(table.observed_gzz, table.predicted_gzz + table.regional_gzz + table.residual_gzz, 1e-5)
+    summary = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
+    assert [one["file"] for one in summary["surveys"]] == ["magnetic.csv", "gradients.csv", "seismic.csv"]
+    assert 'alt="Survey: seismic"' in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_susceptibility_under_known_relief_is_the_least_squares_one(tables):
+    survey = jg.MagneticSurvey(FLOWN, tables["flown.csv"]["TMI anomaly (nT)"], **FIELD, noise=0.5)
+    unit = survey.predict(basin(TRUTH)) / 0.02
+    result = jg.invert(basin(TRUTH, jg.UnknownProperty(start=0.005, min=0, max=0.1)), surveys=[survey])
+    assert result.model["rock"].susceptibility == pytest.approx(unit @ survey.values / (unit @ unit), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_picks_set_aside_a_survey_that_holds_other_sources(random):
+    places = random.uniform([1000, 1000], [22_000, 18_000], (25, 2))
+    unknown = jg.UnknownTop(picks=jg.Picks(*places.T, at(TRUTH, places), std=5))
+    others = 6 * bump(14_000, 5000, 2e7) - 6 * bump(6000, 14_000, 3e7)
+    gravity = jg.forward(basin(TRUTH), STATIONS) + others.ravel() + random.normal(0, 0.02, X.size)
+    timed = np.s_[::2, ::2]
+    values = 2 * TRUTH[timed] / 2500 + random.normal(0, 0.01, X[timed].shape)
+    times = jg.TimeSurvey(jg.Stations(X[timed], Y[timed]), values, reflector="rock", noise=0.01)
+
+    with pytest.warns(jg.DataWarning, match="'gravity' was set aside"):
+        result = jg.invert(basin(unknown), STATIONS, gravity, noise=0.02, surveys=[times])
+
+    assert [fit.is_trusted for fit in result.surveys.values()] == [False, True]
+    assert error(result) < 20
+    assert result.noise == pytest.approx(0.02)
+    assert np.corrcoef(result.residual, others.ravel())[0, 1] > 0.95
