@@ -40,10 +40,11 @@ class Iteration:
     """One line of an inversion's progress."""
 
     number: int
-    misfit: float  # RMS residual, mGal
+    misfit: float  # RMS residual, in the unit of the first survey
     smoothing: float  # of the first unknown map
     change: float  # RMS move of the unknown maps, m
     cg_iterations: int
+    unit: str = "mGal"  # of the misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +58,13 @@ class Settings:
     checkpoints: Checkpoints
     progress: Callable[[Iteration], None] | None
     history: list[Iteration] = dataclasses.field(default_factory=list)
+    unit: str = "mGal"  # of the first survey
 
     def record(self, objective: Objective, before: Point, after: Point, cg_iterations: int = 0) -> None:
         moved = objective.margin.crop(np.asarray(after.parameters.maps) - np.asarray(before.parameters.maps))
         smoothing = float([*objective.smoothings, 0][0])
         misfit = rms(residual(objective, after))
-        self.history.append(Iteration(len(self.history) + 1, misfit, smoothing, rms(moved), cg_iterations))
+        self.history.append(Iteration(len(self.history) + 1, misfit, smoothing, rms(moved), cg_iterations, self.unit))
 
     def show(self) -> None:
         if self.progress:
@@ -100,8 +102,9 @@ class Outcome:
 
 
 def residual(objective: Objective, point: Point) -> Host:
-    """What model and regional leave of the survey's data, in mGal."""
-    return residuals(objective.survey.regional, point.difference)[0] * np.asarray(objective.survey.noise)
+    """What model and regional leave of the surveys' data, all in the unit of the first."""
+    survey = objective.survey
+    return residuals(survey.regional, point.difference)[0] * np.asarray(survey.noise) * np.asarray(survey.exchange)
 
 
 class Descent:
@@ -193,7 +196,7 @@ class Descent:
             "inflation": now.inflation,
             "status": int(now.status),
             "has_settled": now.has_settled,
-            "history": [astuple(iteration) for iteration in self._settings.history],
+            "history": [astuple(iteration)[:-1] for iteration in self._settings.history],
             **prefixed("stiffness", {k: weights for k, weights in stiffness.items() if weights is not None}),
             **prefixed("state", now.state._asdict()),
             **prefixed("tuner", self._tuner.state if self._tuner else {}),
@@ -225,7 +228,9 @@ class Descent:
             has_settled=bool(saved.get("has_settled", True)),
         )
         rows = saved["history"].tolist()
-        self._settings.history[:] = [Iteration(int(row[0]), row[1], row[2], row[3], int(row[4])) for row in rows]
+        self._settings.history[:] = [
+            Iteration(int(row[0]), row[1], row[2], row[3], int(row[4]), self._settings.unit) for row in rows
+        ]
         if self._tuner:
             self._tuner.state |= part("tuner", saved)
         if self._first_order:

@@ -30,6 +30,7 @@ from jaxgeo.inversion.unknowns.limits import Freedom
 from jaxgeo.model.density import mean_density
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, get
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.model.views import areas, spans
 from jaxgeo.solvers.box import covariance_root
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
@@ -204,7 +205,7 @@ class Posterior:
         if self._solution.scores or has_depths or outcome.point.parameters.corrections.size:
             return np.zeros_like(difference)
         field = np.asarray(survey.observed - survey.background) - difference * outcome.noise
-        return UNCHECKED_GAIN * (field - field.mean()) / outcome.noise
+        return UNCHECKED_GAIN * survey.without_means(field) / outcome.noise
 
     def _shifts(self, realizations: int, seed: int) -> Parameters:
         """Draws of the scalars that the data leave open, and the moves of the maps that go with them."""
@@ -238,15 +239,15 @@ class Posterior:
         for slot in (contact.slot for contact in known.contacts):
             depths = np.array([get(model, slot) for model in models])
             variables[f"{slot.name}_{slot.part}"] = _variable(depths, units="m", positive="down")
-        for density in known.densities:
-            name = density.slot.name
-            k = models[0].index(name)
+        for correction in known.corrections:
+            slot = correction.slot
+            k = models[0].index(slot.name)
             means = np.array([
-                mean_density(model[name].density, top[k], np.where(base[k] < np.inf, base[k], top[k])) + 0 * top[k]
+                mean_density(get(model, slot), top[k], np.where(base[k] < np.inf, base[k], top[k])) + 0 * top[k]
                 for model, (top, base, _) in zip(models, extents, strict=True)
             ])  # fmt: skip
-            values = means if density.unknown.smooth else means.mean(axis=(1, 2))
-            variables[f"{name}_density"] = _variable(values, units="kg m-3")
+            values = means if correction.unknown.smooth else means.mean(axis=(1, 2))
+            variables[f"{slot.name}_{slot.part}"] = _variable(values, units=PROPERTIES[slot.part].cf_unit)
         thicknesses = (np.where(np.isfinite(thickness), thickness, 0) for _, _, thickness in extents)
         volumes = np.transpose([np.sum(thickness * areas(grid, None), axis=(1, 2)) for thickness in thicknesses])
         for name, own in zip(models[0].names, volumes, strict=True):
