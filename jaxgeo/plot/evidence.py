@@ -19,6 +19,7 @@ from jaxgeo.mesh.result import Horizon
 from jaxgeo.model.density import mean_density
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.model.views import maps, spans
 from jaxgeo.plot.subjects import is_inversion
 from jaxgeo.solvers.ensembles import bands
@@ -63,12 +64,12 @@ def title_of(slot: Slot) -> str:
 
 
 def found_map(model: Model, slot: Slot) -> xr.DataArray:
-    """It is blank where the unit is absent. A density is its mean down the unit."""
-    if slot.part != "density":
+    """It is blank where the unit is absent. A property is its mean down the unit."""
+    if slot.is_surface:
         return model.grid.label(maps(model)[slot.part].sel(unit=slot.name).values, "depth", units="m")
     top, base, thickness = (part[model.index(slot.name)] for part in spans(model, model.grid.shape))
-    mean = mean_density(model[slot.name].density, top, np.where(base < np.inf, base, top))
-    return model.grid.label(np.where(thickness > 0, mean, np.nan), "density", units="kg/m³")
+    mean = mean_density(get(model, slot), top, np.where(base < np.inf, base, top))
+    return model.grid.label(np.where(thickness > 0, mean, np.nan), slot.part, units=PROPERTIES[slot.part].unit)
 
 
 def evidence_of(subject: Any, surface: xr.DataArray | Mesh) -> Evidence:

@@ -10,6 +10,7 @@ from jaxgeo.inversion.scoring import BlindScore, metres
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Slot
+from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.plot.evidence import blind_misses, found_map, surface_slots
 from jaxgeo.plot.wells import names_of
 
@@ -48,8 +49,9 @@ def _found(result: Inversion) -> str:
         if values.isnull().all():
             clauses.append(f"{slot.name} is absent from the whole map")
             continue
-        least = f"{round(float(values.min())):,}".replace("-", "−")
-        most = f"{round(float(values.max())):,}".replace("-", "−")
+        decimals = None if slot.is_surface else PROPERTIES[slot.part].decimals or None
+        least = f"{round(float(values.min()), decimals):,}".replace("-", "−")
+        most = f"{round(float(values.max()), decimals):,}".replace("-", "−")
         extent = least if least == most else f"{least} to {most}"
         if slot.part not in ("top", "base"):
             clauses.append(f"{_named(slot)} is {extent} {values.units}")

@@ -10,7 +10,7 @@ from jaxgeo.errors import InputError
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.plot.style import new_axes
-from jaxgeo.plot.subjects import is_inversion
+from jaxgeo.plot.subjects import is_inversion, survey_unit
 
 
 def convergence(result: Any, *, ax: Axes | None = None) -> Axes:
@@ -65,4 +65,4 @@ def _residuals(ax: Axes, result: Any) -> None:
         noise = result.summary["noise"]
     ax.semilogy([step["number"] for step in steps], [step["misfit"] for step in steps], ".-")
     ax.axhline(noise, color="0.5", linestyle="--")
-    ax.set_ylabel("residual, mGal; dashed, the noise")
+    ax.set_ylabel(f"residual, {survey_unit(result)}; dashed, the noise")

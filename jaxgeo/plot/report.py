@@ -63,7 +63,7 @@ def page(result: Inversion, summary: dict[str, Any], pictures: dict[str, bytes])
         *(_picture(name, png) for name, png in pictures.items() if name not in _OPENING_PICTURES),
         _part("Where the residual stays above the noise", _list("ol", patches) or "<p>Nowhere.</p>"),
         _part("The fit", _table(_facts(summary))),
-        _part("Densities", _table(summary["densities"].items())),
+        _part("Densities", _table(summary["densities"].items()) if summary["densities"] else ""),
         _part("What was read and assumed", _list("ul", [*summary["inputs"], *summary["assumed"]])),
         _part("The project", project and f"<pre>{escape(project)}</pre>"),
         f'<p class="note">jaxgeo {escape(summary["jaxgeo"])}</p>\n</html>\n',
@@ -88,17 +88,14 @@ def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Method", summary["method"]),
         ("Stopped", f"after {summary['iterations']} iterations; {summary['reason']}"),
         *((_title(found), found["text"]) for found in summary["unknowns"]),
-        ("Residual", f"{summary['residual_rms']:.3g} mGal RMS at {summary['stations']:,} stations"),
-        ("Noise", f"{summary['noise']:.3g} mGal"),
+        *((f"Survey {survey['name']}", survey["text"]) for survey in summary["surveys"]),
         ("Smoothing", f"{summary['smoothing']:.3g} per m²"),
     ]
     if summary["unexplained_rms"]:
-        unexplained = f"{summary['unexplained_rms']:.3g} mGal RMS that the picks assign to other sources"
+        unexplained = f"{summary['unexplained_rms']:.3g} {summary['unit']} RMS that the picks assign to other sources"
         facts.append(("Unexplained", unexplained))
     if summary["regional_wavelength"]:
         facts.append(("Regional", f"wavelengths above {summary['regional_wavelength']:.0f} m"))
-    if summary["outliers"]:
-        facts.append(("Outliers", f"{summary['outliers']:,} set aside"))
     return [*facts, ("Coordinate system", Coordinates(summary["crs"] or "").description)]
 
 

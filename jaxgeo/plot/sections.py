@@ -38,6 +38,7 @@ from jaxgeo.plot.subjects import (
     sense_of,
     sheets_at,
     surface_of,
+    survey_unit,
     values_at,
 )
 from jaxgeo.plot.triangulation import read_at
@@ -136,13 +137,17 @@ def section(
     ground = _draw_layers(ax, model, path, bands_of(subject))
 
     cell = max(model.grid.dx, model.grid.dy)
+    unit = "mGal"
     if stations is None and is_inversion(subject):
         table = subject.to_dataframe()
-        stations = Stations(table.x, table.y, table.elevation)
+        suffix = next(name for name in table if name.startswith("observed")).removeprefix("observed")
+        table = table.rename(columns=lambda name: name.removesuffix(suffix))  # of gradients, the first component
+        stations = Stations(table.x, table.y)
+        unit = survey_unit(subject)
         observed = table.observed - table.regional if observed is None else observed
         predicted = table.predicted if predicted is None else predicted
     if stations is not None:
-        _draw_gravity(_axes_above(ax), path, stations, observed, predicted, cell)
+        _draw_gravity(_axes_above(ax), path, stations, observed, predicted, cell, unit)
     _draw_wells(ax, path, [Evidence(picks=group) for group in groups] or own, cell, ground)
     ax.legend(**_LEGEND)
     ax.add_artist(_Exaggeration(ax))
@@ -295,7 +300,13 @@ def _draw_wells(ax: Axes, path: _Path, evidence: list[Evidence], reach: float, g
 
 
 def _draw_gravity(
-    ax: Axes, path: _Path, stations: Stations, observed: ArrayLike | None, predicted: ArrayLike | None, cell: float
+    ax: Axes,
+    path: _Path,
+    stations: Stations,
+    observed: ArrayLike | None,
+    predicted: ArrayLike | None,
+    cell: float,
+    unit: str,
 ) -> None:
     along, offset = path.project(stations.x, stations.y)
     reach = max(_STRIP * cell, np.sort(offset)[min(_FEWEST_STATIONS, offset.size - 1)])
@@ -303,7 +314,7 @@ def _draw_gravity(
     for values, label, marker, colour in ((observed, "observed", "o", "0.65"), (predicted, "predicted", ".", "black")):
         if values is not None:
             ax.plot(along[is_near], np.ravel(values)[is_near], marker, color=colour, label=label)
-    ax.set(ylabel="mGal", title=f"Stations within {reach:,.0f} m of the section")
+    ax.set(ylabel=unit, title=f"Stations within {reach:,.0f} m of the section")
     ax.tick_params(labelbottom=False)
     ax.legend(**_LEGEND)
 

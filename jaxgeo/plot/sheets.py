@@ -25,13 +25,13 @@ from jaxgeo.model.layers import Slot
 from jaxgeo.plot.contours import Levels
 from jaxgeo.plot.evidence import Evidence, evidence_for, found_map, mapped_slots, title_of
 from jaxgeo.plot.frame import Coordinates, map_height
-from jaxgeo.plot.gravity import gravity_maps
 from jaxgeo.plot.iterations import convergence
 from jaxgeo.plot.maps import contour_map, draw_map
 from jaxgeo.plot.perspective import view_3d
 from jaxgeo.plot.sections import section
 from jaxgeo.plot.style import FAULT_ORDER, LABEL_ORDER, halo, literal
 from jaxgeo.plot.subjects import sense_of, values_of
+from jaxgeo.plot.surveys import survey_maps
 from jaxgeo.plot.validation import blind_tests, fade, uncertainty
 from jaxgeo.plot.wells import MOST_LABELLED
 
@@ -86,7 +86,8 @@ def inversion(result: Inversion) -> dict[str, bytes]:
         figures["Blind test"] = blind_tests(checked)
     if result.record.realizations is not None:
         figures["Uncertainty"] = uncertainty(result.record.realizations, result.model.grid, _coordinates(result))
-    figures["Gravity"] = gravity_maps(result, _coordinates(result))
+    for name, fit in result.surveys.items():
+        figures["Gravity" if name == "gravity" else f"Survey: {name}"] = survey_maps(result, fit, _coordinates(result))
     figures["Convergence"] = Figure((6, 3.4))
     convergence(result, ax=figures["Convergence"].add_axes(_LONE_CHART))
     return {title: _png(figure) for title, figure in figures.items()}
@@ -128,7 +129,9 @@ def _section(result: Inversion, northing: float) -> Figure:
     observed = result.record.observed - result.regional + other_sources
     figure = Figure((9, 6), layout="constrained")
     ax = section(result, [(west, northing), (east, northing)], observed=observed, ax=figure.subplots())
-    ax.set_xlabel(f"metres east of ({west:.10g}, {northing:.10g}); the regional is taken out of the gravity")
+    first = next(iter(result.surveys.values())).survey
+    shown = "gravity" if first.kind == "gravity" else f"{first.headings[0] or first.name} values"
+    ax.set_xlabel(f"metres east of ({west:.10g}, {northing:.10g}); the regional is taken out of the {shown}")
     for side, letter in zip(("left", "right"), _SECTION_ENDS, strict=True):
         figure.axes[-1].set_title(letter, loc=side, color=_SECTION_COLOUR, weight="bold")  # type: ignore[arg-type]
     return figure

@@ -27,6 +27,13 @@ _SENSES = "down", "up"
 _BELOW_DATUM = {"tvd", "tvdss", "sstvd", "twt", "owt"}
 
 
+def survey_unit(subject: Any) -> str:
+    """That of an inversion's first survey. Anything else has only gravity."""
+    if hasattr(subject, "surveys") and is_inversion(subject):
+        return str(next(iter(subject.surveys.values())).survey.unit)
+    return str(subject.summary.get("unit", "mGal")) if is_inversion(subject) else "mGal"
+
+
 def is_inversion(subject: Any) -> bool:
     """Whether it is the result of one, fresh or read from its folder."""
     return isinstance(subject, Displayed) and hasattr(subject, "model")

@@ -86,7 +86,7 @@ def _gains(ax: Axes, gains: Gains) -> None:
     ax.axhline(1, color="0.5", linestyle="--", label="as the densities imply")
     kilometres = gains.wavelengths / _KILOMETRE
     ax.errorbar(kilometres, gains.values, gains.deviations, fmt="o-", capsize=3, label="as the picks find")
-    ax.set(xscale="log", xlabel="wavelength, km", ylabel="gain", title="Relief taken from the gravity")
+    ax.set(xscale="log", xlabel="wavelength, km", ylabel="gain", title="Relief taken from the surveys")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter("")
