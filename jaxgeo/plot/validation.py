@@ -72,7 +72,9 @@ def _hidden_depths(ax: Axes, score: BlindScore, title: str) -> None:
 
 
 def _errors(ax: Axes, score: BlindScore) -> None:
-    errors = {"this inversion": score.error} | {BASELINES[name]: error for name, error in score.baselines.items()}
+    field = "gravity" if score.source == "gravity" else "the survey"
+    errors = {"this inversion": score.error}
+    errors |= {BASELINES[name].format(field): error for name, error in score.baselines.items()}
     bars = ax.barh([name.replace(" on ", "\non ") for name in errors], list(errors.values()), color="0.7")
     bars[0].set_color("C0")
     ax.bar_label(bars, fmt="{:,.0f}", padding=3)
@@ -83,7 +85,7 @@ def _errors(ax: Axes, score: BlindScore) -> None:
 
 def _gains(ax: Axes, gains: Gains) -> None:
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.axhline(1, color="0.5", linestyle="--", label="as the densities imply")
+    ax.axhline(1, color="0.5", linestyle="--", label="as the contrast implies")
     kilometres = gains.wavelengths / _KILOMETRE
     ax.errorbar(kilometres, gains.values, gains.deviations, fmt="o-", capsize=3, label="as the picks find")
     ax.set(xscale="log", xlabel="wavelength, km", ylabel="gain", title="Relief taken from the surveys")

@@ -14,6 +14,7 @@ from matplotlib.image import imread
 import jaxgeo as jg
 from jaxgeo.plot import report
 from jaxgeo.plot.findings import findings
+from jaxgeo.plot.validation import blind_tests
 from jaxgeo.project.results import summary_of
 
 GRID = jg.Grid((0, 12000, 0, 12000), 1000)
@@ -95,6 +96,14 @@ def test_the_sentences_own_up_to_a_weak_result(result):
         assert in_trust in sentences.trust
         assert in_check in sentences.check
         assert all(sentence.endswith(".") and ". " not in sentence for sentence in sentences)
+
+
+@pytest.mark.parametrize(("source", "named"), [("gravity", "gravity"), ("surveys", "the survey")])
+def test_the_blind_test_names_the_field_that_was_regressed_on(result, source, named):
+    own = result.assessments[ROCK, "top"]
+    bars = blind_tests({"Top": replace(own, blind=replace(own.blind, source=source))}).axes[1]
+    assert bars.get_yticklabels()[-1].get_text() == f"a regression\non {named}"
+    assert bars.patches[-1].get_width() == own.blind.baselines["regression"]
 
 
 def test_users_text_stays_text_in_the_report(result):
