@@ -25,24 +25,31 @@ class Linear:
 
     def __add__(self, other: "Linear") -> "Linear":
         size = _common(len(self), len(other))
-        one, two = self.repeated(size), other.repeated(size)
-        blocks = {key: one.blocks[key] + block if key in one.blocks else block for key, block in two.blocks.items()}
-        return Linear(one.blocks | blocks, one.constant + two.constant)
+        left = self.repeated(size)
+        right = other.repeated(size)
+        blocks = dict(left.blocks)
+        for key, block in right.blocks.items():
+            blocks[key] = blocks[key] + block if key in blocks else block
+        return Linear(blocks, left.constant + right.constant)
 
     def __mul__(self, other: "Linear") -> "Linear":
         if self.blocks and other.blocks:
             raise InputError("two unknowns cannot be multiplied: the problem would not be linear")
         size = _common(len(self), len(other))
-        unknown, known = (part.repeated(size) for part in ((self, other) if self.blocks else (other, self)))
-        return unknown.mixed(sparse.diags_array(known.constant, format="csr"))
+        unknown, known = (self, other) if self.blocks else (other, self)
+        factors = sparse.diags_array(known.repeated(size).constant, format="csr")
+        return unknown.repeated(size).premultiplied(factors)
 
-    def mixed(self, matrix: Matrix) -> "Linear":
+    def premultiplied(self, matrix: Matrix) -> "Linear":
+        """`matrix @ self`."""
         return Linear({key: matrix @ block for key, block in self.blocks.items()}, matrix @ self.constant)
 
     def taken(self, rows: Host) -> "Linear":
+        """`self[rows]`."""
         return Linear({key: block.tocsr()[rows] for key, block in self.blocks.items()}, self.constant[rows])
 
     def repeated(self, size: int) -> "Linear":
+        """A single value, broadcast to this many."""
         return self if size == len(self) else self.taken(np.zeros(size, int))
 
     def value(self, unknowns: dict[Any, Host]) -> Host:
@@ -57,6 +64,7 @@ class Linear:
 
 
 def _common(one: int, other: int) -> int:
+    """The length to which two lengths broadcast."""
     if one != other and 1 not in (one, other):
         raise InputError(f"{one:,} values cannot be combined with {other:,}; a table needs one for each point")
     return other if one == 1 else one
@@ -88,6 +96,7 @@ class Equations:
 
 
 def flattened(terms: Any) -> Iterator[Equations]:
+    """The terms in lists that may be nested."""
     if isinstance(terms, Equations):
         yield terms
     elif isinstance(terms, Iterable) and not isinstance(terms, str):

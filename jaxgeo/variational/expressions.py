@@ -14,11 +14,13 @@ from jaxgeo.geometry.points import columns
 from jaxgeo.variational.bases import Basis
 from jaxgeo.variational.equations import Equations, Linear
 
-MAX_SCALARS = 2000
+MAX_SCALARS = 2000  # they are never coarsened, and so end in the dense matrix of multigrid's last level
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """The points at which an expression is evaluated."""
+
     x: Host
     y: Host
     basis: Basis  # reads maps there
@@ -42,7 +44,8 @@ class Expression:
 
     def __init__(self, evaluate: Evaluate, basis: Basis | None = None) -> None:
         """With a `basis` it has a value at every place on that grid; without, it is a list of values."""
-        self._evaluate, self._basis = evaluate, basis
+        self._evaluate = evaluate
+        self._basis = basis
 
     def __add__(self, other: Any) -> "Expression":
         return self._joined(other, Linear.__add__)
@@ -50,7 +53,8 @@ class Expression:
     def __mul__(self, other: Any) -> "Expression":
         return self._joined(other, Linear.__mul__)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Expression":
         return self * -1.0
@@ -117,7 +121,7 @@ class Expression:
         >>> known_volume = thickness.mean().equals(25)
         """
         values, sizes = self._everywhere()
-        return listed(values.mixed(sparse.csr_array(sizes[None] / sizes.sum())))
+        return listed(values.premultiplied(sparse.csr_array(sizes[None] / sizes.sum())))
 
     def equals(self, value: Any = 0.0, *, weight: Any = None, std: Any = None) -> Equations:
         """Make the term that draws this expression toward a value.
@@ -148,18 +152,19 @@ class Expression:
         """
         if weight is not None and std is not None:
             raise InputError("give a weight or a std, not both")
-        residual, sizes = (self - value)._everywhere()
+        difference = self - value
+        residual, areas = difference._everywhere()
         given = std if weight is None else weight
-        weights = (
-            np.inf
-            if given is None
-            else Expression(as_expression(given)._evaluate, self._basis)._everywhere()[0].constant
-        )
+        weights: Any = np.inf
+        if given is not None:
+            at_own_places, _ = Expression(as_expression(given)._evaluate, self._basis)._everywhere()
+            weights = at_own_places.constant
         if np.min(weights) < 0 or np.size(weights) not in (1, len(residual)):
             raise InputError(f"a weight or std must be one non-negative number, or one for each of {len(residual)}")
-        with np.errstate(divide="ignore"):
-            weights = sizes * (weights if std is None else np.power(weights, -2.0))
-        return Equations(residual, weights, (self - value)._basis is None, statistical=std is not None)
+        if std is not None:
+            with np.errstate(divide="ignore"):  # a deviation of 0 makes the equation strict
+                weights = np.power(weights, -2.0)
+        return Equations(residual, areas * weights, local=difference._basis is None, statistical=std is not None)
 
     def at_least(self, value: Any) -> Equations:
         """Make the constraint that this expression is no less than a value, at its points or at every node.
@@ -184,7 +189,7 @@ class Expression:
         basis = difference._basis
         residual = difference._evaluate(Places(*basis.nodes(), basis) if basis else None)
         residual = residual.taken(np.flatnonzero(np.isfinite(residual.constant)))
-        return Equations(residual, np.ones(len(residual)), basis is None, inequality=True)
+        return Equations(residual, np.ones(len(residual)), local=basis is None, inequality=True)
 
     def at_most(self, value: Any) -> Equations:
         """Make the constraint that this expression is no more than a value, at its points or at every node.
@@ -258,10 +263,12 @@ class Scalar(Expression):
 
 
 def listed(values: Linear) -> Expression:
+    """The expression that is these values, and has no place on the map."""
     return Expression(lambda _: values)
 
 
 def as_expression(given: Any, blanks: bool = False) -> Expression:
+    """From a number, a table, a map or a function of x and y. Unless `blanks` are allowed, they are an error."""
     if isinstance(given, Expression):
         return given
 

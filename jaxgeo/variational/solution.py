@@ -1,4 +1,9 @@
-"""The plain verb of the general problem."""
+"""The plain verb of the general problem of Plavnik (2010).
+
+    minimize  ½ Σ weights · residuals²   subject to the strict equations and the inequalities
+
+Every residual is linear in the unknown surfaces and scalars.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +19,9 @@ from jaxgeo.variational.constraints import constrained
 from jaxgeo.variational.equations import flattened
 from jaxgeo.variational.expressions import Expression, Places
 from jaxgeo.variational.system import System
+
+REALIZATION_TOLERANCE = 1e-3  # of the relief; far below the scatter of any ensemble
+_CONTRADICTION = 10  # times the tolerance: a constraint that is missed by more was not just solved loosely
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,7 @@ class Solution:
         return self._system.split(self._x)
 
     def _realization(self, variance: float, random: np.random.Generator) -> "Solution":
-        solved = constrained(self._system.perturbed(variance, random), 1e-3, self._x)
+        solved = constrained(self._system.perturbed(variance, random), REALIZATION_TOLERANCE, self._x)
         return Solution(solved.convergence, self._system, solved.x)
 
     def __getitem__(self, expression: Expression) -> Any:
@@ -93,11 +101,13 @@ def minimize(*terms: Any, variance: float = 1.0, tolerance: float = 1e-4) -> Sol
     array([0.25])
     """
     tolerance = check_positive("tolerance", tolerance)
+    nonempty = [term for term in flattened(terms) if len(term.residual)]
+    variance = check_positive("variance", variance)
     with jax.enable_x64():
-        system = System([term for term in flattened(terms) if len(term.residual)], check_positive("variance", variance))
+        system = System(nonempty, variance)
         solved = constrained(system, tolerance)
     warn_unconverged(solved.convergence)
-    if solved.violation > 10 * tolerance:
+    if solved.violation > _CONTRADICTION * tolerance:
         warn(
             f"a strict equation or a bound is missed by {solved.violation:.2g} of the relief; "
             "they contradict each other or the picks, or ask for more detail than the grid holds"

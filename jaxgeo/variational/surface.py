@@ -18,14 +18,17 @@ from jaxgeo.variational.bases import Basis, Splines
 from jaxgeo.variational.equations import Equations, Linear
 from jaxgeo.variational.expressions import Expression, Places, Scalar, as_expression, listed
 
-MAX_SPLINE_NODES = 300**2
+MAX_SPLINE_NODES = 300**2  # a spline's equations at its Gauss points take far more memory than a stencil
+FEWEST_SPLINE_NODES = 4  # each way, which a cubic needs
+MAX_RATIO = 20  # of anisotropy; the weights grow as its fourth power, and the solver slows
 
 
 class Differentiable(Expression):
     """A surface, known or unknown, whose derivatives can be taken."""
 
     def __init__(self, basis: Basis, coefficients: Linear) -> None:
-        self._own_basis, self._coefficients = basis, coefficients
+        self._own_basis = basis
+        self._coefficients = coefficients
         super().__init__(self.d("")._evaluate, basis)
 
     def d(self, along: str) -> Expression:
@@ -53,7 +56,7 @@ class Differentiable(Expression):
 
         def evaluate(at: Places | None) -> Linear:
             assert at is not None, "an expression with a basis is always given places"
-            return self._coefficients.mixed(self._own_basis.rows(at.x, at.y, orders))
+            return self._coefficients.premultiplied(self._own_basis.rows(at.x, at.y, orders))
 
         return Expression(evaluate, self._own_basis)
 
@@ -114,13 +117,17 @@ class Surface(Differentiable):
         basis: str = "nodal",
     ) -> None:
         check_choice("basis", basis, ("nodal", "spline"))
-        if basis == "spline" and (faults or grid.size > MAX_SPLINE_NODES or min(grid.shape) < 4):
+        if basis == "spline" and (faults or grid.size > MAX_SPLINE_NODES or min(grid.shape) < FEWEST_SPLINE_NODES):
             raise InputError(f"a spline takes no faults, and from 4 × 4 to {MAX_SPLINE_NODES:,} nodes")
-        self.grid, self.faults = grid, faults
-        self.tension, self.coupling = check_fraction("tension", tension), check_fraction("coupling", coupling)
-        self.basis = (Splines if basis == "spline" else Basis)(cut(grid, faults))
+        self.grid = grid
+        self.faults = faults
+        self.tension = check_fraction("tension", tension)
+        self.coupling = check_fraction("coupling", coupling)
+        cuts = cut(grid, faults)
+        self.basis = Splines(cuts) if basis == "spline" else Basis(cuts)
         self.size = int(np.prod(self.basis.shape))
-        super().__init__(self.basis, Linear({self: sparse.eye_array(self.size, format="csr")}, np.zeros(self.size)))
+        itself = Linear({self: sparse.eye_array(self.size, format="csr")}, np.zeros(self.size))
+        super().__init__(self.basis, itself)
 
     def known(self, values: Any) -> Differentiable:
         """Put a known map on this surface's basis, so that it has derivatives too.
@@ -204,8 +211,14 @@ class Surface(Differentiable):
         """
         if min(curvature, slope, value) < 0:
             raise InputError("a stabilizer's weights cannot be negative")
-        terms = [curvature / (self.grid.dx * self.grid.dy) * self._bending(0.0)] if curvature else []
-        return terms + ([slope * self._bending(1.0)] if slope else []) + ([self.equals(weight=value)] if value else [])
+        terms = []
+        if curvature:
+            terms.append(curvature / (self.grid.dx * self.grid.dy) * self._bending(tension=0.0))
+        if slope:
+            terms.append(slope * self._bending(tension=1.0))
+        if value:
+            terms.append(self.equals(weight=value))
+        return terms
 
     def follows(
         self, guide: Any, by: str = "curvature", *, weight: float = 1.0, scale: Any = None, shift: Any = None
@@ -241,12 +254,17 @@ class Surface(Differentiable):
         >>> converted = depth.follows(time, by="value", scale=velocity, shift=0)
         """
         check_choice("by", by, ("value", "slope", "curvature"))
-        scale = (1.0 if isinstance(guide, Surface) else Scalar()) if scale is None else scale
-        if by == "value":
-            guide = guide if isinstance(guide, Surface) else self.known(guide)
-            return self.equals(guide * scale + (Scalar() if shift is None else shift), weight=weight)
-        area = self.grid.dx * self.grid.dy if by == "curvature" else 1.0
-        return weight / area * self._bending(float(by == "slope"), None, guide, scale)
+        if scale is None:
+            scale = 1.0 if isinstance(guide, Surface) else Scalar()
+        if by == "slope":
+            return weight * self._bending(1.0, None, guide, scale)
+        if by == "curvature":
+            return weight / (self.grid.dx * self.grid.dy) * self._bending(0.0, None, guide, scale)
+        if not isinstance(guide, Surface):
+            guide = self.known(guide)
+        if shift is None:
+            shift = Scalar()
+        return self.equals(guide * scale + shift, weight=weight)
 
     def through(self, picks: Picks) -> list[Equations]:
         """Make the terms that tie the surface to picks, as in gridding.
@@ -266,11 +284,12 @@ class Surface(Differentiable):
         >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
         >>> wells = top.through(jg.Picks([20, 75], [30, 60], [2010, 2045], std=[0, 5]))
         """
-        miss, exact = (self.at(picks.x, picks.y) - picks.value)._evaluate(None), picks.std == 0
-        firm = pick_weights(self.grid, picks, miss.blocks[self], np.inf)
+        miss = (self.at(picks.x, picks.y) - picks.value)._evaluate(None)
+        exact = picks.std == 0
+        firmest = pick_weights(self.grid, picks, miss.blocks[self], np.inf)
         return [
-            Equations(miss.taken(np.flatnonzero(exact)), firm[exact], True),
-            Equations(miss.taken(np.flatnonzero(~exact)), picks.std[~exact] ** -2.0, True, statistical=True),
+            Equations(miss.taken(np.flatnonzero(exact)), firmest[exact], local=True),
+            Equations(miss.taken(np.flatnonzero(~exact)), picks.std[~exact] ** -2.0, local=True, statistical=True),
         ]
 
     def mistied(
@@ -309,7 +328,8 @@ class Surface(Differentiable):
         line, names = numbered(lines, len(picks), "lines", "pick")
         if any(unknown.size != len(names) for unknown in (shifts, scales) if unknown is not None):
             raise InputError(f"there are {len(names)} lines, so the shifts and scales must be Scalar({len(names)})")
-        corrected, terms = shifts[line] + picks.value, [shifts.mean().equals(0)]
+        corrected = shifts[line] + picks.value
+        terms = [shifts.mean().equals(0)]
         if scales is not None:
             corrected += (scales[line] - 1) * (picks.value - picks.value.mean())
             terms.append(scales.mean().equals(1))
@@ -349,7 +369,8 @@ class Surface(Differentiable):
             raise InputError(f"a dip must be less than 90 degrees, not {np.degrees(np.abs(dip).max()):g}")
         azimuth = azimuth + np.radians(self.grid.rotation)
         slopes = {"x": np.tan(dip) * np.sin(azimuth), "y": np.tan(dip) * np.cos(azimuth)}
-        return [self.d(axis).at(x, y).equals(slope, std=std / np.cos(dip) ** 2) for axis, slope in slopes.items()]
+        slope_std = std / np.cos(dip) ** 2  # by the derivative of the tangent
+        return [self.d(axis).at(x, y).equals(slope, std=slope_std) for axis, slope in slopes.items()]
 
     def throws(self, x: ArrayLike, y: ArrayLike, throw: ArrayLike, std: ArrayLike = 0.0) -> Equations:
         """Make the term that gives faults a known throw at some points.
@@ -399,28 +420,32 @@ class Surface(Differentiable):
         >>> top = jg.variational.Surface(jg.Grid((0, 100, 0, 100), 10))
         >>> folded = [top.roughness(), top.along(azimuth=30, ratio=3)]
         """
-        angle, ratio = (
-            np.radians(self.grid.take(azimuth, "the azimuth") + self.grid.rotation),
-            self.grid.take(ratio, "the ratio"),
-        )
-        if not (np.isfinite(angle).all() and ((ratio >= 1) & (ratio <= 20)).all()):
-            raise InputError("anisotropy needs an azimuth and a ratio from 1 to 20 at every node")
-        # Maps of twice the angle interpolate rightly where it passes from 180 degrees to 0.
-        cosine, sine, curved = np.cos(2 * angle), np.sin(2 * angle), (1 - self.tension) * self.grid.dx * self.grid.dy
-        xx, xy, yy = self.d("xx"), self.d("xy"), self.d("yy")
-        terms = [
-            (xx * ((1 - cosine) / 2) + xy * sine + yy * ((1 + cosine) / 2)).equals(weight=curved * (ratio**4 - 1)),
-            ((xx - yy) * (sine / 2) + xy * cosine).equals(weight=2 * curved * (ratio**2 - 1)),
-        ]
-        slope = self.d("x") * np.sin(angle) + self.d("y") * np.cos(angle)
-        return [*terms, slope.equals(weight=self.tension * (ratio**2 - 1))] if self.tension else terms
+        angle = np.radians(self.grid.take(azimuth, "the azimuth") + self.grid.rotation)
+        ratio = self.grid.take(ratio, "the ratio")
+        if not (np.isfinite(angle).all() and ((ratio >= 1) & (ratio <= MAX_RATIO)).all()):
+            raise InputError(f"anisotropy needs an azimuth and a ratio from 1 to {MAX_RATIO} at every node")
+
+        # Stretching the map by r along a adds (r⁴ − 1) F_aa² + 2 (r² − 1) F_ab² to the curvature, and (r² − 1) F_a² to
+        # the slope. Maps of twice the angle interpolate rightly where it passes from 180 degrees to 0.
+        cosine = np.cos(2 * angle)
+        sine = np.sin(2 * angle)
+        xx, xy, yy = map(self.d, ("xx", "xy", "yy"))
+        bend = xx * ((1 - cosine) / 2) + xy * sine + yy * ((1 + cosine) / 2)
+        twist = (xx - yy) * (sine / 2) + xy * cosine
+        curvature = (1 - self.tension) * self.grid.dx * self.grid.dy
+        terms = [bend.equals(weight=curvature * (ratio**4 - 1)), twist.equals(weight=2 * curvature * (ratio**2 - 1))]
+        if self.tension:
+            slope = self.d("x") * np.sin(angle) + self.d("y") * np.cos(angle)
+            terms.append(slope.equals(weight=self.tension * (ratio**2 - 1)))
+        return terms
 
     def _bending(self, tension: float, picks: Picks | None = None, guide: Any = None, scale: Any = 1.0) -> Equations:
         return self._penalty(*self.basis.bending(tension, self.coupling, picks), guide, scale)
 
     def _penalty(self, rows: Matrix, weights: Host, guide: Any, scale: Any) -> Equations:
+        """The term ½ Σ weights · (rows @ (surface − scale · guide))²."""
         residual = listed(Linear({self: rows}, np.zeros(weights.size)))
         if guide is not None:
             guide = guide if isinstance(guide, Surface) else self.known(guide)
-            residual -= listed(guide._coefficients.mixed(rows)) * as_expression(scale)
-        return Equations(residual._evaluate(None), weights, False)
+            residual -= listed(guide._coefficients.premultiplied(rows)) * as_expression(scale)
+        return Equations(residual._evaluate(None), weights, local=False)

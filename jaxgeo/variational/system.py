@@ -1,4 +1,10 @@
-"""Equations stacked into one quadratic energy, and solved by the multigrid and CG of gridding."""
+"""Equations stacked into one quadratic energy, and solved by the multigrid and CG of gridding.
+
+    (A + BᵀWB) x = f + BᵀW t
+
+A and f are assembled once, from the weak equations over the map. B holds the rest: equations at points, strict ones and
+inequalities. Their weights W and targets t change from one solve to the next, in `constraints`.
+"""
 
 import copy
 from typing import Any
@@ -13,18 +19,23 @@ from jaxgeo.errors import InputError
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import hierarchy
-from jaxgeo.solvers.sparse import Entries, Stencil, bucket
+from jaxgeo.solvers.sparse import Entries, Matrix, Stencil, bucket
 from jaxgeo.solvers.stiff import LARGEST_CLUSTER, StiffMultigrid, clusters
 from jaxgeo.surfaces.roughness import perturbation
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.expressions import MAX_SCALARS, Scalar
 from jaxgeo.variational.surface import Surface
 
-MAX_UNKNOWNS = 5_000_000
-MAX_ITERATIONS = 2000
-# The greatest weights, in the stiffness of what a row acts on: of a row that the preconditioner can hold exactly,
-# and of one that multigrid has to smooth.
-FIRM, CHAINED = 1e6, 10.0
+MAX_UNKNOWNS = 5_000_000  # a limit on memory, since every term is held as sparse rows
+MAX_ITERATIONS = 2000  # of CG; only problems that roughness does not dominate come near it
+
+# The greatest weights, in the stiffness of what a row acts on.
+FIRM = 1e6  # of a row that the preconditioner can hold exactly
+CHAINED_EQUATION = 100.0  # of an equation that multigrid has to smooth
+CHAINED_INEQUALITY = 10.0  # and of such an inequality
+
+_UNDETERMINED = 1e-8  # the ratio of singular values below which the equations do not fix a surface's level
+_LEAST_COMPLIANCE = 1e-100  # of an empty row, so that its weight stays finite when it is multiplied
 
 
 class System:
@@ -33,81 +44,107 @@ class System:
     def __init__(self, terms: list[Equations], variance: float) -> None:
         self.surfaces, self.scalars = _unknowns(terms)
         self.unknowns: list[Any] = [*self.surfaces, *self.scalars]
-        self.size, self.nodes = (sum(one.size for one in part) for part in (self.unknowns, self.surfaces))
+        self.size = sum(unknown.size for unknown in self.unknowns)
+        self.nodes = sum(surface.size for surface in self.surfaces)
+        self._variance = variance
         self._lattice = _stacked(self.surfaces, self.size - self.nodes)
         self._coarser = hierarchy(self._lattice)
 
-        self.matrix, self.rhs = sparse.csr_array((self.size, self.size)), np.zeros(self.size)
         self.changing = [term for term in terms if term.local or term.inequality or np.isinf(term.weights).any()]
-        self._fixed, self._variance = [term for term in terms if term not in self.changing], variance
-        for term in self._fixed:
-            rows = term.residual.matrix(self.unknowns)
-            weighted = rows.T.tocsr() @ sparse.diags_array(term.relative(variance))
-            self.matrix, self.rhs = self.matrix + weighted @ rows, self.rhs - weighted @ term.residual.constant
-        nothing = sparse.csr_array((0, self.size))
-        self.rows = sparse.vstack([nothing, *(term.residual.matrix(self.unknowns) for term in self.changing)], "csr")
+        self._fixed = [term for term in terms if term not in self.changing]
+        self.matrix, self.rhs = self._assembled()
+
+        no_rows = sparse.csr_array((0, self.size))
+        self.rows = sparse.vstack([no_rows, *(term.residual.matrix(self.unknowns) for term in self.changing)], "csr")
         self.targets = -np.concatenate([[], *(term.residual.constant for term in self.changing)])
         self.weights = np.concatenate([[], *(term.relative(variance) for term in self.changing)])
-        self.local, self.inequality = (
-            np.repeat(
-                [getattr(term, flag) for term in self.changing], [len(term.residual) for term in self.changing]
-            ).astype(bool)
-            for flag in ("local", "inequality")
-        )
+        lengths = [len(term.residual) for term in self.changing]
+        self.local = np.repeat([term.local for term in self.changing], lengths).astype(bool)
+        self.inequality = np.repeat([term.inequality for term in self.changing], lengths).astype(bool)
+        self._stiffness = self._stiffness_at_rows()
         self.firmest = self._firmest()
-        self._operator = (
-            Stencil.varying(self.matrix, self._lattice.shape[1], padded_size(self._lattice)),
-            Entries.of(self.rows),
-        )
-        self._prepared: tuple[Host, StiffMultigrid] | None = None
+
+        self._stencil = Stencil.varying(self.matrix, self._lattice.shape[1], padded_size(self._lattice))
+        self._entries = Entries.of(self.rows)
+        self._prepared: tuple[Host, StiffMultigrid] | None = None  # the last weights, and their preconditioner
 
     def level(self, weights: Host) -> Host:
         """The best level surfaces, so that the tolerance does not depend on the datum."""
         levels = np.zeros((self.size, len(self.surfaces)))
         levels[: self.nodes] = np.repeat(np.eye(len(self.surfaces)), self.surfaces[0].size, axis=0)
-        root = np.sqrt(np.minimum(weights, self._unit))
-        return levels @ np.linalg.lstsq(root[:, None] * (self.rows @ levels), root * self.targets, 1e-8)[0]
+        root = np.sqrt(np.minimum(weights, self._stiffness))
+        design = root[:, None] * (self.rows @ levels)
+        return levels @ np.linalg.lstsq(design, root * self.targets, _UNDETERMINED)[0]
 
     def solve(self, start: Host, weights: Host, targets: Host, tolerance: float) -> tuple[Host, Convergence]:
-        if self._prepared is None or not np.array_equal(self._prepared[0], weights):
-            wide, scattered = self.rows[~self.local], self.rows[self.local]
-            matrix = self.matrix + wide.T.tocsr() @ sparse.diags_array(weights[~self.local]) @ wide
-            built = StiffMultigrid.of(matrix, scattered, weights[self.local], self._lattice, self._coarser, self.nodes)
-            self._prepared = weights, built
+        """The minimum for these weights and targets of the rows."""
+        precondition = self._preconditioner(weights)
         force = self.rhs - self.matrix @ start + self.rows.T @ (weights * (targets - self.rows @ start))
-        force = np.pad(force, (0, padded_size(self._lattice) - self.size))
-        padded = to_device(np.pad(weights, (0, bucket(weights.size) - weights.size)))
+        padded_force = to_device(np.pad(force, (0, padded_size(self._lattice) - self.size)))
+        padded_weights = to_device(np.pad(weights, (0, bucket(weights.size) - weights.size)))
+        relief = self.relief(start)
         move, report = _solve(
-            *self._operator, padded, self._prepared[1], to_device(force), tolerance, self.relief(start)
+            self._stencil, self._entries, padded_weights, precondition, padded_force, tolerance, relief
         )
         return start + np.asarray(move)[: self.size], jax.device_get(report)
 
     def perturbed(self, variance: float, random: np.random.Generator) -> "System":
         """The same system, with every weak equation's target moved by the deviation that its weight implies."""
-        other, weak = copy.copy(self), (self.weights < self.firmest) & ~self.inequality & (self.weights > 0)
+        other = copy.copy(self)
         for term in self._fixed:
             perturb = perturbation(term.residual.matrix(self.unknowns), term.relative(self._variance))
             other.rhs = other.rhs + np.sqrt(variance) * perturb(random)
+        weak = (self.weights < self.firmest) & ~self.inequality & (self.weights > 0)
         deviations = np.sqrt(variance / np.where(weak, self.weights, np.inf))
         other.targets = self.targets + deviations * random.normal(size=weak.size)
         return other
 
     def split(self, x: Host) -> dict[Any, Host]:
-        return dict(zip(self.unknowns, np.split(x, np.cumsum([one.size for one in self.unknowns])), strict=False))
+        """Each unknown's part of a solution."""
+        ends = np.cumsum([unknown.size for unknown in self.unknowns])
+        return dict(zip(self.unknowns, np.split(x, ends), strict=False))
 
     def relief(self, x: Host) -> float:
+        """The greatest range of any one surface."""
         return float(np.ptp(x[: self.nodes].reshape(len(self.surfaces), -1), axis=1).max())
 
-    def _firmest(self) -> Host:
+    def _assembled(self) -> tuple[Matrix, Host]:
+        """A and f."""
+        matrix = sparse.csr_array((self.size, self.size))
+        rhs = np.zeros(self.size)
+        for term in self._fixed:
+            rows = term.residual.matrix(self.unknowns)
+            weighted = rows.T.tocsr() @ sparse.diags_array(term.relative(self._variance))
+            matrix = matrix + weighted @ rows
+            rhs = rhs - weighted @ term.residual.constant
+        return matrix, rhs
+
+    def _preconditioner(self, weights: Host) -> StiffMultigrid:
+        """It is built again only when the weights have changed."""
+        if self._prepared is None or not np.array_equal(self._prepared[0], weights):
+            over_map = self.rows[~self.local]
+            at_points = self.rows[self.local]
+            matrix = self.matrix + over_map.T.tocsr() @ sparse.diags_array(weights[~self.local]) @ over_map
+            built = StiffMultigrid.of(matrix, at_points, weights[self.local], self._lattice, self._coarser, self.nodes)
+            self._prepared = weights, built
+        return self._prepared[1]
+
+    def _stiffness_at_rows(self) -> Host:
+        """How stiffly the diagonal of A resists each row: that of its nodes, or of its scalars if it has no nodes."""
         diagonal = self.matrix.diagonal()
         usual = np.median(diagonal[: self.nodes]) or 1.0
         compliance = 1 / np.maximum(diagonal, usual)
-        on_nodes = self.rows[:, : self.nodes]
-        give = on_nodes.power(2) @ compliance[: self.nodes]
-        self._unit = 1 / np.maximum(np.where(give > 0, give, self.rows.power(2) @ compliance), 1e-100)
-        apart = np.zeros(give.size, bool)
-        apart[self.local] = clusters(on_nodes[self.local])[1] <= LARGEST_CLUSTER
-        return self._unit * np.where(apart, FIRM, np.where(self.inequality, CHAINED, 10 * CHAINED))
+        of_nodes = self.rows[:, : self.nodes].power(2) @ compliance[: self.nodes]
+        of_all = self.rows.power(2) @ compliance
+        return 1 / np.maximum(np.where(of_nodes > 0, of_nodes, of_all), _LEAST_COMPLIANCE)
+
+    def _firmest(self) -> Host:
+        """The greatest weight that the solver can take on each row."""
+        _, cluster_sizes = clusters(self.rows[:, : self.nodes][self.local])
+        is_apart = np.zeros(self.local.size, bool)
+        is_apart[self.local] = cluster_sizes <= LARGEST_CLUSTER
+        chained = np.where(self.inequality, CHAINED_INEQUALITY, CHAINED_EQUATION)
+        return self._stiffness * np.where(is_apart, FIRM, chained)
 
 
 @jax.jit
@@ -127,6 +164,7 @@ def _solve(
 
 
 def _unknowns(terms: list[Equations]) -> tuple[list[Surface], list[Scalar]]:
+    """The surfaces and the scalars of these terms, in order of first appearance."""
     every = list(dict.fromkeys(unknown for term in terms for unknown in term.residual.blocks))
     surfaces = [one for one in every if isinstance(one, Surface)]
     scalars = [one for one in every if isinstance(one, Scalar)]
@@ -142,8 +180,8 @@ def _unknowns(terms: list[Equations]) -> tuple[list[Surface], list[Scalar]]:
 def _stacked(surfaces: list[Surface], scalars: int) -> Lattice:
     """Further surfaces are further pieces at the same sites. Scalars are pieces too small to coarsen."""
     lattices = [surface.basis.lattice() for surface in surfaces]
-    sites = np.r_[np.tile(np.arange(lattices[0].regular), len(lattices) - 1), np.zeros(scalars)].astype(np.int32)
-    links = sparse.block_diag(
-        [*(lattice.links for lattice in lattices), sparse.csr_array((scalars, scalars), dtype=bool)], "csr"
-    )
+    further_surfaces = np.tile(np.arange(lattices[0].regular), len(lattices) - 1)
+    sites = np.r_[further_surfaces, np.zeros(scalars)].astype(np.int32)
+    unlinked = sparse.csr_array((scalars, scalars), dtype=bool)
+    links = sparse.block_diag([*(lattice.links for lattice in lattices), unlinked], "csr")
     return Lattice(lattices[0].shape, sites, links)
