@@ -1,4 +1,10 @@
-"""Misties and blunders: what is wrong with the picks themselves, found together with a first surface."""
+"""Misties and blunders: what is wrong with the picks themselves, found together with a first surface.
+
+    minimize  roughness + ½ Σ weight · (surface at the pick − its value − the shift of its line)²
+
+A robust fit is iteratively reweighted least squares. A pick that is off by s robust deviations keeps the share
+min(1, (FULL_WEIGHT / s)²) of its weight.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +14,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host, rms
+from jaxgeo._floats import TINY
 from jaxgeo.errors import count, warn
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks, joined, numbered
@@ -22,12 +29,22 @@ from jaxgeo.variational.surface import Surface
 from jaxgeo.variational.system import System
 
 SUSPECT = 6.0  # robust deviations from a surface too stiff to chase one pick
-ROUNDS = 6
+FULL_WEIGHT = 2.5  # robust deviations, within which 99% of normal errors lie
+ROUNDS = 6  # of reweighting, at most
+SETTLED = 0.02  # of the suspects: when no more than this share change, the reweighting stops
 DISREGARDED = 1e-6  # the weight that is left to a bad track
+
+_NEIGHBOURS = 16  # picks from which the local density and the local scatter are estimated
+_WEIGHT_PER_DENSITY = 6  # times the picks in a cell: smooths over about four times the distance between them
+_LEAST_AREA = 0.02  # cells for each pick, so that duplicates have a finite density
+_LEAST_SCATTER = 1e-3  # of the range of the values, so that very smooth picks are not suspect for their rounding
+_TOLERANCE = 1e-4  # of the relief, as in `interpolate`
 
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
+    """The picks after `clean`, and what it found."""
+
     picks: Picks  # corrected
     suspects: Host
     misties: pd.DataFrame | None = None
@@ -60,38 +77,56 @@ def clean(surface: Surface, picks: Picks, lines: Any, scaled: bool, robust: bool
     shifts = Scalar(len(names))
     scales = Scalar(len(names)) if scaled else None
     points = surface.grid.positions(picks.x, picks.y)
-    distance, near = KDTree(points).query(points, [*range(1, min(len(picks), 16) + 1)])
-    # Smooth over about four times the distance between picks, or let them be nearly exact if none is doubted.
-    weight = np.minimum(6 / np.maximum(np.pi * distance[:, -1] ** 2 / near.shape[1], 0.02), CROWDED_WEIGHT)
-    weight = weight / np.maximum(weight / 6, 1) ** 2 if robust else CROWDED_WEIGHT
-    system = System([*flattened([surface.mistied(picks, line, shifts, scales, weight), surface.roughness(picks)])], 1)
-    own = slice(len(picks))
-    full = system.weights[own] * np.where(bad, DISREGARDED, 1)
-    x = None
-    size = np.zeros(len(picks))
-    for _ in range(ROUNDS if robust else 1):
-        system.weights[own] = full / np.maximum(size / 2.5, 1) ** 2
-        x = constrained(system, 1e-4, x).x
-        misses = np.abs(system.rows @ x - system.targets)[own]
-        usual = MAD_TO_DEVIATION * np.maximum(np.median(misses), np.median(misses[near], axis=1))
-        before = size
-        size = robust * misses / np.maximum(usual, 1e-3 * np.ptp(picks.value) + 1e-300)
-        changed = np.count_nonzero((size > SUSPECT) != (before > SUSPECT))
-        if before.any() and changed <= 0.02 * np.count_nonzero(size > SUSPECT):
-            break
-    suspects = bad | (size > SUSPECT)
+    distance, neighbours = KDTree(points).query(points, list(range(1, min(len(picks), _NEIGHBOURS) + 1)))
+    weight = _smoothing_weights(distance) if robust else CROWDED_WEIGHT
+    terms = surface.mistied(picks, line, shifts, scales, weight), surface.roughness(picks)
+    system = System(list(flattened(terms)), variance=1)
+
+    x, misses, scores = _reweighted_fit(system, picks, neighbours, bad, robust)
+    suspects = bad | (scores > SUSPECT)
     if suspects.any():
         worst = int(np.argmax(misses * suspects))
         detail = f"the worst is off by {misses[worst]:.4g}, at {place(picks, worst)}"
         warn(f"set aside {count(suspects.sum(), 'suspect pick')}; {detail}")
-    table = None
-    assert x is not None
+
     found = system.split(x)
+    misties = None
     if lines is not None:
         columns = {"shift": found[shifts], "scale": 1.0 if scales is None else found[scales]}
-        table = pd.DataFrame(columns, pd.Index(names, name="line"))
-        shift, scale = table.to_numpy()[line].T
+        misties = pd.DataFrame(columns, pd.Index(names, name="line"))
+        shift, scale = misties.to_numpy()[line].T
         corrected = picks.value + shift + (scale - 1) * (picks.value - picks.value.mean())
         picks = Picks(picks.x, picks.y, corrected, picks.std)
     trend = found[surface].reshape(surface.grid.shape) if robust else None
-    return Cleaned(picks, suspects, table, tracks.crossovers if tracks else None, trend)
+    return Cleaned(picks, suspects, misties, tracks.crossovers if tracks else None, trend)
+
+
+def _smoothing_weights(distance: Host) -> Host:
+    """Weights too weak for the surface to chase one pick, from the distances to each pick's neighbours."""
+    area_per_pick = np.maximum(np.pi * distance[:, -1] ** 2 / distance.shape[1], _LEAST_AREA)
+    weight = np.minimum(_WEIGHT_PER_DENSITY / area_per_pick, CROWDED_WEIGHT)
+    picks_per_cell = np.maximum(weight / _WEIGHT_PER_DENSITY, 1)
+    return weight / picks_per_cell**2  # the surface cannot follow more than one in a cell, so those share a weight
+
+
+def _reweighted_fit(system: System, picks: Picks, neighbours: Host, bad: Host, robust: bool) -> tuple[Host, Host, Host]:
+    """The solution, each pick's miss, and that miss in robust deviations, which is 0 unless the fit is `robust`."""
+    own = slice(len(picks))  # the picks' rows come first
+    full_weights = system.weights[own] * np.where(bad, DISREGARDED, 1)
+    least_scatter = _LEAST_SCATTER * np.ptp(picks.value) + TINY
+    scores = np.zeros(len(picks))
+    start = None
+    for _ in range(ROUNDS):
+        system.weights[own] = full_weights / np.maximum(scores / FULL_WEIGHT, 1) ** 2
+        x = constrained(system, _TOLERANCE, start).x
+        misses = np.abs(system.rows @ x - system.targets)[own]
+        if not robust:
+            break
+        scatter = MAD_TO_DEVIATION * np.maximum(np.median(misses), np.median(misses[neighbours], axis=1))
+        before = scores
+        scores = misses / np.maximum(scatter, least_scatter)
+        changed = np.count_nonzero((scores > SUSPECT) != (before > SUSPECT))
+        if before.any() and changed <= SETTLED * np.count_nonzero(scores > SUSPECT):
+            break
+        start = x
+    return x, misses, scores

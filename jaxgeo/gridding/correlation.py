@@ -1,4 +1,15 @@
-"""A first approximation: depth predicted from fields that correlate with it (Matusevich 1988, chapter 3)."""
+"""A first approximation: depth predicted from fields that correlate with it (Matusevich 1988, chapter 3).
+
+`predict_depth` is the correlation method of separating anomalies, of section 3.1:
+
+    depth = Σ coefficient · field + a polynomial in x and y
+
+`learn_transforms` is the prediction from transforms, of section 3.3:
+
+    local relief = Σ weight · coefficient · (field − its quadratic trend in a moving window)
+
+Both are then tied to the picks by gridding what they miss there (section 3.2).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,11 +34,22 @@ from jaxgeo.surfaces.merging import usable
 
 Fields = xr.DataArray | Sequence[xr.DataArray]
 
-MAX_DEGREE = 6
+MAX_DEGREE = 6  # of the background, which then has 28 terms
+SPARE_PICKS = 2  # beyond the number of unknowns, so that one can be left out and a miss still be seen
 LEAST_GAIN = 1.3  # by which the fields must beat the background polynomial alone
 MOST_SWELLING = 2.0  # of the local field from one degree to the next, beyond which the background has run wild
 NEARLY = 1.05  # a lower degree is preferred if it errs by no more than this times the best
 MOST_LEARNT = 2000  # picks around which windows are fitted
+LEAST_CORRELATION = 0.5  # below it a field explains under a quarter of the local relief, and a warning says so
+
+# The default windows: so many, evenly in the logarithm, from a share of the map or a few cells up to the whole map.
+_WIDTHS = 7
+_WINDOWS_ACROSS = 10
+_FEWEST_CELLS = 6
+_FEWEST_IN_WINDOW = 10  # picks, for the six terms of a quadratic
+_MOST_IN_WINDOW = 300  # more are thinned, for speed
+_ROUNDING = 1e-9  # a miss or a share of one that is taken for zero
+_NEGLIGIBLE = 1e-30  # keeps the denominators of a constant field off zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,41 +144,63 @@ def predict_depth(
     """
     grid, maps = _stacked(fields)
     picks, values = _at_picks(grid, maps, picks)
-    allowed = [n for n in range(MAX_DEGREE + 1) if len(maps) + (n + 1) * (n + 2) // 2 + 2 <= len(picks)]
+    allowed = [n for n in range(MAX_DEGREE + 1) if len(maps) + _terms_of(n) + SPARE_PICKS <= len(picks)]
     if not allowed or (degree is not None and check_whole("degree", degree, 0, MAX_DEGREE) not in allowed):
         raise InputError(f"{count(len(picks), 'pick')} are too few for a background of degree {degree or 0}")
-    x, y = (np.r_[at, nodes.ravel()] for at, nodes in zip((picks.x, picks.y), np.meshgrid(grid.x, grid.y), strict=True))
 
-    rows, fits = [], []
-    for n in allowed:
-        trend, wide = np.split(polynomials(x, y, n), [len(picks)])
-        design = np.c_[values, trend]
-        inverse = np.linalg.pinv(design / np.linalg.norm(design, axis=0)) / np.linalg.norm(design, axis=0)[:, None]
-        slopes, background = np.split(inverse @ picks.value, [len(maps)])
-        misses, leverage = picks.value - values @ slopes - trend @ background, np.sum(design * inverse.T, axis=1)
-        fits.append((np.tensordot(slopes, maps, 1) + (wide @ background).reshape(grid.shape), slopes))
-        depth_left, field_left = (rms(v - trend @ np.linalg.lstsq(trend, v)[0]) for v in (picks.value, values[:, 0]))
-        rows.append({
-            "error": rms(misses),
-            "blind_error": rms(misses / np.maximum(1 - leverage, 1e-9)),
-            "gain": depth_left / max(rms(misses), 1e-9),
-            "field_left": field_left,
-            "local_spread": fits[-1][0].std() / max(abs(slopes[0]), 1e-30),
-            "background_correlation": _correlation(picks.value, trend @ background) if n else 0.0,
-            **{f"coefficient_{k + 1}": slope for k, slope in enumerate(slopes)},
-        })  # fmt: skip
-    criteria = pd.DataFrame(rows, pd.Index(allowed, name="degree"))
+    fits = [_regression(grid, maps, picks, values, n) for n in allowed]
+    criteria = pd.DataFrame([fit.criteria for fit in fits], pd.Index(allowed, name="degree"))
     swelling = (criteria.local_spread / criteria.local_spread.cummin().shift()).fillna(1)
     criteria["sound"] = (criteria.gain >= LEAST_GAIN) & (swelling < MOST_SWELLING)
     if degree is None:
-        errors = criteria.blind_error[criteria.sound | ~criteria.sound.any()]
-        degree = int(errors.index[errors <= NEARLY * errors.min() + 1e-9 * np.ptp(picks.value)][0])
+        errors = criteria.blind_error[criteria.sound] if criteria.sound.any() else criteria.blind_error
+        nearly_best = errors <= NEARLY * errors.min() + _ROUNDING * np.ptp(picks.value)
+        degree = int(errors.index[nearly_best][0])
     if criteria.gain[degree] < LEAST_GAIN:
         warn(f"the fields predict depth only {criteria.gain[degree]:.2f} times better than the background alone")
-    untied, slopes = fits[degree]
-    return Separation(
-        _tied(grid, untied, picks, min_depth, max_depth), grid.label(untied, "depth"), degree, slopes, criteria
-    )
+    fit = fits[degree]
+    tied = _tied(grid, fit.depth, picks, min_depth, max_depth)
+    return Separation(tied, grid.label(fit.depth, "depth"), degree, fit.coefficients, criteria)
+
+
+def _terms_of(degree: int) -> int:
+    """The number of terms in a polynomial in x and y."""
+    return (degree + 1) * (degree + 2) // 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    depth: Host  # at the nodes
+    coefficients: Host
+    criteria: dict[str, float]  # a row of `Separation.criteria`
+
+
+def _regression(grid: Grid, maps: Host, picks: Picks, values: Host, degree: int) -> _Regression:
+    """The least-squares fit for one degree of the background. `values` are the fields at the picks."""
+    x, y = np.meshgrid(grid.x, grid.y)
+    everywhere = polynomials(np.r_[picks.x, x.ravel()], np.r_[picks.y, y.ravel()], degree)
+    at_picks, at_nodes = np.split(everywhere, [len(picks)])
+    design = np.c_[values, at_picks]
+    norms = np.linalg.norm(design, axis=0)
+    inverse = np.linalg.pinv(design / norms) / norms[:, None]
+    coefficients, background = np.split(inverse @ picks.value, [len(maps)])
+    depth = np.tensordot(coefficients, maps, 1) + (at_nodes @ background).reshape(grid.shape)
+    misses = picks.value - values @ coefficients - at_picks @ background
+    leverage = np.sum(design * inverse.T, axis=1)
+
+    def about_polynomial(data: Host) -> float:
+        return rms(data - at_picks @ np.linalg.lstsq(at_picks, data)[0])
+
+    criteria = {
+        "error": rms(misses),
+        "blind_error": rms(misses / np.maximum(1 - leverage, _ROUNDING)),
+        "gain": about_polynomial(picks.value) / max(rms(misses), _ROUNDING),
+        "field_left": about_polynomial(values[:, 0]),
+        "local_spread": depth.std() / max(abs(coefficients[0]), _NEGLIGIBLE),
+        "background_correlation": _correlation(picks.value, at_picks @ background) if degree else 0.0,
+    }
+    criteria |= {f"coefficient_{k}": coefficient for k, coefficient in enumerate(coefficients, 1)}
+    return _Regression(depth, coefficients, criteria)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,11 +244,10 @@ class Transforms:
         grid, maps = _stacked(fields)
         if len(maps) != len(self.widths):
             raise InputError(f"these transforms are for {count(len(self.widths), 'field')}, not {len(maps)}")
-        local = [
-            one - window_trend(grid.label(one), width).values for one, width in zip(maps, self.widths, strict=True)
-        ]
-        relief = np.tensordot(self.weights * self.coefficients, local, 1)
-        return _tied(grid, relief, _at_picks(grid, maps, picks)[0], min_depth, max_depth)
+        trends = [window_trend(grid.label(one), width).values for one, width in zip(maps, self.widths, strict=True)]
+        relief = np.tensordot(self.weights * self.coefficients, maps - trends, 1)
+        picks, _ = _at_picks(grid, maps, picks)
+        return _tied(grid, relief, picks, min_depth, max_depth)
 
 
 def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | None = None) -> Transforms:
@@ -251,21 +294,27 @@ def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | Non
     """
     grid, maps = _stacked(fields)
     picks, values = _at_picks(grid, maps, picks)
-    side = max(np.ptp(grid.x), np.ptp(grid.y))
-    widths = list(np.geomspace(max(side / 10, 6 * max(grid.dx, grid.dy)), side, 7)) if widths is None else widths
+    if widths is None:
+        side = max(np.ptp(grid.x), np.ptp(grid.y))
+        narrowest = max(side / _WINDOWS_ACROSS, _FEWEST_CELLS * max(grid.dx, grid.dy))
+        widths = list(np.geomspace(narrowest, side, _WIDTHS))
     rows = []
-    for width in (check_positive("a width", width) for width in widths):
+    for given in widths:
+        width = check_positive("a width", given)
         local = _departures(picks, np.c_[picks.value, values], width)
-        for k in range(len(maps)) if 2 * len(local) >= min(len(picks), MOST_LEARNT) else ():
-            depth, field = local[:, 0], local[:, k + 1]
-            rows.append((k + 1, width, _correlation(depth, field), depth @ field / max(field @ field, 1e-30)))
+        if 2 * len(local) < min(len(picks), MOST_LEARNT):  # most picks have too few others in this window
+            continue
+        depth = local[:, 0]
+        for number, field in enumerate(local.T[1:], 1):
+            coefficient = depth @ field / max(field @ field, _NEGLIGIBLE)
+            rows.append((number, width, _correlation(depth, field), coefficient))
     if not rows:
         raise InputError("no window holds ten picks around most of the picks; give more picks, or wider windows")
     criteria = pd.DataFrame(rows, columns=["field", "width", "correlation", "coefficient"])
     strength = criteria.correlation.abs()
     good = criteria[NEARLY * strength >= strength.groupby(criteria.field).transform("max")]
     best = good.loc[good.width.groupby(good.field).idxmax()]
-    if best.correlation.abs().max() < 0.5:
+    if best.correlation.abs().max() < LEAST_CORRELATION:
         warn(f"no field correlates with the local relief by more than {best.correlation.abs().max():.2f}")
     weights = best.correlation.to_numpy() ** 2
     return Transforms(best.width.to_numpy(), best.coefficient.to_numpy(), weights / (weights.sum() or 1), criteria)
@@ -273,18 +322,20 @@ def learn_transforms(fields: Fields, picks: Picks, widths: Sequence[float] | Non
 
 def _departures(picks: Picks, values: Host, width: float) -> Host:
     """What a quadratic through the picks in its window leaves at each pick that has enough of them."""
-    points, found = np.c_[picks.x, picks.y], []
+    points = np.c_[picks.x, picks.y]
     tree = KDTree(points)
+    found = []
     for k in np.unique(np.linspace(0, len(picks) - 1, MOST_LEARNT).astype(int)):
         near = np.array(tree.query_ball_point(points[k], width / 2, p=np.inf))
-        if near.size >= 10:
-            near = np.r_[k, near[near != k][:: near.size // 300 + 1]]
+        if near.size >= _FEWEST_IN_WINDOW:
+            near = np.r_[k, near[near != k][:: near.size // _MOST_IN_WINDOW + 1]]
             trend = polynomials(picks.x[near], picks.y[near], 2)
             found.append(values[k] - trend[0] @ np.linalg.lstsq(trend, values[near])[0])
     return np.reshape(found, (-1, values.shape[1]))
 
 
 def _stacked(fields: Fields) -> tuple[Grid, Host]:
+    """The first field's grid, and all the fields on it as `[fields, y, x]`."""
     given: Any = fields if isinstance(fields, list | tuple) and fields else [fields]
     listed = [Field.of(field) for field in given]
     grid = listed[0].grid
@@ -295,6 +346,7 @@ def _stacked(fields: Fields) -> tuple[Grid, Host]:
 
 
 def _at_picks(grid: Grid, maps: Host, picks: Picks) -> tuple[Picks, Host]:
+    """The picks that lie on the grid, and the fields there as `[picks, fields]`."""
     cuts = cut(grid, None)
     picks = usable(cuts, picks)
     return picks, np.stack([sample(cuts, one, picks.x, picks.y) for one in maps], axis=1)
@@ -303,12 +355,11 @@ def _at_picks(grid: Grid, maps: Host, picks: Picks) -> tuple[Picks, Host]:
 def _tied(grid: Grid, surface: Host, picks: Picks, min_depth: Any, max_depth: Any) -> xr.DataArray:
     """Plus the smoothest correction that honours the picks, within the limits."""
     misses = Picks(picks.x, picks.y, picks.value - sample(cut(grid, None), surface, picks.x, picks.y), picks.std)
-    least, most = (
-        grid.take(np.nan if given is None else given, "a limit on depth") for given in (min_depth, max_depth)
-    )
+    least = grid.take(np.nan if min_depth is None else min_depth, "a limit on depth")
+    most = grid.take(np.nan if max_depth is None else max_depth, "a limit on depth")
     surface = surface + interpolate(misses, grid).surface.values
     return grid.label(np.fmin(np.fmax(surface, least), most), "depth")
 
 
 def _correlation(one: Host, other: Host) -> float:
-    return float(np.mean((one - one.mean()) * (other - other.mean())) / max(one.std() * other.std(), 1e-30))
+    return float(np.mean((one - one.mean()) * (other - other.mean())) / max(one.std() * other.std(), _NEGLIGIBLE))

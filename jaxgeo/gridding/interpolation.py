@@ -1,4 +1,12 @@
-"""Gridding a faulted horizon from its picks, and from whatever else is known of it."""
+"""Gridding a faulted horizon from its picks, and from whatever else is known of it.
+
+This is discrete smooth interpolation (Mallet 1989; Terentyeva 2025, section 1.4):
+
+    minimize  roughness(surface − scale · guide) + misfit at the picks + further terms,   within the bounds
+
+`interpolate` cleans and merges the picks, chooses the weights by cross-validation, and solves. With picks and faults
+alone it solves by `plain`, which assembles no equations; with anything more, by `variational`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,18 +28,23 @@ from jaxgeo.gridding.cleaning import Cleaned, clean
 from jaxgeo.gridding.contours import contour_tension
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.gridding.result import Interpolation
-from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator
+from jaxgeo.gridding.solving import Draws, Further, solve_plain, solve_with_terms
+from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES
 from jaxgeo.surfaces.choice import Choice, checked_weights
 from jaxgeo.surfaces.merging import cut_and_check, place, seen, usable
-from jaxgeo.surfaces.spread import spread_factors, stretched
-from jaxgeo.surfaces.support import Support, support
+from jaxgeo.surfaces.spread import spread_factors
+from jaxgeo.surfaces.support import support
 from jaxgeo.surfaces.validation import blind_errors, choose, strays
-from jaxgeo.variational import Scalar, Surface, minimize
-from jaxgeo.variational.equations import flattened
+from jaxgeo.variational import Surface
 
 # Medians of crowds lie a cell apart, so hiding them cannot show how closely to follow them. This much noise lets a
 # median move about as freely as `misfit.CROWDED_WEIGHT` does.
 NOISE_OF_MEDIANS = 0.1
+
+_GREATEST_SEED = 2**32
+_TRIAL_TOLERANCE = 1e-3  # of the relief; a trial surface only has to show whether it keeps between its contours
+_HONOURED = 1e-3  # of the range of the picks: an exact one that is missed by more is reported
+_ROUNDING = 1e-9  # of the size of the values, which is allowed besides
 
 
 def interpolate(
@@ -154,135 +167,159 @@ def interpolate(
     """
     given = checked_weights(tension, coupling, dip_coupling, anisotropy)
     tolerance = check_positive("tolerance", tolerance)
-    max_distance = None if max_distance is None else check_positive("max_distance", max_distance)
-    contours, breaks = knowledge.lines_of(contours, "contours"), knowledge.lines_of(breaks, "break lines")
-    if any(line.shape[1] < 3 for line in contours):
+    if max_distance is not None:
+        max_distance = check_positive("max_distance", max_distance)
+    contour_lines = knowledge.lines_of(contours, "contours")
+    break_lines = knowledge.lines_of(breaks, "break lines")
+    if any(line.shape[1] < 3 for line in contour_lines):
         raise InputError("a contour needs its value as a third column")
-    grid = grid or (previous._cuts.grid if previous else knowledge.grid_around(picks, contours + breaks))
-    along_contours = knowledge.picks_along(grid, contours)
-    along_lines = along_contours + knowledge.picks_along(grid, breaks, both_sides=True)
+    if grid is None:
+        grid = previous._cuts.grid if previous else knowledge.grid_around(picks, contour_lines + break_lines)
+
+    along_contours = knowledge.picks_along(grid, contour_lines)
+    along_lines = along_contours + knowledge.picks_along(grid, break_lines, both_sides=True)
     tension_from_contours = tension is None and guide is None and sum(map(len, along_contours)) > len(picks or ())
     if picks is None:
-        if misties is not None:
-            raise InputError("misties need picks; contours have none")
-        if not along_lines:
-            raise InputError(f"there are no picks, and no contour or break line with values lies in the grid ({grid})")
-        picks = joined(*along_lines)
+        picks = _picks_from_lines(grid, along_lines, misties)
         along_lines = []
-    severing = knowledge.with_breaks(faults, breaks)
-    cuts = cut_and_check(grid, severing)
+
+    faults_and_breaks = knowledge.with_breaks(faults, break_lines)
+    cuts = cut_and_check(grid, faults_and_breaks)
     if previous and (previous._cuts.grid != grid or not np.array_equal(previous._cuts.segments, cuts.segments)):
         raise InputError("the previous result is on another grid, or has other faults")
-    bounds, inside = knowledge.Bounds(cuts, lower, upper), seen(cuts, picks)
-    cleaned = Cleaned(usable(cuts, picks), np.zeros(inside.sum(), bool), None)
-    drawn = [one[mask] for one in along_lines if (mask := seen(cuts, one)).any()]
-    shown = knowledge.shown(grid, joined(cleaned.picks, *drawn), within, max_distance)
+    bounds = knowledge.Bounds(cuts, lower, upper)
+    inside = seen(cuts, picks)
+    cleaned = Cleaned(usable(cuts, picks), suspects=np.zeros(inside.sum(), bool))
+    along_lines = _only_seen(cuts, along_lines)
+    shown = knowledge.shown(grid, joined(cleaned.picks, *along_lines), within, max_distance)
 
-    general = bool(bounds or breaks or terms or guide is not None)
-    if precision == "single" and (general or misties is not None or robust):
+    further = Further(bounds, len(break_lines), guide, terms)
+    needs_cleaning = misties is not None or robust
+    if precision == "single" and (further or needs_cleaning):
         raise InputError("single precision is for picks and faults alone; further terms need double")
-    check_whole("realizations", realizations or 2, 2, min(MAX_MEMBERS, MAX_VALUES // grid.size))
-    check_whole("seed", seed, 0, 2**32)
+    if realizations:
+        check_whole("realizations", realizations, 2, min(MAX_MEMBERS, MAX_VALUES // grid.size))
+    check_whole("seed", seed, 0, _GREATEST_SEED)
 
     with in_precision(precision):
-        if misties is not None or robust:
-            line, names = numbered(np.zeros(len(picks)) if misties is None else misties, len(picks), "misties", "pick")
-            first = Surface(grid, severing, tension=tension or 0, coupling=coupling or 0)
-            lines = None if misties is None else names[line[inside]]
-            cleaned = clean(first, cleaned.picks, lines, mistie_scales, robust, 1 + np.flatnonzero(inside))
-        kept, group, medians = cleaned.merged(cuts, drawn)
-        kept = bounds.reachable(kept)
-        departures = _less_guide(cuts, kept, guide)
-        same_weights = previous and all(getattr(previous._choice, name) == value for name, value in given.items())
-        if previous and same_weights and not realizations:
+        if needs_cleaning:
+            first = Surface(grid, faults_and_breaks, tension=tension or 0, coupling=coupling or 0)
+            lines = _lines_of_picks(misties, inside)
+            cleaned = clean(first, cleaned.picks, lines, mistie_scales, robust, numbers=1 + np.flatnonzero(inside))
+        merged, group, are_medians = cleaned.merged(cuts, along_lines)
+        merged = bounds.reachable(merged)
+        departures = _less_guide(cuts, merged, guide)
+
+        if previous and _has_weights(previous, given) and not realizations:
             choice = previous._choice
             last = previous._plain
         else:
             if tension_from_contours:
-                given["tension"] = contour_tension(cuts, kept, partial(_trial_surface, cuts, kept))
-            refine = not ("tension" in given or "coupling" in given or breaks)
-            defaults = {"coupling": 0.0} if breaks and not faults else {}
-            defaults |= {"elongation": 1.0} if terms else {}  # they may hold a grain of their own
-            defaults |= {"noise": NOISE_OF_MEDIANS} if medians else {}
+                given["tension"] = contour_tension(cuts, merged, partial(_trial_surface, cuts, merged))
+            refine = not ("tension" in given or "coupling" in given or break_lines)
+            fixed = _implied_weights(faults, further, are_medians) | given
             score = bool(realizations or validate)
-            choice = choose(grid, severing, departures, defaults | given, refine=refine, noisy=robust, score=score)
+            choice = choose(grid, faults_and_breaks, departures, fixed, refine=refine, noisy=robust, score=score)
             last = None
         if realizations and choice.error is None:
             raise InputError("realizations take their scale from the picks, and need four or more that differ")
-        astray = strays(grid, severing, departures, choice)
+
+        astray = strays(grid, faults_and_breaks, departures, choice)
         suspects = cleaned.suspects.copy()
         suspects[~cleaned.suspects] = astray[group]
-        _report_doubts(grid, kept, astray, choice)
-        kept = choice.doubted(cuts, kept[~astray])
+        _report_doubts(grid, merged, astray, choice)
+        fitted = choice.with_added_variance(cuts, merged[~astray])
 
-        factors = spread_factors(cuts, severing, departures, choice) if realizations else np.ones(())
-        scale = plain = None
-        if general:
-            unknown = Surface(grid, severing, tension=choice.tension, coupling=choice.coupling)
-            factor = Scalar()
-            more = [*flattened([knowledge.welds(unknown, len(breaks)), terms(unknown) if terms else []])]
-            held = support(cuts, joined(kept, *knowledge.anchors(unknown, more)))
-            _report_empty_blocks(held, grid)
-            roughness = unknown._penalty(*choice.roughness(cuts, held).rows(), guide, factor)
-            every = roughness, unknown.through(kept), bounds.terms(unknown), more
-            solution = minimize(every, variance=choice.variance, tolerance=tolerance)
-            surface = solution[unknown].values
-            convergence = solution.convergence
-            scale = None if guide is None else float(solution[factor][0])
-            usual = float(np.median(factors))
-            others: Any = [
-                solution._realization(usual**2 * choice.variance, generator(seed, k))[unknown].values
-                for k in range(realizations)
-            ]
-            if realizations and not any(bounds.points) and not terms:  # stretching them would break other constraints
-                others = bounds.clipped(surface + stretched(cuts, kept, np.array(others) - surface, factors / usual))
+        draws = None
+        if realizations:
+            draws = Draws(realizations, seed, spread_factors(cuts, faults_and_breaks, departures, choice))
+        if further:
+            solved = solve_with_terms(cuts, faults_and_breaks, fitted, choice, further, tolerance, draws)
         else:
-            held = support(cuts, kept)
-            _report_empty_blocks(held, grid)
-            plain = Plain.solved(cuts, held, kept, choice, tolerance, last)
-            surface = plain.surface
-            convergence = plain.convergence
-            others = []
-            if realizations:
-                others = surface + stretched(
-                    cuts, kept, plain.departures(kept, choice.variance, realizations, seed), factors
-                )
-    report_misses(cuts, kept, surface, guide is None)
-
-    def by_pick(values: Host, blank: Any = np.nan) -> Host:
-        spread = np.full(len(picks), blank)
-        spread[inside] = values
-        return spread
+            solved = solve_plain(cuts, fitted, choice, tolerance, last, draws)
+    report_misses(cuts, fitted, solved.surface, overshoot=guide is None)
 
     corrected = cleaned.picks
-    errors = (
-        blind_errors(grid, severing, _less_guide(cuts, corrected, guide, scale), choice, suspects) if validate else None
-    )
-    members = [grid.label(np.where(shown, one, np.nan)) for one in others]
+    residuals = corrected.value - sample(cuts, solved.surface, corrected.x, corrected.y)
+    errors = None
+    if validate:
+        unguided = _less_guide(cuts, corrected, guide, solved.guide_scale)
+        errors = _in_given_order(blind_errors(grid, faults_and_breaks, unguided, choice, suspects), inside)
+    members = [grid.label(np.where(shown, member, np.nan)) for member in solved.realizations]
     return Interpolation(
-        surface=grid.label(np.where(shown, surface, np.nan)),
+        surface=grid.label(np.where(shown, solved.surface, np.nan)),
         tension=choice.tension,
         coupling=choice.coupling,
         blind_error=choice.error,
-        residuals=by_pick(corrected.value - sample(cuts, surface, corrected.x, corrected.y)),
-        convergence=convergence,
-        blind_errors=None if errors is None else by_pick(errors),
-        suspects=by_pick(suspects, False),
+        residuals=_in_given_order(residuals, inside),
+        convergence=solved.convergence,
+        blind_errors=errors,
+        suspects=_in_given_order(suspects, inside, blank=False),
         misties=cleaned.misties,
         crossovers=cleaned.crossovers,
-        guide_scale=scale,
+        guide_scale=solved.guide_scale,
+        realizations=xr.concat(members, "realization", coords="minimal", compat="override") if members else None,
         _cuts=cuts,
         _faults=faults,
-        realizations=xr.concat(members, "realization", coords="minimal", compat="override") if members else None,
         _choice=choice,
-        _plain=plain,
+        _plain=solved.plain,
         _tension_from_contours=tension_from_contours,
     )
 
 
+def _picks_from_lines(grid: Grid, along_lines: list[Picks], misties: ArrayLike | None) -> Picks:
+    """Without picks, the points along contours and break lines stand for them."""
+    if misties is not None:
+        raise InputError("misties need picks; contours have none")
+    if not along_lines:
+        raise InputError(f"there are no picks, and no contour or break line with values lies in the grid ({grid})")
+    return joined(*along_lines)
+
+
+def _only_seen(cuts: Cuts, sets: list[Picks]) -> list[Picks]:
+    """The picks of each set that faults do not wall off. They are not the user's own, so no warning names the rest."""
+    found = []
+    for picks in sets:
+        is_seen = seen(cuts, picks)
+        if is_seen.any():
+            found.append(picks[is_seen])
+    return found
+
+
+def _lines_of_picks(misties: ArrayLike | None, inside: Host) -> Host | None:
+    """The name of the line of each pick that is `inside`."""
+    if misties is None:
+        return None
+    line, names = numbered(misties, inside.size, "misties", "pick")
+    return names[line[inside]]
+
+
+def _has_weights(result: Interpolation, given: dict[str, float]) -> bool:
+    return all(getattr(result._choice, name) == value for name, value in given.items())
+
+
+def _implied_weights(faults: Faults | None, further: Further, are_medians: bool) -> dict[str, float]:
+    """Those that the kind of data settles, unless the user gives them."""
+    weights = {}
+    if further.breaks and not faults:
+        weights["coupling"] = 0.0
+    if further.terms:  # they may hold a grain of their own
+        weights["elongation"] = 1.0
+    if are_medians:
+        weights["noise"] = NOISE_OF_MEDIANS
+    return weights
+
+
+def _in_given_order(values: Host, inside: Host, blank: Any = np.nan) -> Host:
+    """From values at the picks that are `inside` to an array with a place for every pick."""
+    every = np.full(inside.size, blank)
+    every[inside] = values
+    return every
+
+
 def _trial_surface(cuts: Cuts, picks: Picks, tension: float) -> Host:
     exact = Picks(picks.x, picks.y, picks.value)
-    return Plain.solved(cuts, support(cuts, exact), exact, Choice(tension), 1e-3, None).surface
+    return Plain.solved(cuts, support(cuts, exact), exact, Choice(tension), _TRIAL_TOLERANCE, None).surface
 
 
 def _less_guide(cuts: Cuts, picks: Picks, guide: Any, scale: float | None = None) -> Picks:
@@ -299,8 +336,10 @@ def _less_guide(cuts: Cuts, picks: Picks, guide: Any, scale: float | None = None
 
 
 def report_misses(cuts: Cuts, picks: Picks, surface: Host, overshoot: bool) -> None:
+    """Warn of exact picks that are missed and, with `overshoot`, of a surface far beyond their range."""
     miss = np.abs(picks.value - sample(cuts, surface, picks.x, picks.y)) * (picks.std == 0)
-    if miss.max() > (allowed := 1e-3 * np.ptp(picks.value) + 1e-9 * np.abs(picks.value).max()):
+    allowed = _HONOURED * np.ptp(picks.value) + _ROUNDING * np.abs(picks.value).max()
+    if miss.max() > allowed:
         warn(
             f"could not honour {count(np.count_nonzero(miss > allowed), 'exact pick')}; the worst is missed by "
             f"{miss.max():.4g}, at {place(picks, int(miss.argmax()))}. A smaller spacing leaves more room between picks"
@@ -314,6 +353,7 @@ def report_misses(cuts: Cuts, picks: Picks, surface: Host, overshoot: bool) -> N
 
 
 def _report_doubts(grid: Grid, picks: Picks, astray: Host, choice: Choice) -> None:
+    """Warn of picks beside faults that are set aside, or are trusted less."""
     cell = math.sqrt(grid.dx * grid.dy)
     if astray.any():
         warn(
@@ -325,14 +365,4 @@ def _report_doubts(grid: Grid, picks: Picks, astray: Host, choice: Choice) -> No
         warn(
             f"picks within {choice.fault_zone * cell:.3g} of a fault disagree with those further off, so they are "
             "fitted closely but not exactly. To honour them, give the tension or the coupling"
-        )
-
-
-def _report_empty_blocks(held: Support, grid: Grid) -> None:
-    if held.empty:
-        nodes, x, y = held.empty[0]
-        share = sum(size for size, _, _ in held.empty) / grid.size
-        warn(
-            f"no picks in {count(len(held.empty), 'fault block')} ({100 * share:.2g}% of the map), filled from the "
-            f"blocks around; the largest has {count(nodes, 'node')}, at ({x:.10g}, {y:.10g})"
         )

@@ -21,49 +21,68 @@ from jaxgeo.surfaces.misfit import CROWDED_WEIGHT
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.surface import Surface
 
+ALONG_LINES = 2.5  # cells between the picks along a line, so that neighbouring ones seldom share a node
+
+_ROUNDING = 1e-9  # of the size of the values: a pick that passes its bound by less is not reported
+_TIES_LEVEL = 0.5  # a row's sum over one block's nodes is 1 if it reads a value there, and 0 if only a slope
+_SEARCH = 1.001  # times the greatest distance, since the tree's own bound leaves out a pick at exactly that distance
+
 
 class Bounds:
     """Each side is a number, a map, `Picks`, or a list of these."""
 
     def __init__(self, cuts: Cuts, lower: Any, upper: Any) -> None:
-        self._cuts, self.maps, self.points = cuts, [], []
-        for given, name, tightest in ((lower, "lower", np.fmax), (upper, "upper", np.fmin)):
-            limits = [] if given is None else given if isinstance(given, list | tuple) else [given]
-            maps = [cuts.grid.take(one, f"the {name} bound") for one in limits if not isinstance(one, Picks)]
-            self.maps.append(tightest.reduce(np.broadcast_arrays(np.full(cuts.grid.shape, np.nan), *maps)))
-            self.points.append([usable(cuts, one, f"{name} bound") for one in limits if isinstance(one, Picks)])
-        if (crossed := self.maps[0] > self.maps[1]).any():
+        self._cuts = cuts
+        self._lower, self._lower_points = self._side(lower, "lower", np.fmax)
+        self._upper, self._upper_points = self._side(upper, "upper", np.fmin)
+        crossed = self._lower > self._upper
+        if crossed.any():
             raise InputError(f"the lower bound exceeds the upper at {count(crossed.sum(), 'node')}; are they swapped?")
 
+    def _side(self, given: Any, name: str, tightest: np.ufunc) -> tuple[Host, list[Picks]]:
+        """One side's bounds as a map, which is blank where there is none, and as points."""
+        grid = self._cuts.grid
+        if given is None:
+            given = []
+        limits = given if isinstance(given, list | tuple) else [given]
+        maps = [grid.take(limit, f"the {name} bound") for limit in limits if not isinstance(limit, Picks)]
+        points = [usable(self._cuts, limit, f"{name} bound") for limit in limits if isinstance(limit, Picks)]
+        return tightest.reduce(np.broadcast_arrays(np.full(grid.shape, np.nan), *maps)), points
+
+    @property
+    def has_points(self) -> bool:
+        return bool(self._lower_points or self._upper_points)
+
     def __bool__(self) -> bool:
-        return any(self.points) or bool(np.isfinite(self.maps).any())
+        return self.has_points or bool(np.isfinite([self._lower, self._upper]).any())
 
     def reachable(self, picks: Picks) -> Picks:
         """Picks that the bounds rule out move onto them, with a warning."""
-        least, most = (sample(self._cuts, limit, picks.x, picks.y) for limit in self.maps)
+        least = sample(self._cuts, self._lower, picks.x, picks.y)
+        most = sample(self._cuts, self._upper, picks.x, picks.y)
         values = np.fmin(np.fmax(picks.value, least), most)
-        if (moved := np.abs(values - picks.value)).max() > 1e-9 * np.abs(values).max():
+        moved = np.abs(values - picks.value)
+        if moved.max() > _ROUNDING * np.abs(values).max():
             worst = f"{moved.max():.4g}, at {place(picks, int(moved.argmax()))}"
             warn(f"the bounds rule out {count(np.count_nonzero(moved), 'pick')}; the worst is missed by {worst}")
         return Picks(picks.x, picks.y, values, picks.std)
 
     def clipped(self, surface: Host) -> Host:
-        return np.fmin(np.fmax(surface, self.maps[0]), self.maps[1])
+        return np.fmin(np.fmax(surface, self._lower), self._upper)
 
     def terms(self, surface: Surface) -> list[Equations]:
-        at_points = [
-            (sign * surface.at(one.x, one.y)).at_least(sign * one.value)
-            for sign, listed in zip((1, -1), self.points, strict=True)
-            for one in listed
-        ]
-        return [surface.at_least(self.maps[0]), surface.at_most(self.maps[1]), *at_points]
+        terms = [surface.at_least(self._lower), surface.at_most(self._upper)]
+        terms += [surface.at(points.x, points.y).at_least(points.value) for points in self._lower_points]
+        terms += [surface.at(points.x, points.y).at_most(points.value) for points in self._upper_points]
+        return terms
 
 
 def lines_of(given: Sequence[Any], name: str) -> list[Host]:
-    """Each has x and y, and perhaps a value."""
+    """Checked lines, each with x and y, and perhaps a value."""
     lines = [np.asarray(line, float) for line in given]
     for line in lines:
-        vertices(line[:, :2] if line.ndim == 2 and line.shape[1] == 3 else line, f"each of the {name}", 2)
+        has_values = line.ndim == 2 and line.shape[1] == 3
+        vertices(line[:, :2] if has_values else line, f"each of the {name}", fewest=2)
     return lines
 
 
@@ -79,18 +98,23 @@ def grid_around(picks: Picks | None, lines: list[Host]) -> Grid:
 
 
 def picks_along(grid: Grid, lines: list[Host], both_sides: bool = False) -> list[Picks]:
-    """Every 2.5 cells along the lines that have values, so that neighbouring picks seldom share a node.
+    """Exact picks along the lines that have values.
 
     A break line parts the nodes on its `both_sides`, so each side gets its own picks.
     """
     found = []
-    for line in (line for line in lines if line.shape[1] == 3):
-        bends = np.r_[0, np.cumsum(np.hypot(*np.diff(line[:, :2], axis=0).T))]
-        stations = stations_along(line[:, :2], 2.5 * max(grid.dx, grid.dy))
-        x, y, value = (np.interp(stations, bends, part) for part in line.T)
-        sides = [np.c_[x, y]]
+    for line in lines:
+        if line.shape[1] < 3:
+            continue
+        trace = line[:, :2]
+        to_vertices = np.r_[0, np.cumsum(np.hypot(*np.diff(trace, axis=0).T))]
+        distances = stations_along(trace, ALONG_LINES * max(grid.dx, grid.dy))
+        x, y, value = (np.interp(distances, to_vertices, column) for column in line.T)
         if both_sides:
-            sides = [*lips(grid, Faults([line[:, :2]], [0] if is_ring(line[:, :2]) else []), 0, stations)]
+            as_fault = Faults([trace], blocks=[0] if is_ring(trace) else [])
+            sides = list(lips(grid, as_fault, 0, distances))
+        else:
+            sides = [np.c_[x, y]]
         for side in sides:
             inside = grid.contains(*side.T)
             if inside.any():
@@ -99,19 +123,25 @@ def picks_along(grid: Grid, lines: list[Host], both_sides: bool = False) -> list
 
 
 def with_breaks(faults: Faults | None, breaks: list[Host]) -> Faults | None:
-    """A break line is cut like a fault, and `welds` closes the gap."""
+    """A break line is cut like a fault, and `continuity` closes the gap. A closed one encloses a block."""
     if not breaks:
         return faults
-    lines = [*(faults.lines if faults else ()), *(line[:, :2] for line in breaks)]
-    rings = [k for k in range(len(lines) - len(breaks), len(lines)) if is_ring(lines[k])]
-    return Faults(lines, [*(faults.blocks if faults else ()), *rings])
+    faults = faults or Faults()
+    traces = [line[:, :2] for line in breaks]
+    rings = [number for number, trace in enumerate(traces, len(faults)) if is_ring(trace)]
+    return Faults([*faults.lines, *traces], [*faults.blocks, *rings])
 
 
-def welds(surface: Surface, breaks: int) -> list[Equations]:
-    grid, faults, terms = surface.grid, surface.faults or Faults(), []
+def continuity(surface: Surface, breaks: int) -> list[Equations]:
+    """Equal values on the two sides of the break lines, which are the last so many of the surface's faults."""
+    grid = surface.grid
+    cuts = surface.basis.cuts
+    faults = surface.faults or Faults()
+    level = np.zeros(grid.shape)
+    terms = []
     for number in range(len(faults) - breaks, len(faults)):
         left, right = lips(grid, faults, number, stations_along(faults.lines[number], min(grid.dx, grid.dy)))
-        seen = np.isfinite(sum(sample(surface.basis.cuts, np.zeros(grid.shape), *side.T) for side in (left, right)))
+        seen = np.isfinite(sample(cuts, level, *left.T)) & np.isfinite(sample(cuts, level, *right.T))
         if seen.any():
             terms.append(surface.at(*left[seen].T).equals(surface.at(*right[seen].T), weight=CROWDED_WEIGHT))
     return terms
@@ -119,26 +149,31 @@ def welds(surface: Surface, breaks: int) -> list[Equations]:
 
 def anchors(surface: Surface, terms: list[Equations]) -> list[Picks]:
     """The nodes whose level these terms tie to something, as picks: a block that has some is not without data."""
-    block, (x, y) = surface.basis.cuts.blocks().ravel(), surface.basis.nodes()
-    by_block, found = sparse.csr_array((np.ones(block.size), (np.arange(block.size), block))), []
+    block = surface.basis.cuts.blocks().ravel()
+    by_block = sparse.csr_array((np.ones(block.size), (np.arange(block.size), block)))
+    x, y = surface.basis.nodes()
+    found = []
     for term in terms:
-        if term.local and not term.inequality and surface in term.residual.blocks:
-            rows = term.residual.blocks[surface].tocsr()
-            for sign in (1, -1):
-                levelled = (sign * rows @ by_block).max(axis=1).toarray() > 0.5
-                found += [(sign * rows[levelled]).argmax(axis=1)] if levelled.any() else []
-    return [Picks(x[nodes], y[nodes], 0) for nodes in found]
+        if not term.local or term.inequality or surface not in term.residual.blocks:
+            continue
+        rows = term.residual.blocks[surface].tocsr()
+        for signed in (rows, -rows):  # a throw ties the blocks on both of its sides
+            ties_level = (signed @ by_block).max(axis=1).toarray() > _TIES_LEVEL
+            if ties_level.any():
+                nodes = signed[ties_level].argmax(axis=1)
+                found.append(Picks(x[nodes], y[nodes], 0))
+    return found
 
 
 def shown(grid: Grid, picks: Picks, within: Any, max_distance: float | None) -> Host:
     """The nodes that are not blanked."""
-    nodes, kept = np.stack(grid.nodes(), axis=-1), np.ones(grid.shape, bool)
+    nodes = np.stack(grid.nodes(), axis=-1)
+    kept = np.ones(grid.shape, bool)
     if within is not None:
         kept &= shapely.intersects_xy(area(within, "within"), nodes[..., 0], nodes[..., 1])
     if max_distance is not None:
-        kept &= (
-            KDTree(np.c_[picks.x, picks.y]).query(nodes, distance_upper_bound=1.001 * max_distance)[0] <= max_distance
-        )
+        distance, _ = KDTree(np.c_[picks.x, picks.y]).query(nodes, distance_upper_bound=_SEARCH * max_distance)
+        kept &= distance <= max_distance
     if not kept.any():
         raise InputError("within and max_distance blank every node; are they in the picks' coordinates?")
     return kept

@@ -1,4 +1,12 @@
-"""Gridding with picks and roughness alone, for which nothing has to be assembled but the preconditioner."""
+"""Gridding with picks and roughness alone, for which nothing has to be assembled but the preconditioner.
+
+With the Hessian R of the roughness, and the rows B and weights W of the picks, the surface z solves
+
+    (R + BᵀWB) z = BᵀW values
+
+A realization departs from it by the solution for a random right-hand side, whose covariance is that matrix times the
+variance of the curvature.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -20,10 +28,15 @@ from jaxgeo.surfaces.misfit import PickMisfit
 from jaxgeo.surfaces.roughness import Roughness, perturbation
 from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
 from jaxgeo.surfaces.support import Support
+from jaxgeo.variational.solution import REALIZATION_TOLERANCE
+
+MAX_ITERATIONS = 300  # of CG, as in `solve`; about twenty are usual
 
 
 @dataclass(frozen=True, eq=False)
 class Plain:
+    """A solved surface, with the terms and the preconditioner that realizations and later solves need."""
+
     roughness: Roughness
     misfit: PickMisfit
     prepared: Preconditioner
@@ -32,29 +45,30 @@ class Plain:
 
     @classmethod
     def solved(
-        cls, cuts: Cuts, held: Support, picks: Picks, choice: Choice, tolerance: float, last: "Plain | None"
+        cls, cuts: Cuts, supported: Support, picks: Picks, choice: Choice, tolerance: float, last: "Plain | None"
     ) -> "Plain":
         """Given the `last` solution on the same faults, its V-cycle is kept and the solve starts from it."""
         misfit = PickMisfit.of(cuts, picks, variance=choice.variance).padded()
-        roughness = choice.roughness(cuts, held)
+        roughness = choice.roughness(cuts, supported)
         level = np.average(picks.value, weights=np.asarray(misfit.weights)[: len(picks)])
         prepared = last.prepared.for_picks(misfit) if last else Preconditioner.of(roughness + misfit)
         start = to_device(last.surface if last else np.full(cuts.grid.shape, level))
         surface, report = jax.device_get(_solve(roughness, misfit, prepared, start, tolerance))
         convergence = Convergence(**report)
         if last and not convergence.converged:
-            return cls.solved(cuts, held, picks, choice, tolerance, None)
+            return cls.solved(cuts, supported, picks, choice, tolerance, None)
         warn_unconverged(convergence)
         return cls(roughness, misfit, prepared, surface, convergence)
 
     def departures(self, picks: Picks, variance: float, number: int, seed: int) -> Host:
         """Of realizations from the surface, with the roughness perturbed by `variance` and picks by their errors."""
-        perturb, rows = perturbation(*self.roughness.rows()), self.misfit.rows(self.surface.size)[: len(picks)]
-        doubt = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
+        perturb = perturbation(*self.roughness.rows())
+        rows = self.misfit.rows(self.surface.size)[: len(picks)]
+        weighted_std = np.asarray(self.misfit.weights)[: len(picks)] * picks.std
 
         def force(member: int) -> Host:
             random = generator(seed, member)
-            total = np.sqrt(variance) * perturb(random) + rows.T @ (doubt * random.normal(size=len(picks)))
+            total = np.sqrt(variance) * perturb(random) + rows.T @ (weighted_std * random.normal(size=len(picks)))
             return total.reshape(self.surface.shape).astype(self.surface.dtype)
 
         return mapped(_respond, (self.roughness, self.misfit, self.prepared), force, number)
@@ -67,14 +81,16 @@ def _solve(
     """`solve` without its derivative, which takes as long again to trace."""
     gradient = energy_gradient(roughness)
     hessian = partial(gradient, _without_values(misfit))
-    change, report = conjugate_gradients(hessian, -gradient(misfit, start), prepared, tolerance, 300, jnp.ptp(start))
+    force = -gradient(misfit, start)
+    change, report = conjugate_gradients(hessian, force, prepared, tolerance, MAX_ITERATIONS, jnp.ptp(start))
     return start + change, vars(report)
 
 
 def _respond(common: tuple[Roughness, PickMisfit, Preconditioner], force: Array) -> Array:
+    """How far this force moves the surface."""
     roughness, misfit, prepared = common
     hessian = partial(energy_gradient(roughness), _without_values(misfit))
-    return conjugate_gradients(hessian, force, prepared, 1e-3, 300)[0]
+    return conjugate_gradients(hessian, force, prepared, REALIZATION_TOLERANCE, MAX_ITERATIONS)[0]
 
 
 def _without_values(misfit: PickMisfit) -> PickMisfit:

@@ -92,8 +92,9 @@ class Interpolation(Displayed):
     def blocks(self) -> xr.DataArray:
         """The number of each node's fault block, from 1 for the largest; 0 on a fault face."""
         block = np.where(self._cuts.face(), 0, self._cuts.blocks() + 1)
-        order = np.argsort(-np.bincount(block.ravel())[1:], kind="stable")
-        return self._cuts.grid.label(np.r_[0, 1 + np.argsort(order)][block], "block")
+        sizes = np.bincount(block.ravel())[1:]
+        rank = np.argsort(np.argsort(-sizes, kind="stable"))
+        return self._cuts.grid.label(np.r_[0, 1 + rank][block], "block")
 
     @property
     def throws(self) -> pd.DataFrame:
@@ -102,13 +103,17 @@ class Interpolation(Displayed):
         ``fault`` is the number of the trace, from 0. ``distance`` along it, ``x`` and ``y`` are in map units.
         ``throw`` is the value on the right less that on the left, looking along the trace.
         """
-        grid, faults, tables = self._cuts.grid, self._faults or Faults(), [np.empty((0, 5))]
+        grid = self._cuts.grid
+        faults = self._faults or Faults()
+        columns = ["fault", "distance", "x", "y", "throw"]
+        rows = [np.empty((0, len(columns)))]
         for number, line in enumerate(faults.lines):
             distances = stations_along(line, min(grid.dx, grid.dy))
             left, right = lips(grid, faults, number, distances)
-            on_left, on_right = (sample(self._cuts, self.surface.values, *side.T) for side in (left, right))
-            tables.append(np.c_[np.full(distances.size, number), distances, (left + right) / 2, on_right - on_left])
-        table = pd.DataFrame(np.concatenate(tables), columns=["fault", "distance", "x", "y", "throw"])
+            on_left = sample(self._cuts, self.surface.values, *left.T)
+            on_right = sample(self._cuts, self.surface.values, *right.T)
+            rows.append(np.c_[np.full(distances.size, number), distances, (left + right) / 2, on_right - on_left])
+        table = pd.DataFrame(np.concatenate(rows), columns=columns)
         return table.dropna().astype({"fault": int}).reset_index(drop=True)
 
     @property

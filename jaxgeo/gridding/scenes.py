@@ -1,6 +1,11 @@
-"""Faulted surfaces with known answers, after the six of Terentyeva (2025, section 2.2)."""
+"""Faulted surfaces with known answers, after the six of Terentyeva (2025, section 2.2).
 
+height = 5 + 0.2 sin(x / 2) + the throw of each fault, north of its trace
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +17,21 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 
 NAMES = ("unfaulted", "through", "to-edge", "inside", "several", "zigzag")
+
+_SIDE = 10  # of the map
+_SPACING = 0.1
+_MOST_PICKS = 10**7  # a limit on memory
+
+
+@dataclass(frozen=True)
+class _Fault:
+    trace: Any  # its points, from west to east
+    throw: Callable[[Host], Any]  # as a function of x; the north side rises by it
+    south: int = 0  # −1 if the south side sinks by as much
+
+    def offset(self, x: Host, y: Host) -> Host:
+        is_north = y > np.interp(x, *np.transpose(self.trace))
+        return self.throw(x) * np.where(is_north, 1, self.south)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,25 +87,30 @@ def scene(name: str, picks: int = 550, seed: int = 0) -> Scene:
     (100, 2, (101, 101))
     """
     check_choice("name", name, NAMES)
-    random, grid = np.random.default_rng(seed), Grid((0, 10, 0, 10), 0.1)
-    x, y = random.uniform(0, 10, (2, check_whole("picks", picks, 1, 10**7)))
-    zigzag = np.c_[np.linspace(0, 10, 5), np.r_[5, random.uniform(3, 7, 4)]]
-    # Each fault with its throw as a function of x. The north side rises; a blind fault also lowers the south side.
-    faults = {
-        "unfaulted": [],
-        "through": [([(0, 5), (10, 5)], lambda x: 1, 0)],
-        "to-edge": [([(5, 5), (10, 5)], lambda x: np.maximum(x - 5, 0) / 5, 0)],
-        "inside": [([(2, 5), (8, 5)], lambda x: np.cos(np.pi / 6 * np.minimum(np.abs(x - 5), 3)), -1)],
-        "several": [
-            ([(7, 7), (10, 7)], lambda x: np.maximum(x - 7, 0) / 5, 0),
-            ([(0, 3), (4, 3)], lambda x: np.maximum(4 - x, 0) / 5, 0),
-        ],
-        "zigzag": [(zigzag, lambda x: 1, 0)],
-    }[name]
+    random = np.random.default_rng(seed)
+    x, y = random.uniform(0, _SIDE, (2, check_whole("picks", picks, 1, _MOST_PICKS)))
+    faults = _faults_of(name, random)
 
     def height(x: Host, y: Host) -> Host:
-        steps = (throw(x) * np.where(y > np.interp(x, *np.transpose(line)), 1, south) for line, throw, south in faults)
-        return sum(steps, 5 + 0.2 * np.sin(x / 2))
+        wave = 5 + 0.2 * np.sin(x / 2)
+        return sum((fault.offset(x, y) for fault in faults), wave)
 
-    truth = grid.label(height(*np.meshgrid(grid.x, grid.y)), "z")
-    return Scene(Picks(x, y, height(x, y)), grid, Faults([line for line, _, _ in faults]), truth)
+    grid = Grid((0, _SIDE, 0, _SIDE), _SPACING)
+    truth = grid.label(height(*grid.nodes()), "z")
+    return Scene(Picks(x, y, height(x, y)), grid, Faults([fault.trace for fault in faults]), truth)
+
+
+def _faults_of(name: str, random: np.random.Generator) -> list[_Fault]:
+    """Each throw dies out toward a tip that lies within the map."""
+    zigzag = np.c_[np.linspace(0, _SIDE, 5), np.r_[5, random.uniform(3, 7, 4)]]
+    return {
+        "unfaulted": [],
+        "through": [_Fault([(0, 5), (10, 5)], lambda x: 1)],
+        "to-edge": [_Fault([(5, 5), (10, 5)], lambda x: np.maximum(x - 5, 0) / 5)],
+        "inside": [_Fault([(2, 5), (8, 5)], lambda x: np.cos(np.pi / 6 * np.minimum(np.abs(x - 5), 3)), south=-1)],
+        "several": [
+            _Fault([(7, 7), (10, 7)], lambda x: np.maximum(x - 7, 0) / 5),
+            _Fault([(0, 3), (4, 3)], lambda x: np.maximum(4 - x, 0) / 5),
+        ],
+        "zigzag": [_Fault(zigzag, lambda x: 1)],
+    }[name]

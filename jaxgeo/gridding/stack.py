@@ -1,4 +1,9 @@
-"""Several horizons gridded together, so that they never cross."""
+"""Several horizons gridded together, so that they never cross, as one problem in the manner of Plavnik (2010).
+
+    minimize  (1 − conformity) Σ roughness(horizon) + conformity Σ roughness(thickness) + the misfits at the picks
+
+subject to every thickness being at least the minimum.
+"""
 
 import itertools
 from collections.abc import Callable, Mapping
@@ -14,6 +19,8 @@ from jaxgeo.gridding.interpolation import report_misses
 from jaxgeo.surfaces.merging import cut_and_check, merge, usable
 from jaxgeo.surfaces.validation import choose
 from jaxgeo.variational import Surface, minimize
+
+MAX_CONFORMITY = 0.999  # with 1, nothing would smooth a shape that all the horizons share
 
 
 def interpolate_stack(
@@ -64,26 +71,34 @@ def interpolate_stack(
     >>> round(float((stack.base - stack.top).min()), 1)
     2.0
     """
-    if len(picks) < 2 or check_fraction("conformity", conformity) > 0.999:
+    if len(picks) < 2 or check_fraction("conformity", conformity) > MAX_CONFORMITY:
         raise InputError("a stack needs two horizons or more, and a conformity below 1")
-    kept, surfaces, variances = {}, {}, []
+    merged = {}
+    surfaces = {}
+    variances = []
+    every: list[Any] = []
     for name, given in picks.items():
-        own = faults.get(name) if isinstance(faults, Mapping) else faults
-        cuts = cut_and_check(grid, own)
-        kept[name] = merge(cuts, usable(cuts, given))
-        choice = choose(grid, own, kept[name], {})
-        surfaces[name] = Surface(grid, own, tension=choice.tension, coupling=choice.coupling)
-        variances += [choice.variance] if kept[name].std.any() else []
-    every: list[Any] = [
-        ((1 - conformity) * one.roughness(kept[name]), one.through(kept[name])) for name, one in surfaces.items()
-    ]
+        own_faults = faults.get(name) if isinstance(faults, Mapping) else faults
+        cuts = cut_and_check(grid, own_faults)
+        merged[name] = merge(cuts, usable(cuts, given))
+        choice = choose(grid, own_faults, merged[name], {})
+        surface = Surface(grid, own_faults, tension=choice.tension, coupling=choice.coupling)
+        surfaces[name] = surface
+        every += [(1 - conformity) * surface.roughness(merged[name]), surface.through(merged[name])]
+        if merged[name].std.any():
+            variances.append(choice.variance)
+
     for (above, upper), (below, lower) in itertools.pairwise(surfaces.items()):
-        if kept[above].value.min() > kept[below].value.max():
+        if merged[above].value.min() > merged[below].value.max():
             raise InputError(f"every pick of {above!r} exceeds those of {below!r}; list horizons by growing value")
-        broken, other = sorted((upper, lower), key=lambda one: -one.basis.cuts.cells.sum())
-        every += [(lower - upper).at_least(min_thickness), conformity * broken.roughness(guide=other)]
-    solution = minimize(every, terms(surfaces) if terms else [], variance=min(variances, default=1.0))
+        # The thickness may break wherever the more faulted of the two does.
+        more_faulted, other = sorted((upper, lower), key=lambda one: -one.basis.cuts.cells.sum())
+        every += [(lower - upper).at_least(min_thickness), conformity * more_faulted.roughness(guide=other)]
+    if terms:
+        every.append(terms(surfaces))
+
+    solution = minimize(every, variance=min(variances, default=1.0))
     found = xr.Dataset({name: solution[surface] for name, surface in surfaces.items()})
     for name, surface in surfaces.items():
-        report_misses(surface.basis.cuts, kept[name], found[name].values, overshoot=False)
+        report_misses(surface.basis.cuts, merged[name], found[name].values, overshoot=False)
     return found

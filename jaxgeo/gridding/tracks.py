@@ -1,4 +1,9 @@
-"""Ship tracks and survey lines: where they cross, and by how much they disagree there."""
+"""Crossover analysis of ship tracks and survey lines: where they cross, and by how much they disagree there.
+
+    crossover error = the one track's value − the other's, each interpolated linearly to the crossing
+
+A bad track agrees with itself, so it shows only as a run of large errors of one sign.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -21,6 +26,10 @@ BAD = 5.0  # robust deviations of the crossover errors, beyond which two tracks 
 FEWEST_CROSSINGS = 3  # in a row and of one sign, which condemn a stretch of track
 NAMED = 3  # bad tracks in a warning
 MAD_TO_DEVIATION = 1.4826  # for a normal distribution
+
+_LEAST_ERROR = 1e-3  # of the range of the values: tracks that otherwise agree exactly are not bad for less
+_SAMPLE = 2000  # picks from which the distance to their neighbours is estimated
+_SUDDEN = 0.5  # of a track's error: a step between two picks that is larger marks where the error began
 
 
 @dataclass(frozen=True)
@@ -65,14 +74,19 @@ def examine_tracks(picks: Picks, names: Host | None, numbers: Host) -> Tracks | 
         return np.interp(places, np.arange(len(picks)), values)
 
     errors = read(picks.value, along) - read(picks.value, other)
-    table = {"x": read(picks.x, along), "y": read(picks.y, along)}
-    table |= {"track": labels[track[along.astype(int)]], "other": labels[track[other.astype(int)]], "error": errors}
+    table = {
+        "x": read(picks.x, along),
+        "y": read(picks.y, along),
+        "track": labels[track[along.astype(int)]],
+        "other": labels[track[other.astype(int)]],
+        "error": errors,
+    }
     usual = float(np.median(np.abs(errors)))
     remark(
         f"Tracks cross at {count(errors.size, 'place')}, where they differ by {usual:.3g} at the median and by "
         f"{np.sqrt(np.mean(errors**2)):.3g} RMS"
     )
-    limit = max(BAD * MAD_TO_DEVIATION * usual, 1e-3 * np.ptp(picks.value))
+    limit = max(BAD * MAD_TO_DEVIATION * usual, _LEAST_ERROR * np.ptp(picks.value))
     bad = np.zeros(len(picks), bool)
     stretches = _bad_stretches(np.array([along, other]), errors, track, picks.value, limit)
     described = []
@@ -95,7 +109,7 @@ def _joined(points: Host) -> Host:
     if steps.size < NEIGHBOURS or not steps.any():
         return np.zeros(steps.size, bool)
     distinct = np.unique(points, axis=0)
-    nearby = KDTree(distinct).query(distinct[:: len(distinct) // 2000 + 1], [NEIGHBOURS])[0]
+    nearby = KDTree(distinct).query(distinct[:: len(distinct) // _SAMPLE + 1], [NEIGHBOURS])[0]
     usual = np.median(steps[steps > 0])
     if usual > np.median(nearby):
         return np.zeros(steps.size, bool)
@@ -109,7 +123,8 @@ def _crossings(points: Host, joined: Host) -> tuple[Host, Host]:
     segments = shapely.linestrings(np.stack([points[starts], points[starts + 1]], axis=1))
     one, other = starts[shapely.STRtree(segments).query(segments)]
     apart = other > one + NEIGHBOURS
-    one, other = one[apart], other[apart]
+    one = one[apart]
+    other = other[apart]
     offset = points[other] - points[one]
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.array([cross(offset, steps[other]), cross(offset, steps[one])]) / cross(steps[one], steps[other])
@@ -150,4 +165,4 @@ def _bad_stretches(crossings: Host, errors: Host, track: Host, values: Host, lim
 def _jump(values: Host, start: float, stop: float, size: float) -> int:
     """The pick between two crossings after which the values step by about this size, or else the middle one."""
     steps = np.diff(values[int(start) : int(stop) + 2]) / size
-    return int(start) + int(steps.argmax()) if steps.max() > 0.5 else int((start + stop) / 2)
+    return int(start) + int(steps.argmax()) if steps.max() > _SUDDEN else int((start + stop) / 2)

@@ -1,1 +1,1 @@
-"""Discrete smooth interpolation: terms that add up, their solver, and the verb built on them."""
+"""Discrete smooth interpolation: terms that add up, their solver, and the choice of their weights."""

@@ -19,6 +19,8 @@ _SIGNS = np.array([1, -1, -1, 1])
 
 @pytree
 class Bridges:
+    """Pairs of links that face each other across a fault. A link joins two neighbouring nodes."""
+
     nodes: Array  # [bridges, 4]: the two ends of one link, then those of the other
     weights: Array
 
@@ -26,8 +28,9 @@ class Bridges:
     def of(cls, east: Host, north: Host, aspect: float, weight: float) -> "Bridges":
         """`east` and `north` are true for whole links, and `aspect` is dy / dx."""
         number = np.arange(east.shape[0] * north.shape[1]).reshape(east.shape[0], -1)
-        found = [*_of_rows(east, north, number, aspect**2), *_of_rows(north.T, east.T, number.T, aspect**-2)]
-        nodes, weights = map(np.concatenate, zip(*found, strict=True))
+        along_x = _of_rows(east, north, number, aspect**2)
+        along_y = _of_rows(north.T, east.T, number.T, aspect**-2)
+        nodes, weights = map(np.concatenate, zip(*along_x, *along_y, strict=True))
         spare = bucket(weights.size) - weights.size
         return cls(to_device(np.pad(nodes, ((0, spare), (0, 0)))), to_device(np.pad(weight * weights, (0, spare))))
 
@@ -62,5 +65,8 @@ def _successive(whole: Host, joined: Host, ends: Host) -> tuple[Host, Host]:
     tied = whole[:, :-1] & whole[:, 1:] & joined
     row, first = np.nonzero(whole[:, :-1] & ~tied)
     ahead = np.pad(whole, ((0, 0), (0, LONGEST)))[row[:, None], first[:, None] + np.arange(1, LONGEST + 1)]
-    row, first, distance = (part[ahead.any(axis=1)] for part in (row, first, ahead.argmax(axis=1) + 1))
+    found = ahead.any(axis=1)
+    row = row[found]
+    first = first[found]
+    distance = ahead[found].argmax(axis=1) + 1
     return np.c_[ends[row, first], ends[row, first + distance]], distance

@@ -1,4 +1,10 @@
-"""The weights of a gridding problem, and the terms that they stand for."""
+"""The weights of a gridding problem, and the terms that they stand for.
+
+Read as a prior, a roughness with tension T gives the surface the power spectrum 1 / ((1 − T) k⁴ + T k²), for
+wavenumbers k in radians a cell. The variance of the detail that is finer than a wavelength 2L is therefore
+
+    1 / 2π ∫ dk / ((1 − T) k³ + T k),   from π / L to π
+"""
 
 import dataclasses
 import math
@@ -18,6 +24,9 @@ from jaxgeo.surfaces.support import Support
 BRIDGED_LEVELLING = 0.01
 MAX_ELONGATION = 10  # the solver slows as it grows
 
+_WAVENUMBERS = 32  # at which that integral is summed, evenly in their logarithm
+_HIDDEN_WIDTH = 4  # L for the detail between picks, in gaps; scattered picks lie about two gaps apart
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -36,13 +45,15 @@ class Choice:
     variance: float = 1.0  # of the surface's curvature, against which standard deviations are weighed
     error: float | None = None  # the mean absolute error at hidden picks
 
-    def roughness(self, cuts: Cuts, held: Support) -> Roughness:
-        if self.dip_coupling and held.levelling:
-            east, north = held.levelling
-            held = dataclasses.replace(held, levelling=(BRIDGED_LEVELLING * east, BRIDGED_LEVELLING * north))
-        roughness = Roughness.of(cuts, held, self.tension, self.coupling)
+    def roughness(self, cuts: Cuts, supported: Support) -> Roughness:
+        """The term that these weights stand for."""
+        if self.dip_coupling and supported.levelling:
+            east, north = supported.levelling
+            supported = dataclasses.replace(supported, levelling=(BRIDGED_LEVELLING * east, BRIDGED_LEVELLING * north))
+        roughness = Roughness.of(cuts, supported, self.tension, self.coupling)
         if self.dip_coupling:
-            bridges = roughness.bridges_of(self.dip_coupling * across_grain(self.tension, self.elongation)[0])
+            bending, _ = across_grain(self.tension, self.elongation)
+            bridges = roughness.bridges_of(self.dip_coupling * bending)
             roughness = dataclasses.replace(roughness, bridges=bridges)
         if self.elongation > 1:
             grain = to_device([math.radians(self.azimuth + cuts.grid.rotation), self.elongation])
@@ -51,24 +62,26 @@ class Choice:
 
     def detail(self, width: float) -> float:
         """The variance, for a unit `variance`, of the wavelengths under twice this width that the grid holds."""
-        k = np.geomspace(np.pi / width, np.pi, 32)
+        k = np.geomspace(np.pi / width, np.pi, _WAVENUMBERS)
         stiffness = (1 - self.tension) * k**3 + self.tension * k
         return float(np.trapezoid(1 / stiffness, k)) / (2 * np.pi)
 
     @property
     def detail_in_gaps(self) -> float:
         """That of the detail which can hide between the picks."""
-        return self.detail(4 * max(self.gap, 1))
+        return self.detail(_HIDDEN_WIDTH * max(self.gap, 1))
 
-    def doubt(self, distance: Host) -> Host:
+    def added_variance(self, distance: Host) -> Host:
         """The variance, for a unit `variance`, that is added to picks at these distances from a fault."""
         nearness = np.maximum(1 - distance / self.fault_zone, 0) if self.fault_zone else np.zeros(distance.size)
         return self.detail_in_gaps * (self.noise + self.fault_noise * nearness**2)
 
-    def doubted(self, cuts: Cuts, picks: Picks) -> Picks:
+    def with_added_variance(self, cuts: Cuts, picks: Picks) -> Picks:
         """The picks, with the standard deviations that these weights give them."""
         distance = cuts.distance(cuts.grid.positions(picks.x, picks.y)) if self.fault_zone else np.zeros(len(picks))
-        return Picks(picks.x, picks.y, picks.value, np.sqrt(picks.std**2 + self.variance * self.doubt(distance)))
+        return Picks(
+            picks.x, picks.y, picks.value, np.sqrt(picks.std**2 + self.variance * self.added_variance(distance))
+        )
 
 
 def checked_weights(tension: Any, coupling: Any, dip_coupling: Any, anisotropy: Any) -> dict[str, float]:

@@ -1,4 +1,9 @@
-"""Multicolour Gauss-Seidel: the classical solver of DSI, kept as a baseline."""
+"""Multicolour Gauss-Seidel: the classical solver of DSI (Mallet 1989; Terentyeva 2025), kept as a baseline.
+
+Each node in turn moves to the minimum of the energy E, with the others fixed:
+
+    z[i] ← z[i] − (∂E/∂z[i]) / (∂²E/∂z[i]²)
+"""
 
 from functools import partial
 

@@ -1,5 +1,7 @@
 """The gradient of roughness and misfit, written out for the inner loop of gridding.
 
+    gradient of the roughness = Σ over kinds of stencil D   Dᵀ (weight · D z)
+
 It equals that of `jax.grad`, in about half the time: over a flattened map, every stencil is a plain slice.
 """
 
@@ -21,7 +23,8 @@ def energy_gradient(roughness: Roughness) -> Callable[[PickMisfit, Array], Array
     stencils = []
     for weight, taps in roughness.stencils(jnp):
         flat = jnp.pad(weight, ((0, 0), (0, nx - weight.shape[1]))).ravel()
-        stencils.append((jnp.pad(flat, (reach, size - flat.size)), [(j * nx + i, factor) for j, i, factor in taps]))
+        flat_taps = [(j * nx + i, factor) for j, i, factor in taps]
+        stencils.append((jnp.pad(flat, (reach, size - flat.size)), flat_taps))
 
     def gradient(misfit: PickMisfit, surface: Array) -> Array:
         wide = jnp.pad(surface.ravel(), (reach, reach + size - surface.size))

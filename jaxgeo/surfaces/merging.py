@@ -13,13 +13,22 @@ from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sample, sampling
 
-COINCIDENT = 0.02  # cells
-CLOSE = 0.5  # cells
-STEEP = 5  # times the slope that nine in ten neighbouring picks stay below
-CROWD = 5, 1.5  # so many other picks within so many cells are more than the nodes there can follow
+COINCIDENT = 0.02  # cells: picks this near to each other are duplicates, whatever their values
+CLOSE = 0.5  # cells: exact picks this near are merged if they imply a cliff
+STEEP = 5  # times the usual slope, which makes a cliff
+# So many other picks within so many cells are more than the nodes there can follow.
+CROWD = 5
+CROWD_RADIUS = 1.5
+
+# The usual slope is the one that this share of the slopes from a sample of picks to their neighbours stay below.
+_USUAL = 0.9
+_SAMPLE = 5000
+_NEIGHBOURS = 8
+_ROUNDING = 1e-12  # of the size of the values, within which duplicates agree
 
 
 def cut_and_check(grid: Grid, faults: Faults | None) -> Cuts:
+    """Lay faults over a grid, with a warning if they all miss it."""
     cuts = cut(grid, faults)
     if faults and not cuts.cells.any():
         warn("no fault crosses the grid; are the faults in the same coordinates?")
@@ -67,28 +76,37 @@ def merge_groups(cuts: Cuts, picks: Picks, trend: Host | None = None) -> tuple[P
 
     Given a smooth `trend` at the nodes, a group of exact picks takes its value there, plus their median departure.
     """
-    group, merged = np.arange(len(picks)), picks
+    group = np.arange(len(picks))
+    merged = picks
     for rule in (_crowds, _pairs):
         labels = rule(cuts, merged)
-        group, merged = labels[group], _means(cuts, merged, labels)
+        group = labels[group]
+        merged = _means(cuts, merged, labels)
     if trend is not None:
         departures = pd.Series(picks.value - sample(cuts, trend, picks.x, picks.y)).where(picks.std == 0)
         medians = sample(cuts, trend, merged.x, merged.y) + departures.groupby(group).median().to_numpy()
         merged = Picks(merged.x, merged.y, np.where(np.isnan(medians), merged.value, medians), merged.std)
     if len(merged) < len(picks):
-        sizes, departure = np.bincount(group), np.abs(picks.value - merged.value[group])
-        worst = int(departure.argmax())
-        centres = "means" if trend is None else "medians"
-        detail = f"they differ from their {centres} by up to {departure[worst]:.4g}, at {place(picks, worst)}"
-        agree = departure[worst] <= 1e-12 * np.abs(picks.value).max()
-        warn(
-            f"merged {count(sizes[sizes > 1].sum(), 'pick')} that are duplicates or too close for this grid into "
-            f"{np.count_nonzero(sizes > 1):,}; {'their values agree' if agree else detail}"
-        )
+        _report_merged(picks, merged, group, "means" if trend is None else "medians")
     return merged, group
 
 
+def _report_merged(picks: Picks, merged: Picks, group: Host, centres: str) -> None:
+    departure = np.abs(picks.value - merged.value[group])
+    worst = int(departure.argmax())
+    if departure[worst] <= _ROUNDING * np.abs(picks.value).max():
+        detail = "their values agree"
+    else:
+        detail = f"they differ from their {centres} by up to {departure[worst]:.4g}, at {place(picks, worst)}"
+    sizes = np.bincount(group)
+    warn(
+        f"merged {count(sizes[sizes > 1].sum(), 'pick')} that are duplicates or too close for this grid into "
+        f"{np.count_nonzero(sizes > 1):,}; {detail}"
+    )
+
+
 def place(picks: Picks, index: int) -> str:
+    """Where a pick is, for messages."""
     return f"({picks.x[index]:.10g}, {picks.y[index]:.10g})"
 
 
@@ -100,15 +118,17 @@ def _crowds(cuts: Cuts, picks: Picks) -> Host:
     """Group crowded picks by their nearest node."""
     nodes, shares = sampling(cuts, picks.x, picks.y)
     nearest = nodes[np.arange(len(picks)), shares.argmax(axis=1)]
-    points, (others, radius) = _positions(cuts, picks), CROWD
-    crowded = np.bincount(nearest)[nearest] > others
-    doubtful = np.flatnonzero(~crowded)
-    distances = KDTree(points).query(points[doubtful], [others + 1], distance_upper_bound=radius)[0]
-    crowded[doubtful] = np.isfinite(distances[:, 0])
-    return np.unique(np.where(crowded, nearest, cuts.grid.size + np.arange(len(picks))), return_inverse=True)[1]
+    crowded = np.bincount(nearest)[nearest] > CROWD  # a quick test, which spares these picks the search
+    points = _positions(cuts, picks)
+    rest = np.flatnonzero(~crowded)
+    distances, _ = KDTree(points).query(points[rest], [CROWD + 1], distance_upper_bound=CROWD_RADIUS)
+    crowded[rest] = np.isfinite(distances[:, 0])
+    labels = np.where(crowded, nearest, cuts.grid.size + np.arange(len(picks)))
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def _pairs(cuts: Cuts, picks: Picks) -> Host:
+    """Group the picks that are duplicates or that conflict, unless a fault runs between them."""
     points = _positions(cuts, picks)
     one, other = KDTree(points).query_pairs(CLOSE, output_type="ndarray").T
     distance = np.linalg.norm(points[one] - points[other], axis=1)
@@ -120,11 +140,12 @@ def _pairs(cuts: Cuts, picks: Picks) -> Host:
 
 
 def _usual_slope(points: Host, values: Host) -> float:
-    some = np.arange(0, len(points), len(points) // 5000 + 1)
-    distance, other = KDTree(points).query(points[some], list(range(1, min(len(points), 8) + 1)))
+    sampled = np.arange(0, len(points), len(points) // _SAMPLE + 1)
+    ranks = list(range(1, min(len(points), _NEIGHBOURS) + 1))
+    distance, other = KDTree(points).query(points[sampled], ranks)
     apart = distance >= CLOSE
-    slopes = np.abs(values[other] - values[some, None])[apart] / distance[apart]
-    return float(np.quantile(slopes, 0.9)) if slopes.size else 0.0
+    slopes = np.abs(values[other] - values[sampled, None])[apart] / distance[apart]
+    return float(np.quantile(slopes, _USUAL)) if slopes.size else 0.0
 
 
 def _means(cuts: Cuts, picks: Picks, group: Host) -> Picks:
@@ -132,14 +153,19 @@ def _means(cuts: Cuts, picks: Picks, group: Host) -> Picks:
     exact = picks.std == 0
     has_exact = np.bincount(group, exact) > 0
     weight = np.where(has_exact[group], exact, 1 / np.where(exact, 1, picks.std) ** 2)
-    total, leader = np.bincount(group, weight), np.unique(group, return_index=True)[1]
-    x, y, value = (
-        column[leader] + np.bincount(group, weight * (column - column[leader][group])) / total
-        for column in (picks.x, picks.y, picks.value)
-    )
+    total = np.bincount(group, weight)
+    _, first = np.unique(group, return_index=True)
+
+    def mean(values: Host) -> Host:
+        """Counted from each group's first pick, so that a pick on its own keeps every digit."""
+        return values[first] + np.bincount(group, weight * (values - values[first][group])) / total
+
+    x = mean(picks.x)
+    y = mean(picks.y)
     # Beside a bend in a fault the centre of a group may fall on the far side.
-    moved = np.flatnonzero((x != picks.x[leader]) | (y != picks.y[leader]))
+    moved = np.flatnonzero((x != picks.x[first]) | (y != picks.y[first]))
     centres = cuts.grid.positions(x[moved], y[moved])
-    astray = moved[cuts.separate(_positions(cuts, picks)[leader[moved]], centres)]
-    x[astray], y[astray] = picks.x[leader[astray]], picks.y[leader[astray]]
-    return Picks(x, y, value, np.where(has_exact, 0, total**-0.5))
+    astray = moved[cuts.separate(_positions(cuts, picks)[first[moved]], centres)]
+    x[astray] = picks.x[first[astray]]
+    y[astray] = picks.y[first[astray]]
+    return Picks(x, y, mean(picks.value), np.where(has_exact, 0, total**-0.5))

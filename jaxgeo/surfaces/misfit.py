@@ -1,4 +1,9 @@
-"""The misfit between a surface and its picks."""
+"""The misfit between a surface and its picks.
+
+    ½ Σ weight · (surface at the pick − value)²,   weight = variance of the curvature / std²
+
+An exact pick has the greatest weight that the grid and the solver can take at its place.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -21,10 +26,16 @@ CROWDED_WEIGHT = 50.0
 # Long chains of picks that share nodes are beyond what the preconditioner can hold exactly.
 CHAINED_WEIGHT = 1e3
 
+# The weight of an exact pick in each precision: far above the roughness, yet leaving it digits in their sum.
+_EXACT_DOUBLE = 1e7
+_EXACT_SINGLE = 1e4
+_ONE_CELL = 0.999  # a little less, so that picks on neighbouring nodes are not crowded
+_INDEPENDENT = 0.05  # the distance of a pick's row from the span of the others at which it can still be forced
+
 
 def exact_weight() -> float:
     """The weight that makes a pick exact beside a roughness of weight 1, within the precision in use."""
-    return 1e7 if is_double() else 1e4
+    return _EXACT_DOUBLE if is_double() else _EXACT_SINGLE
 
 
 @pytree
@@ -60,7 +71,11 @@ class PickMisfit(Term):
     def padded(self) -> "PickMisfit":
         """With weightless picks added up to a round number, so that like problems share a compilation."""
         spare = bucket(self.values.size) - self.values.size
-        return jax.tree.map(lambda part: to_device(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1))), self)
+
+        def pad(part: Array) -> Array:
+            return to_device(np.pad(part, [(0, spare)] + [(0, 0)] * (part.ndim - 1)))
+
+        return jax.tree.map(pad, self)
 
     def sample(self, surface: Array) -> Array:
         """Read a surface at the picks, from nodes on each pick's own side of every fault.
@@ -86,17 +101,19 @@ class PickMisfit(Term):
         return total.at[self.nodes].add(forces[:, None] * self.shares)
 
     def rows(self, size: int) -> Matrix:
+        """The sparse matrix that samples a flattened surface of `size` nodes at the picks."""
         return rows_matrix(np.asarray(self.nodes), np.asarray(self.shares), size)
 
 
 def pick_weights(grid: Grid, picks: Picks, rows: Matrix, variance: float) -> Host:
+    """The weight of each pick, given the `rows` that sample the surface there."""
     points = grid.positions(picks.x, picks.y)
-    crowded = np.isfinite(KDTree(points).query(points, [3], distance_upper_bound=0.999)[0][:, 0])
+    to_third, _ = KDTree(points).query(points, [3], distance_upper_bound=_ONE_CELL)  # the first is the pick itself
     distance = independence(rows)
-    most = np.select(
-        [crowded & ~(distance > 0.05), np.isnan(distance)], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight()
-    )
-    return 1 / np.maximum(picks.std**2 / variance, 1 / most)
+    is_crowded = np.isfinite(to_third[:, 0]) & ~(distance > _INDEPENDENT)
+    is_chained = np.isnan(distance)
+    greatest = np.select([is_crowded, is_chained], [CROWDED_WEIGHT, CHAINED_WEIGHT], exact_weight())
+    return 1 / np.maximum(picks.std**2 / variance, 1 / greatest)
 
 
 def pick_misfit(

@@ -1,4 +1,10 @@
-"""The DSI roughness of a faulted surface (Mallet 1989; Terentyeva 2025, section 1.4)."""
+"""The roughness of a faulted surface, in discrete smooth interpolation (Mallet 1989; Terentyeva 2025, section 1.4).
+
+    ½ Σ (1 − T)(z_xx² + 2 z_xy² + z_yy²) + T (z_x² + z_y²)
+
+This is the energy of a thin plate under a tension T, with lengths in cells. Each derivative is a finite difference, or
+stencil, and one that a fault cuts has its weight multiplied by the coupling.
+"""
 
 import dataclasses
 import itertools
@@ -21,11 +27,16 @@ from jaxgeo.surfaces.bridges import Bridges
 from jaxgeo.surfaces.support import Support, support
 from jaxgeo.surfaces.terms import Term
 
-CUT, VOID = 1, 2  # flags of a link; a stencil has those of all its links
-FILL = 1e-6  # the least weight where there are no data: enough to fill from the rim, too little to pull on it
+# The flags of a link between two nodes. A stencil has those of all its links.
+CUT = 1  # a fault crosses it
+VOID = 2  # it ends on a fault face, or in a block without picks
+FILL = 1e-6  # the least weight where there are no data: enough to fill from the rim, too little to stretching on it
 
-# Each stencil as its number of differences along y and along x.
+_FILLING = 10 * FILL  # of the usual weight: a stencil with less only fills a void
+
+# Each stencil as its number of differences along y and along x: z_xx, z_yy, z_xy, z_x and z_y.
 _ORDERS = ((0, 2), (2, 0), (1, 1), (0, 1), (1, 0))
+_FIRST_SLOPE = 3  # the place of z_x among them
 # Central differences over 3 × 3 nodes, whose rows run north.
 _SAME, _FIRST, _SECOND = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]])
 
@@ -55,14 +66,17 @@ class Roughness(Term):
     grain: Array | None = None  # an azimuth from the grid's y axis in radians, and the elongation along it
 
     @classmethod
-    def of(cls, cuts: Cuts, held: Support, tension: Any, coupling: Any) -> "Roughness":
-        east = CUT * cuts.east + VOID * (held.void[:, 1:] | held.void[:, :-1])
-        north = CUT * cuts.north + VOID * (held.void[1:] | held.void[:-1])
+    def of(cls, cuts: Cuts, supported: Support, tension: Any, coupling: Any) -> "Roughness":
+        """From faults that are already laid over the grid, and from what the picks determine."""
+        void = supported.void
+        east = CUT * cuts.east + VOID * (void[:, 1:] | void[:, :-1])
+        north = CUT * cuts.north + VOID * (void[1:] | void[:-1])
         east, north = jax.device_put((east.astype(np.int8), north.astype(np.int8)))
-        levelling = held.levelling and (to_device(held.levelling[0]), to_device(held.levelling[1]))
-        return cls(
-            to_device(float(tension)), to_device(float(coupling)), east, north, levelling, cuts.grid.dy / cuts.grid.dx
-        )
+        levelling = None
+        if supported.levelling is not None:
+            levelling = to_device(supported.levelling[0]), to_device(supported.levelling[1])
+        aspect = cuts.grid.dy / cuts.grid.dx
+        return cls(to_device(float(tension)), to_device(float(coupling)), east, north, levelling, aspect)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,7 +96,7 @@ class Roughness(Term):
         return Bridges.of(np.asarray(self.east) == 0, np.asarray(self.north) == 0, self.aspect, weight)
 
     def stencils(self, xp: Any) -> list[tuple[Any, Taps]]:
-        """Each kind of stencil, with its weight at every place where it fits."""
+        """Each kind of stencil, with its weight at every place where it fits. `xp` is `numpy` or `jax.numpy`."""
         stencils = [(weight, _taps(*orders)) for weight, orders in zip(self._weights(xp), _ORDERS, strict=True)]
         return stencils if self.grain is None else stencils + self._along_grain(xp)
 
@@ -90,7 +104,7 @@ class Roughness(Term):
         """What stretching the map by r along a adds: (r⁴ − 1) z_aa² + 2 (r² − 1) z_ab², and (r² − 1) z_a²."""
         azimuth, ratio = xp.asarray(self.grain)
         tension, east, north = map(xp.asarray, (self.tension, self.east, self.north))
-        bending, pull = across_grain(tension, ratio)
+        bending, stretching = across_grain(tension, ratio)
         broken = east[1:] | east[:-1] | north[:, 1:] | north[:, :-1]
         whole = (broken[1:, 1:] | broken[1:, :-1] | broken[:-1, 1:] | broken[:-1, :-1]) == 0
         sine = xp.sin(azimuth)
@@ -102,34 +116,40 @@ class Roughness(Term):
         twist = sine * cosine * (xx - yy) + (cosine**2 - sine**2) * xy
         slope = sine * np.outer(_SAME, _FIRST) * self.aspect**0.5 + cosine * np.outer(_FIRST, _SAME) / self.aspect**0.5
         every = list(np.ndindex(3, 3))
+        beside_centre = every[1::2]
         return [
             (whole * bending * (ratio**4 - 1), [(j, i, bend[j, i]) for j, i in every]),
             (whole * bending * 2 * (ratio**2 - 1), [(j, i, twist[j, i]) for j, i in every]),
-            (whole * pull * (ratio**2 - 1), [(j, i, slope[j, i]) for j, i in every[1::2]]),
+            (whole * stretching * (ratio**2 - 1), [(j, i, slope[j, i]) for j, i in beside_centre]),
         ]
 
     def _weights(self, xp: Any) -> list[Any]:
         """The weight of every stencil, by NumPy or by JAX."""
         tension, coupling, east, north = map(xp.asarray, (self.tension, self.coupling, self.east, self.north))
-        twist = east[1:] | east[:-1] | north[:, 1:] | north[:, :-1]
-        flags = east[:, 1:] | east[:, :-1], north[1:] | north[:-1], twist, east, north
-        bending, pull = across_grain(tension, 1.0 if self.grain is None else xp.asarray(self.grain)[1])
-        ratio = self.aspect
-        scales = bending * ratio**2, bending / ratio**2, 2 * bending, pull * ratio, pull / ratio
-        weights = [
-            xp.where(flag == 0, scale, xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL)))
-            for flag, scale in zip(flags, scales, strict=True)
-        ]
+        cell_flags = east[1:] | east[:-1] | north[:, 1:] | north[:, :-1]
+        flags = east[:, 1:] | east[:, :-1], north[1:] | north[:-1], cell_flags, east, north
+        elongation = 1.0 if self.grain is None else xp.asarray(self.grain)[1]
+        bending, stretching = across_grain(tension, elongation)
+        aspect = self.aspect
+        scales = bending * aspect**2, bending / aspect**2, 2 * bending, stretching * aspect, stretching / aspect
+
+        weights = []
+        for flag, scale in zip(flags, scales, strict=True):
+            is_whole = flag == 0
+            weakened = xp.where(flag == CUT, scale * coupling, scale * xp.maximum(coupling, FILL))
+            weights.append(xp.where(is_whole, scale, weakened))
         if self.stiffness is not None:
-            stiffness, (ny, nx) = xp.asarray(self.stiffness), self.shape
+            stiffness = xp.asarray(self.stiffness)
+            ny, nx = self.shape
             for k, (y, x) in enumerate(_ORDERS):
-                own = [stiffness[j : ny - y + j, i : nx - x + i] for j, i, _ in _taps(y, x)]
-                weights[k] = weights[k] * sum(own) / len(own)
-        for k, extra in enumerate(self.levelling or (), start=3):
+                at_nodes = [stiffness[j : ny - y + j, i : nx - x + i] for j, i, _ in _taps(y, x)]
+                weights[k] = weights[k] * sum(at_nodes) / len(at_nodes)
+        for k, extra in enumerate(self.levelling or (), start=_FIRST_SLOPE):
             weights[k] = weights[k] + (1 - coupling) * bending * xp.asarray(extra)
         return weights
 
     def lattice(self) -> Lattice:
+        """The nodes and the links that no fault cuts, for multigrid."""
         return Lattice.of(np.asarray(self.east) & CUT == 0, np.asarray(self.north) & CUT == 0)
 
     def rows(self) -> tuple[Matrix, Host]:
@@ -137,8 +157,10 @@ class Roughness(Term):
         rows, weights = _listed(self.stencils(np), self.shape)
         if self.bridges is None:
             return rows, weights
-        more = np.asarray(self.bridges.weights)
-        return sparse.vstack([rows, self.bridges.rows(rows.shape[1])[more > 0]], "csr"), np.r_[weights, more[more > 0]]
+        bridge_weights = np.asarray(self.bridges.weights)
+        used = bridge_weights > 0
+        bridge_rows = self.bridges.rows(rows.shape[1])[used]
+        return sparse.vstack([rows, bridge_rows], "csr"), np.r_[weights, bridge_weights[used]]
 
     def matrix(self, scale: float = 1.0) -> Matrix:
         """`scale` times the Hessian, for setting up preconditioners."""
@@ -159,6 +181,7 @@ class Roughness(Term):
         return self._excess(self, dataclasses.replace(self, levelling=None))
 
     def _excess(self, more: "Roughness", less: "Roughness") -> Matrix:
+        """The Hessian of the one less that of the other."""
         pairs = zip(more._weights(np), less._weights(np), _ORDERS, strict=True)
         rows, weights = _listed([(one - other, _taps(*orders)) for one, other, orders in pairs], self.shape)
         return (rows.T @ sparse.diags_array(weights) @ rows).tocsr()
@@ -170,6 +193,7 @@ def across_grain(tension: Any, elongation: Any) -> tuple[Any, Any]:
 
 
 def _listed(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], stride: int = 1) -> tuple[Matrix, Host]:
+    """A sparse row for every place, `stride` nodes apart, at which a stencil has a weight; and those weights."""
     ny, nx = shape
     rows = []
     weights = []
@@ -183,23 +207,25 @@ def _listed(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], stride: i
 
 
 def _assembled(stencils: list[tuple[Host, Taps]], shape: tuple[int, int], scale: float) -> Matrix:
+    """Σ Dᵀ weight D over the stencils D, built diagonal by diagonal."""
     ny, nx = shape
-    products = [
-        (weight, (j, i), (other_j - j) * nx + other_i - i, scale * factor * other)
-        for weight, taps in stencils
-        if weight.any()
-        for (j, i, factor), (other_j, other_i, other) in itertools.product(taps, repeat=2)
-    ]
-    offsets = sorted({0} | {offset for _, _, offset, _ in products})
-    bands = np.zeros((len(offsets), ny, nx))
-    for weight, (j, i), offset, factor in products:
-        bands[offsets.index(-offset), j : j + weight.shape[0], i : i + weight.shape[1]] += factor * weight
-    return sparse.dia_array((bands.reshape(len(offsets), -1), offsets), shape=(ny * nx, ny * nx)).tocsr()
+    products = []
+    for weight, taps in stencils:
+        if weight.any():
+            for (j, i, factor), (other_j, other_i, other_factor) in itertools.product(taps, repeat=2):
+                offset = (other_j - j) * nx + other_i - i
+                products.append((weight, j, i, offset, scale * factor * other_factor))
+    offsets = sorted({0} | {offset for *_, offset, _ in products})
+    diagonals = np.zeros((len(offsets), ny, nx))
+    for weight, j, i, offset, factor in products:
+        rows, columns = weight.shape
+        diagonals[offsets.index(-offset), j : j + rows, i : i + columns] += factor * weight
+    return sparse.dia_array((diagonals.reshape(len(offsets), -1), offsets), shape=(ny * nx, ny * nx)).tocsr()
 
 
 def perturbation(rows: Matrix, weights: Host) -> Callable[[np.random.Generator], Host]:
     """A random force whose covariance is the energy's Hessian. Stencils that only fill a void are left still."""
-    roots = np.sqrt(weights) * (weights > 10 * FILL * np.median(weights))
+    roots = np.sqrt(weights) * (weights > _FILLING * np.median(weights))
     return lambda random: rows.T @ (roots * random.normal(size=roots.size))
 
 
@@ -256,5 +282,6 @@ def roughness(
     0.0
     """
     cuts = cut(grid, faults)
-    tension, coupling = check_fraction("tension", tension), check_fraction("coupling", coupling)
+    tension = check_fraction("tension", tension)
+    coupling = check_fraction("coupling", coupling)
     return Roughness.of(cuts, support(cuts, picks), tension, coupling)

@@ -1,4 +1,4 @@
-"""The surface of least energy."""
+"""The surface of least energy, by `solvers.newton` with the preconditioner of `solvers.stiff`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,20 +39,29 @@ class Preconditioner:
 
     @classmethod
     def of(cls, energy: Energy, coarser: Hierarchy | None = None, more: Matrix | None = None) -> "Preconditioner":
+        """`coarser` are multigrid's levels, if they are at hand, and `more` is a matrix to add to the Hessian."""
         whole = as_sum(energy)
-        weighted = list(zip(whole.terms, whole.weights, strict=True))
-        rough = next((term for term in whole.terms if isinstance(term, Roughness)), None)
-        if rough is None:
+        roughness = next((term for term in whole.terms if isinstance(term, Roughness)), None)
+        if roughness is None:
             raise InputError("the energy has no roughness term, so its minimum would not be a surface")
-        lattice = rough.lattice()
-        matrices = [term.matrix(float(weight)) for term, weight in weighted if hasattr(term, "matrix")]
-        matrices += [] if more is None else [more]
-        pointed = [(term, weight) for term, weight in weighted if isinstance(term, PickMisfit)]
-        rows = sparse.vstack([sparse.csr_array((0, lattice.size)), *(t.rows(lattice.size) for t, _ in pointed)])
-        weights = np.concatenate([[], *(float(weight) * np.asarray(t.weights) for t, weight in pointed)])
-        coarser = hierarchy(lattice) if coarser is None else coarser
+        lattice = roughness.lattice()
+
+        matrices = []
+        rows = [sparse.csr_array((0, lattice.size))]
+        weights = [np.empty(0)]
+        for term, weight in zip(whole.terms, whole.weights, strict=True):
+            if hasattr(term, "matrix"):
+                matrices.append(term.matrix(float(weight)))
+            if isinstance(term, PickMisfit):
+                rows.append(term.rows(lattice.size))
+                weights.append(float(weight) * np.asarray(term.weights))
+        if more is not None:
+            matrices.append(more)
+        if coarser is None:
+            coarser = hierarchy(lattice)
         matrix = sum(matrices[1:], matrices[0])
-        return cls(StiffMultigrid.of(matrix, rows, weights, lattice, coarser), rough.shape)
+        multigrid = StiffMultigrid.of(matrix, sparse.vstack(rows), np.concatenate(weights), lattice, coarser)
+        return cls(multigrid, roughness.shape)
 
     def for_picks(self, misfit: PickMisfit) -> "Preconditioner":
         """With the same V-cycle, for picks of which only a few have changed."""
@@ -155,9 +164,10 @@ def solve(
 
 def warn_unconverged(convergence: Convergence) -> None:
     if not convergence.converged:
+        cause = Status(int(convergence.status)).name.lower().replace("_", " ")
         warn(
-            f"the solver stopped unconverged ({Status(int(convergence.status)).name.lower().replace('_', ' ')}) after "
-            f"{convergence.iterations} iterations; a little tension or coupling, or a larger spacing, would help it"
+            f"the solver stopped unconverged ({cause}) after {convergence.iterations} iterations; "
+            "a little tension or coupling, or a larger spacing, would help it"
         )
 
 
@@ -165,13 +175,23 @@ def warn_unconverged(convergence: Convergence) -> None:
 def _solve(
     energy: Sum, prepared: Preconditioner, start: Array | None, tolerance: float, max_iterations: int
 ) -> tuple[Array, Convergence]:
-    def part(kinds: tuple[type, ...], wanted: bool) -> Sum | None:
-        chosen = [k for k, term in enumerate(energy.terms) if isinstance(term, kinds) == wanted]
-        return Sum(tuple(energy.terms[k] for k in chosen), tuple(energy.weights[k] for k in chosen)) if chosen else None
+    if start is None:
+        misfits = _part(energy, lambda term: isinstance(term, PickMisfit))
+        start = _best_level(misfits or energy, prepared.shape)
+    users_terms = _part(energy, lambda term: not isinstance(term, Roughness | PickMisfit))
+    return minimize_convex(energy, users_terms, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)
 
-    if start is None:  # the best level surface, so that the tolerance does not depend on the datum
-        data = part((PickMisfit,), True) or energy
-        slope, curvature = jax.jvp(jax.grad(lambda level: data(jnp.full(prepared.shape, level))), (0.0,), (1.0,))
-        start = jnp.full(prepared.shape, jnp.where(curvature > 0, -slope / curvature, 0))
-    own_terms = part((Roughness, PickMisfit), False)
-    return minimize_convex(energy, own_terms, jax.lax.stop_gradient(start), prepared, tolerance, max_iterations)
+
+def _part(energy: Sum, is_wanted: Callable[[Energy], bool]) -> Sum | None:
+    """The sum of the wanted terms, if there are any."""
+    chosen = [k for k, term in enumerate(energy.terms) if is_wanted(term)]
+    if not chosen:
+        return None
+    return Sum(tuple(energy.terms[k] for k in chosen), tuple(energy.weights[k] for k in chosen))
+
+
+def _best_level(energy: Energy, shape: tuple[int, int]) -> Array:
+    """The best level surface, by one Newton step. From there, the tolerance does not depend on the datum."""
+    derivative = jax.grad(lambda level: energy(jnp.full(shape, level)))
+    slope, curvature = jax.jvp(derivative, (0.0,), (1.0,))
+    return jnp.full(shape, jnp.where(curvature > 0, -slope / curvature, 0))

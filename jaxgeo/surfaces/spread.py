@@ -23,6 +23,8 @@ from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.tiles import Tile, divided
 
 P90 = 1.2816  # of the standard normal distribution
+COVERAGE = 0.8  # the share of it between P10 and P90
+LEAST_SCORE = 1e-100  # keeps ratios and logarithms of scores finite where picks are predicted exactly
 DISTANCES = 2.0 ** np.arange(-1, 7)  # from a fault, in cells, at which the factor is estimated
 WIDTHS = (math.inf, 24, 12, 6, 3)  # of the smooth map's Gaussian window, in gaps
 PRIOR_PICKS = 4  # each estimate is drawn toward the whole map's as if by so many picks
@@ -42,13 +44,13 @@ def spread_factors(cuts: Cuts, faults: Faults | None, picks: Picks, choice: Choi
         folds[tile.members] = tile.labels
     scored = np.isfinite(scores)
     points = grid.positions(picks.x, picks.y)[scored]
-    scores = np.clip(scores[scored], 1e-100, None)
+    scores = np.clip(scores[scored], LEAST_SCORE, None)
     clipped = np.minimum(scores, np.quantile(scores, CEILING))
 
     beside_faults = _by_distance(cuts, points, clipped)
     at_picks = beside_faults.flat[grid.nearest(picks.x, picks.y)[scored]]
     local, local_at_picks = _local(grid.shape, points, clipped / at_picks, folds[scored], choice.gap)
-    constant = np.quantile(scores / (at_picks * local_at_picks), 0.8) / P90
+    constant = np.quantile(scores / (at_picks * local_at_picks), COVERAGE) / P90
     return constant * beside_faults * local
 
 
@@ -73,7 +75,8 @@ def _by_distance(cuts: Cuts, points: Host, scores: Host) -> Host:
     beside = np.zeros(cuts.grid.shape, bool)
     for rows, columns in np.ndindex(2, 2):
         beside[rows : rows + cuts.grid.ny - 1, columns : columns + cuts.grid.nx - 1] |= cuts.cells
-    octave = np.log2(np.minimum(0.5 + ndimage.distance_transform_edt(~beside), DISTANCES[-1]))
+    distance = 0.5 + ndimage.distance_transform_edt(~beside)  # the corners of a cut cell are about half a cell off
+    octave = np.log2(np.minimum(distance, DISTANCES[-1]))
     at_picks = ndimage.map_coordinates(octave, points.T[::-1], order=1, mode="nearest")
     shares = np.maximum(1 - np.abs(at_picks - np.log2(DISTANCES)[:, None]), 0)
     means = (shares @ scores + PRIOR_PICKS * scores.mean()) / (shares.sum(axis=1) + PRIOR_PICKS)
@@ -91,11 +94,16 @@ def _local(shape: tuple[int, int], points: Host, scores: Host, folds: Host, gap:
     place = np.asarray(np.ravel_multi_index((rows, columns), coarse, "clip"))
     weights = 1 / np.bincount(place)[place]  # picks within a gap of each other err together
 
+    def windowed_sum(values: Host, used: Host, width: float) -> Host:
+        """Under a Gaussian window whose peak is 1."""
+        by_cell = np.bincount(place[used], values[used], math.prod(coarse)).reshape(coarse)
+        return 2 * np.pi * width**2 * ndimage.gaussian_filter(by_cell, width)
+
     def smoothed(used: Host, width: float) -> Host:
         if math.isinf(width):
             return np.full(coarse, scores.mean())
-        sums = (np.bincount(place[used], part[used], math.prod(coarse)) for part in (weights * scores, weights))
-        total, number = (2 * np.pi * width**2 * ndimage.gaussian_filter(one.reshape(coarse), width) for one in sums)
+        total = windowed_sum(weights * scores, used, width)
+        number = windowed_sum(weights, used, width)
         return (total + PRIOR_PICKS * scores.mean()) / (number + PRIOR_PICKS)
 
     predicted = np.empty((len(WIDTHS), scores.size))

@@ -49,11 +49,14 @@ class Term:
         return transposed(jax.random.normal(key, residuals.shape, residuals.dtype))[0]
 
     def __add__(self, other: Callable[[Array], Array]) -> "Sum":
-        left, right = as_sum(self), as_sum(other)
+        left = as_sum(self)
+        right = as_sum(other)
         return Sum(left.terms + right.terms, left.weights + right.weights)
 
     def __radd__(self, other: Any) -> "Sum":
-        return as_sum(self) if isinstance(other, int) and other == 0 else as_sum(other) + self
+        if isinstance(other, int) and other == 0:  # with which Python's `sum` starts
+            return as_sum(self)
+        return as_sum(other) + self
 
     def __mul__(self, weight: Any) -> "Sum":
         whole = as_sum(self)
@@ -65,6 +68,8 @@ class Term:
 
 @pytree
 class Sum(Term):
+    """Σ weights · terms."""
+
     terms: tuple[Callable[[Array], Array], ...]
     weights: tuple[Any, ...]
 
@@ -91,5 +96,5 @@ def as_sum(term: Callable[[Array], Array]) -> Sum:
         return term
     if not callable(term):
         raise TypeError(f"only a term or a function of the surface adds to a term, not {type(term).__name__}")
-    opaque = jax.tree_util.all_leaves([term])
-    return Sum((Partial(term) if opaque else term,), (1.0,))
+    is_plain_function = jax.tree_util.all_leaves([term])  # which must be wrapped to pass through `jit`
+    return Sum((Partial(term) if is_plain_function else term,), (1.0,))

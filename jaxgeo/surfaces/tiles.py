@@ -1,7 +1,12 @@
 """Parts of the map that are small enough to solve directly, again and again.
 
-A tile is solved on a coarse multigrid level, which still holds the fine grid's faults and energy. The detail that the
-level cannot hold counts as noise in the picks.
+A tile is solved on a coarse multigrid level, which still holds the fine grid's faults and energy. With the
+prolongation P from that level, the Hessian R of the roughness, and the rows B that sample the picks:
+
+    (PᵀRP + PᵀBᵀW BP) c = PᵀBᵀW values,   surface = P c
+
+The detail that the level cannot hold counts as noise in the picks, and so lowers their weights W. A gap is the usual
+distance from a place on the map to the nearest pick.
 """
 
 import dataclasses
@@ -31,14 +36,28 @@ from jaxgeo.surfaces.support import Support, support
 
 TILE_GAPS = 2600  # the largest area of a tile, in squared gaps: that of about 600 random picks
 SITES = 3200  # of a tile's level, at most; its cells are then one to two gaps wide
-SITES_FOR_A_PICK, FEWEST_SITES = 20, 1500  # a few picks need no more than this
+# A tile with few picks needs no more sites than so many for each, but has at least a number that is still cheap.
+SITES_FOR_A_PICK = 20
+FEWEST_SITES = 1500
 MARGIN = 4  # gaps around a tile, whose picks are fitted but not scored
+LEAST_MARGIN = 3  # cells more, for the nodes that sample the outermost picks and for their stencils
 PROBES = 1500  # places from which the gaps are measured
 HOLE = 4  # gaps from every pick, beyond which a place is off the survey; between lines the most is 3.4
-FOLDS, FOLDS_OF_FEW, FEW = 5, 10, 150  # with few picks each counts for more, so fewer are hidden at once
+FOLDS = 5  # each trial of the weights costs one factorization for each
+# With up to `FEW` picks each counts for more, so fewer are hidden at once.
+FEW = 150
+FOLDS_OF_FEW = 10
 LEAST_NOISE = 1e-3  # keeps the weights finite on a level that is the grid itself
 IGNORED = 1e6  # in the units of `Choice.noise`: a pick with this variance hardly counts
 STRAY = 3.0  # deviations from the surface of its own block, beyond which a pick beside a fault is astray
+WILDEST = 2  # times the range of the picks, at which errors are clipped
+
+_HALF_CELL = 0.5  # the least gap that a grid can show, and the width given to picks in a row
+_LEAST_SPARE = 1e-12  # of 1 − leverage, which rounding may make zero or negative for an isolated pick
+# Shares of the prior's diagonal that are added to it, since a roughness is singular; and an amount for empty rows.
+_JITTER = 1e-11
+_JITTER_OF_PIECES = 1e-8  # more, because small split pieces repeat one another
+_LEAST_DIAGONAL = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +72,22 @@ class Part:
     @classmethod
     def of(cls, points: Host, members: Host) -> "Part":
         own = points[members]
-        hull = shapely.linestrings(own).convex_hull.buffer(0.5)
-        corners = shapely.get_coordinates(hull)
-        random = np.random.default_rng(0)
-        fan = np.stack([corners[:-1], corners[1:]], axis=1) - corners[0]
-        areas = np.abs(np.linalg.det(fan))
-        shares = random.dirichlet(np.ones(3), PROBES)[:, :2, None]
-        probes = corners[0] + np.sum(shares * fan[random.choice(areas.size, PROBES, p=areas / areas.sum())], axis=1)
-        distances = KDTree(own, balanced_tree=False).query(probes)[0]
-        gap = max(float(np.median(distances)), 0.5)
+        hull = shapely.linestrings(own).convex_hull.buffer(_HALF_CELL)
+        probes = _scattered_over(hull)
+        distances, _ = KDTree(own, balanced_tree=False).query(probes)
+        gap = max(float(np.median(distances)), _HALF_CELL)
         return cls(members, probes[distances <= HOLE * gap], gap, hull.area)
+
+
+def _scattered_over(hull: shapely.Geometry) -> Host:
+    """Uniform random points in a convex polygon, which is a fan of triangles from its first corner."""
+    corners = shapely.get_coordinates(hull)
+    fan = np.stack([corners[:-1], corners[1:]], axis=1) - corners[0]
+    areas = np.abs(np.linalg.det(fan))
+    random = np.random.default_rng(0)
+    shares = random.dirichlet(np.ones(3), PROBES)[:, :2, None]
+    triangle = random.choice(areas.size, PROBES, p=areas / areas.sum())
+    return corners[0] + np.sum(shares * fan[triangle], axis=1)
 
 
 def divided(grid: Grid, picks: Picks) -> list[Part]:
@@ -88,7 +113,7 @@ class Tile:
 
     def __init__(self, grid: Grid, faults: Faults | None, picks: Picks, part: Part) -> None:
         points = grid.positions(picks.x, picks.y)
-        margin = 3 + MARGIN * part.gap
+        margin = LEAST_MARGIN + MARGIN * part.gap
         first = np.maximum(points[part.members].min(axis=0) - margin, 0).astype(int)
         last = np.minimum(points[part.members].max(axis=0) + margin, [grid.nx - 1, grid.ny - 1]).astype(int)
         self._cuts = cuts = cut(grid.window(first[0], last[0], first[1], last[1]), faults)
@@ -105,15 +130,17 @@ class Tile:
         self.members = used[self._own]
         self.gap = part.gap
 
-        self._held = support(cuts, self._picks)
-        self._rough = Roughness.of(cuts, Support(self._held.void, [], None), 0, 0)
-        lattice = self._rough.lattice()
-        coarser = hierarchy(lattice, int(np.clip(SITES_FOR_A_PICK * used.size, FEWEST_SITES, SITES)), math.inf)
+        self._support = support(cuts, self._picks)
+        self._roughness = Roughness.of(cuts, Support(self._support.void, [], None), 0, 0)
+        lattice = self._roughness.lattice()
+        sites = int(np.clip(SITES_FOR_A_PICK * used.size, FEWEST_SITES, SITES))
+        coarser = hierarchy(lattice, sites, math.inf)
         self._prolongations = [prolongation for _, prolongation in coarser]
         lattice = coarser[-1][0] if coarser else lattice
         row, column = np.divmod(lattice.sites, lattice.shape[1])
+        # Numbering across the shorter side gives the narrowest band.
         self._order = np.lexsort((column, row) if lattice.shape[0] > lattice.shape[1] else (row, column))
-        self._jitter = np.where(self._order < lattice.regular, 1e-11, 1e-8)  # small split pieces repeat one another
+        self._jitter = np.where(self._order < lattice.regular, _JITTER, _JITTER_OF_PIECES)
         self._rows = self._on_level(rows_matrix(nodes[seen], shares[seen], cuts.grid.size))
         self._matrices: dict[object, Matrix] = {}
         self._strays: dict[float, Host] = {}
@@ -132,7 +159,7 @@ class Tile:
         hidden = self.folds.hidden()
         fits = banded.fit_each(self._prior(choice), self._rows, self._weights(choice) * ~hidden, self._values)
         for x, scored in zip(fits, hidden & self._own, strict=True):
-            yield self._tamed(self._values - self._rows @ x)[scored]
+            yield self._clipped(self._values - self._rows @ x)[scored]
 
     def hidden_scores(self, choice: Choice) -> tuple[Host, Host]:
         """The same errors by pick, and the deviations that the weights predict for them at a unit variance."""
@@ -141,17 +168,17 @@ class Tile:
         errors, variances = np.empty((2, weights.size))
         for hidden in self.folds.hidden():
             fit = banded.fit(prior, self._rows, weights * ~hidden, self._values)
-            errors[hidden] = self._tamed(self._values - self._rows @ fit.x)[hidden]
+            errors[hidden] = self._clipped(self._values - self._rows @ fit.x)[hidden]
             variances[hidden] = fit.variances[hidden]
-        noise = self._picks.std**2 / choice.variance + self._unresolved(choice)
-        return errors[self._own], np.sqrt(np.maximum(variances, 0) + noise)[self._own]
+        deviations = np.sqrt(np.maximum(variances, 0) + self._noise(choice))
+        return errors[self._own], deviations[self._own]
 
     def left_out(self, choice: Choice) -> Host:
-        """Each pick less the surface through all the others."""
+        """Each pick less the surface through all the others, which is its residual over 1 − its leverage."""
         weights = self._weights(choice)
         fit = banded.fit(self._prior(choice), self._rows, weights, self._values)
-        spare = np.maximum(1 - weights * fit.variances, 1e-12)
-        return self._tamed((self._values - self._rows @ fit.x) / spare)[self._own]
+        spare = np.maximum(1 - weights * fit.variances, _LEAST_SPARE)
+        return self._clipped((self._values - self._rows @ fit.x) / spare)[self._own]
 
     def evidence(self, choice: Choice) -> tuple[float, float]:
         """The roughness of the fit and its degrees of freedom, whose ratio is the variance (MacKay 1992)."""
@@ -159,9 +186,12 @@ class Tile:
         weights = self._weights(choice)
         fit = banded.fit(prior, self._rows, weights, self._values)
         leverages = weights * fit.variances
+        residuals = self._values - self._rows @ fit.x
+        # The part of the noise that is the surface's own detail scales with the variance too, and so counts for it.
         detail = 1 / weights - self._picks.std**2 / choice.variance
-        energy = fit.x @ (prior @ fit.x) + np.sum(detail * (weights * (self._values - self._rows @ fit.x)) ** 2)
-        return float(energy), float(np.sum(leverages + detail * weights * np.maximum(1 - leverages, 0))) - 1
+        energy = fit.x @ (prior @ fit.x) + np.sum(detail * (weights * residuals) ** 2)
+        freedom = np.sum(leverages + detail * weights * np.maximum(1 - leverages, 0))
+        return float(energy), float(freedom) - 1  # the mean level is free of the prior
 
     def strays(self, choice: Choice) -> Host:
         """The picks within `choice.stray_zone` of a fault that the picks beyond it contradict."""
@@ -172,60 +202,61 @@ class Tile:
         if not near.any() or near.all():
             return np.zeros(near.size, bool)
         if choice.stray_zone not in self._strays:
-            noise = self._picks.std**2 / choice.variance + self._unresolved(choice)
+            noise = self._noise(choice)
             weights = 1 / (noise + IGNORED * choice.detail_in_gaps * near)
             own_block = self._prior(dataclasses.replace(choice, coupling=0.0))
             fit = banded.fit(own_block, self._rows, weights, self._values)
-            spare = np.maximum(1 - weights * fit.variances, 1e-12)
+            spare = np.maximum(1 - weights * fit.variances, _LEAST_SPARE)
             deviations = np.sqrt(np.maximum(fit.variances, 0) / spare + noise)
             scores = np.abs(self._values - self._rows @ fit.x) / spare / deviations
             self._strays[choice.stray_zone] = near & (scores > STRAY * np.sqrt(np.mean(scores[~near] ** 2)))
         return self._strays[choice.stray_zone]
 
-    def _tamed(self, errors: Host) -> Host:
+    def _clipped(self, errors: Host) -> Host:
         """A block with too few picks left may tilt without limit."""
-        return np.clip(errors, -2 * np.ptp(self._values), 2 * np.ptp(self._values))
+        limit = WILDEST * np.ptp(self._values)
+        return np.clip(errors, -limit, limit)
 
-    def _unresolved(self, choice: Choice) -> float:
-        return LEAST_NOISE + choice.detail(2 ** len(self._prolongations))
+    def _noise(self, choice: Choice) -> Host:
+        """At a unit variance: that of each pick, and that of the detail which the level cannot hold."""
+        unresolved = LEAST_NOISE + choice.detail(2 ** len(self._prolongations))
+        return self._picks.std**2 / choice.variance + unresolved
 
     def _weights(self, choice: Choice) -> Host:
-        noise = self._picks.std**2 / choice.variance + self._unresolved(choice) + choice.doubt(self._distance)
+        noise = self._noise(choice) + choice.added_variance(self._distance)
         return 1 / (noise + IGNORED * choice.detail_in_gaps * self._astray(choice))
 
     def _prior(self, choice: Choice) -> Matrix:
         """The Hessian of `choice.roughness` on the level. It is a sum of a few matrices, which are kept."""
-        bending, pull = across_grain(choice.tension, choice.elongation)
+        bending, stretching = across_grain(choice.tension, choice.elongation)
         coupling = max(choice.coupling, FILL)  # a block whose picks are all hidden is filled from its neighbours
-        levelling = (1 - coupling) * bending * (BRIDGED_LEVELLING if choice.dip_coupling else 1)
-        faulted = self._cuts.cells.any()
-        shares = {
-            ("whole", 0.0): bending,
-            ("whole", 1.0): pull,
-            ("cut", 0.0): faulted * coupling * bending,
-            ("cut", 1.0): faulted * coupling * pull,
-            ("bridges",): faulted * choice.dip_coupling * bending,
-            ("levelling",): bool(self._held.levelling) * levelling,
-            ("grain", choice.tension, choice.azimuth, choice.elongation): choice.elongation > 1,
-        }
+        shares: dict[tuple[object, ...], float] = {("whole", 0.0): bending, ("whole", 1.0): stretching}
+        if self._cuts.cells.any():
+            shares["cut", 0.0] = coupling * bending
+            shares["cut", 1.0] = coupling * stretching
+            shares[("bridges",)] = choice.dip_coupling * bending
+        if self._support.levelling:
+            shares[("levelling",)] = (1 - coupling) * bending * (BRIDGED_LEVELLING if choice.dip_coupling else 1)
+        if choice.elongation > 1:
+            shares["grain", choice.tension, choice.azimuth, choice.elongation] = 1.0
         for key, share in shares.items():
             if share and key not in self._matrices:
                 self._matrices[key] = self._part(key, choice)
         prior: Matrix = sum(share * self._matrices[key] for key, share in shares.items() if share)
-        return prior + sparse.diags_array(self._jitter * prior.diagonal() + 1e-14)
+        return prior + sparse.diags_array(self._jitter * prior.diagonal() + _LEAST_DIAGONAL)
 
     def _part(self, key: tuple[object, ...], choice: Choice) -> Matrix:
         """One of the matrices of `_prior`."""
-        rough = self._rough
+        roughness = self._roughness
         match key:
             case "whole", float(tension):
-                matrix = dataclasses.replace(rough, tension=tension).matrix()
+                matrix = dataclasses.replace(roughness, tension=tension).matrix()
             case "cut", float(tension):
-                matrix = dataclasses.replace(rough, tension=tension).cut_matrix()
+                matrix = dataclasses.replace(roughness, tension=tension).cut_matrix()
             case ("bridges",):
-                matrix = rough.bridges_of(1.0).matrix(self._cuts.grid.size)
+                matrix = roughness.bridges_of(1.0).matrix(self._cuts.grid.size)
             case ("levelling",):
-                matrix = Roughness.of(self._cuts, self._held, 0, 0).levelling_matrix()
+                matrix = Roughness.of(self._cuts, self._support, 0, 0).levelling_matrix()
             case _:
                 return self._grain(choice)
         return functools.reduce(galerkin, self._prolongations, matrix)[self._order][:, self._order]
@@ -233,7 +264,7 @@ class Tile:
     def _grain(self, choice: Choice) -> Matrix:
         """Every trial of a grain needs its own matrix. The level is smooth, so 2 × 2 stencils stand for each cell."""
         stride = max(2 ** len(self._prolongations) // 2, 1)
-        roughness = dataclasses.replace(choice, dip_coupling=0).roughness(self._cuts, self._held)
+        roughness = dataclasses.replace(choice, dip_coupling=0).roughness(self._cuts, self._support)
         rows, weights = roughness.grain_rows(stride)
         rows = self._on_level(rows)
         return (rows.T @ (sparse.diags_array(weights) @ rows)).tocsr()
