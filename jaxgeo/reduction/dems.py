@@ -1,5 +1,6 @@
 """Elevation models, nested so that each piece of ground is counted once, by the finest that covers it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,7 @@ from jaxgeo.reduction.anomalies import CAP_RADIUS
 # πGρσ²/R, where σ is the deviation of their heights: 0.001 mGal for cells of 30 m on a slope of 1 in 2.
 _FULL_DETAIL = 200
 _WORTH_NESTING = 0.25  # the share of a DEM that those cells may take, for the rest to be averaged
-_WHOLE = 1 - 1e-6  # of a cell's area
+_WHOLE = 1 - 1e-6  # of a cell's area: all of it, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Dem:
     def averaged(self, factor: int) -> "Dem":
         """With blocks of `factor` cells each way made one. Those at the north and east reach a little further."""
         grid = self.grid
-        ny, nx = (max(-(-size // factor), 2) for size in grid.shape)
+        ny, nx = (max(math.ceil(size / factor), 2) for size in grid.shape)
         padded = np.pad(self.heights, ((0, ny * factor - grid.ny), (0, nx * factor - grid.nx)), "edge")
         origin = grid.x0 + grid.dx * (factor - 1) / 2, grid.y0 + grid.dy * (factor - 1) / 2
         blocks = Grid.at(origin, (grid.dx * factor, grid.dy * factor), (ny, nx))
@@ -72,7 +73,8 @@ def prepared(dems: Sequence[Dem], stations: Stations) -> list[Dem]:
     finer = [dem for dem in dems if dem is not widest]
     widest = _without_blanks(widest.around(stations, CAP_RADIUS), stations, finer)
     outer, *inner = _pyramid(widest, stations)
-    inner += [level for dem in finer for level in _pyramid(dem.around(stations, CAP_RADIUS), stations)]
+    for dem in finer:
+        inner += _pyramid(dem.around(stations, CAP_RADIUS), stations)
     return [outer, *sorted(inner, key=lambda dem: -dem.cell_area)]
 
 

@@ -4,6 +4,9 @@ Both methods assume that the geology beneath does not follow the topography. Net
 the Bouguer anomaly is uncorrelated with the height of the ground, here after a plane is taken out of each. Parasnis's
 takes the slope of the free-air anomaly against the ground's attraction for unit density. It is fitted here to the
 differences between neighbouring stations, which leave out a regional of any broad shape.
+
+    Nettleton (1939)   ρ = Σ anomaly · height / Σ attraction · height
+    Parasnis (1952)    ρ = Σ Δanomaly · Δattraction / Σ Δattraction²
 """
 
 from dataclasses import dataclass, field
@@ -13,8 +16,8 @@ from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
 
-_FEWEST_STATIONS = 10
-_NEIGHBOURS = 4
+_FEWEST_STATIONS = 10  # a plane and a slope take four, and an error needs some to spare
+_NEIGHBOURS = 4  # of each station; on a regular survey, those along its row and its column
 _LEAST_RELIEF = 0.1  # metres RMS about a plane; heights are seldom known better
 
 
@@ -71,18 +74,20 @@ def estimate_density(x: Host, y: Host, ground: Host, anomaly: Host, attraction: 
     plane = np.c_[np.ones(x.size), places]
     values = np.c_[anomaly, attraction, ground]
     local = (values - plane @ np.linalg.lstsq(plane, values)[0]).T
-    if local[2].std() < _LEAST_RELIEF:
+    local_anomaly, local_attraction, local_height = local
+    if local_height.std() < _LEAST_RELIEF:
         return None
-    nettleton = (local[0] @ local[2]) / (local[1] @ local[2])
+    nettleton = (local_anomaly @ local_height) / (local_attraction @ local_height)
 
     neighbours = KDTree(places).query(places, _NEIGHBOURS + 1)[1]
     pairs = np.c_[np.arange(x.size).repeat(_NEIGHBOURS + 1), neighbours.ravel()]
     first, second = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]), axis=0).T
     steps = local[:2, second] - local[:2, first]
-    spread = steps[1] @ steps[1]
-    parasnis = (steps[0] @ steps[1]) / spread
+    anomaly_steps, attraction_steps = steps
+    spread = attraction_steps @ attraction_steps
+    parasnis = (anomaly_steps @ attraction_steps) / spread
     # A station is in several pairs, so their errors are summed by station before they are squared.
-    scores = steps[1] * (steps[0] - parasnis * steps[1])
+    scores = attraction_steps * (anomaly_steps - parasnis * attraction_steps)
     by_station = np.bincount(first, scores, x.size) + np.bincount(second, scores, x.size)
     error = np.sqrt(by_station @ by_station - scores @ scores / 2) / spread
     return DensityEstimate(float(nettleton), float(parasnis), float(error), local, steps)

@@ -8,6 +8,7 @@ On a sphere of radius R, ground at a distance s lies s²/2R lower. To first orde
 thin layer, where U is its potential.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -30,7 +31,7 @@ _SINGLE_FROM = 1_000_000  # cells, from which float32 is used; it halves the mem
 _NEAR = 0.5  # of a finer DEM's shorter side: stations further from it see the coarser ground in its place
 _CURVATURE_CELLS = 256  # each way; the potential is smooth, and needs no more
 _DISAGREEMENT = 30.0  # metres beyond the heights of the nine nearest cells; twice the stated error of SRTM
-_ROUNDING = 0.01  # metres
+_ROUNDING = 0.01  # metres: heights are written to the centimetre, so a station this far under the DEM is on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ def _relief_field(dem: Dem, stations: Stations, datum: float) -> Host:
 
 def _curvature_term(dem: Dem, stations: Stations, ground: Host) -> Host:
     """U/2R for unit density, of the layer between the DEM and level `ground`, as far out as the Bouguer cap."""
-    blocks = dem.averaged(-(-max(dem.grid.shape) // _CURVATURE_CELLS))
+    blocks = dem.averaged(math.ceil(max(dem.grid.shape) / _CURVATURE_CELLS))
     grid = blocks.grid
     x = grid.dx * np.arange(1 - grid.nx, grid.nx)
     y = grid.dy * np.arange(1 - grid.ny, grid.ny)[:, None]
