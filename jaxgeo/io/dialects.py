@@ -10,11 +10,15 @@ from jaxgeo.io.files import read_text
 from jaxgeo.io.numerals import is_number
 
 _OPENING = 30_000  # characters in which a dialect shows itself
+# A count of points, perhaps with a flag and a name, and then a line that starts with two numbers.
 _BLN_OPENING = r'\A\s*\d+[ \t]*(,[ \t]*[01]|[ \t][01])?[ \t]*(,?[ \t]*".*)?\n[ \t]*[-+\d.][\d.eE+-]*[ \t,;]+[-+\d.]'
+_ZMAP_FIELDS = {"1": "x", "2": "y", "3": "z", "35": "segment"}  # by the code of each field's type
 
 
 @dataclass(frozen=True)
 class Plain:
+    """Delimited text, with as many lines as the file that it came from."""
+
     text: str
     headings: list[str] | None = None  # if the text itself has none
     dialect: str = "table"
@@ -22,6 +26,7 @@ class Plain:
 
 
 def plain(path: Path) -> Plain:
+    """A file's text, rewritten if it is in a known dialect."""
     text = read_text(path)
     for name, (mark, rewrite) in _DIALECTS.items():
         if re.search(f"(?im){mark}", text[:_OPENING]):
@@ -43,6 +48,7 @@ Rewritten = tuple[str, list[str] | None]
 
 
 def _blank(found: re.Match[str]) -> str:
+    """As many empty lines as the match had, so that later lines keep their numbers."""
     return "\n" * found[0].count("\n")
 
 
@@ -97,26 +103,33 @@ def _earthvision(text: str) -> Rewritten:
 def _zmap(text: str) -> Rewritten:
     if not (header := re.search(r"(?ms)\A.*?^@.*?$(.*?)^@.*?$", text)):
         raise ValueError("its header has no closing @")
-    known = {"1": "x", "2": "y", "3": "z", "35": "segment"}
     fields = [[part.strip() for part in line.split(",")] for line in header[1].strip().split("\n")]
-    return _blank(header) + re.sub(r"(?m)^!.*", "", text[header.end() :]), [known.get(f[2], f[0]) for f in fields]
+    headings = [_ZMAP_FIELDS.get(field[2], field[0]) for field in fields]
+    return _blank(header) + re.sub(r"(?m)^!.*", "", text[header.end() :]), headings
 
 
 def _openworks(text: str) -> Rewritten:
-    """Each polygon is announced by a line that holds its number of vertices."""
-    rows, polygon, due, announcing = [], 0, 0, False
+    """Each polygon has a title, and then a line whose third word is its number of vertices."""
+    rows = []
+    polygon = 0
+    due = 0
+    follows_title = False
     for number, line in enumerate(text.split("\n"), 1):
-        words, row = line.split(), ""
-        if re.match("(?i)Mapping Polygon", line) or announcing:
+        words = line.split()
+        row = ""
+        if follows_title:
+            due = int(words[2])
+            polygon += 1
+            follows_title = False
+        elif re.match("(?i)Mapping Polygon", line):
             if due:
                 raise ValueError(f"line {number}: the last polygon lacks {due} of its vertices")
-            due = int(words[2]) if announcing else 0
-            polygon, announcing = polygon + announcing, not announcing
+            follows_title = True
         elif due and words:
             row = f"{polygon} {words[0]} {words[1]}"
             due -= 1
         rows.append(row)
-    if due or announcing:
+    if due or follows_title:
         raise ValueError("its last polygon is incomplete; is it cut short?")
     return "\n".join(rows), ["polygon", "x", "y"]
 
@@ -141,7 +154,7 @@ def _blanking(text: str) -> Rewritten:
         rows.append(row)
     if due:
         raise ValueError(f"its last line lacks {due} points; is it cut short?")
-    return "\n".join(rows), ["fault", "x", "y", *["z"] * has_heights]
+    return "\n".join(rows), ["fault", "x", "y", "z"] if has_heights else ["fault", "x", "y"]
 
 
 def gocad_units(words: list[str]) -> tuple[str, str]:
@@ -185,6 +198,7 @@ def _gocad(text: str) -> Rewritten:
     return "\n".join(rows), [*(heading.removesuffix(" ()") for heading in axes.pop()), "horizon", "part"]
 
 
+# For each dialect, a pattern that shows it and the function that rewrites it. The first that fits is taken.
 _DIALECTS: dict[str, tuple[str, Callable[[str], Rewritten]]] = {
     "petrel": (r"^BEGIN HEADER", _petrel),
     "openworks polygons": (r"^New Mapping Polygon Set", _openworks),

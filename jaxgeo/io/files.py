@@ -17,12 +17,15 @@ from jaxgeo.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-MAX_BYTES = 1_000_000_000
+MAX_BYTES = 1_000_000_000  # a file is read whole, and its text and cells take several times as much again
 STANDARD_INPUT = Path("-")
 ZIP_MARK = b"PK\x03\x04"
 
 _GZIP_MARK = b"\x1f\x8b\x08"
 _OPENING_BYTES = 60_000  # enough for the comments that come before any format's first keyword
+# UTF-16 without a mark shows itself by its opening bytes: in Latin text, most of every second one are zero.
+_UTF16_SAMPLE = 400
+_UTF16_ZEROS = 0.7
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -133,8 +136,9 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    for encoding, high_bytes in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[:400:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
+    start = data[:_UTF16_SAMPLE]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > _UTF16_ZEROS * len(high_bytes):
             return encoding
     return "utf-8"
 
@@ -152,5 +156,9 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 def check_replaceable(table: Path, own_column: str) -> None:
     """Refuse to replace a table of a fixed name unless an earlier run wrote it, as `own_column` in its header shows."""
-    if table.is_file() and own_column not in opening(table)[1].partition("\n")[0].split(","):
+    if not table.is_file():
+        return
+    _, text = opening(table)
+    headings = text.partition("\n")[0].split(",")
+    if own_column not in headings:
         raise InputError(f"writing {table} would overwrite a file that is no earlier result; choose another folder")

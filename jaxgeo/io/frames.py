@@ -23,6 +23,7 @@ from jaxgeo.geometry.crs import (
 from jaxgeo.io import units
 
 _NEAR_THE_DATE_LINE = 175.0  # unlabelled numbers beyond this on both sides, with none near 0, are longitudes
+_SAME_UNIT = 1e-8  # relative; the survey foot differs from the foot by 2e-6
 
 
 def could_be_degrees(x: Host, y: Host) -> bool:
@@ -37,7 +38,8 @@ def unit_of_system(crs: str) -> str:
     if system.is_geographic:
         return units.DEGREES
     size = system.axis_info[0].unit_conversion_factor
-    return next((name for name in units.LENGTH if np.isclose(units.LENGTH[name], size, rtol=1e-8, atol=0)), "")
+    matching = (name for name, metres in units.LENGTH.items() if np.isclose(metres, size, rtol=_SAME_UNIT, atol=0))
+    return next(matching, "")
 
 
 def straddles_the_date_line(x: Host, y: Host) -> bool:

@@ -19,6 +19,9 @@ from jaxgeo.io.table import Table
 
 _SUFFIXES = {"geopackage": ".gpkg", "dxf": ".dxf"}
 _GEOJSON_SYSTEM = "EPSG:4326"  # RFC 7946, section 4
+_SHAPEFILE_MARK = b"\0\0\x27\x0a"  # the file code 9994, big-endian
+_SHAPEFILE_LENGTH = slice(24, 28)  # where its header has the length of the file, in 16-bit words
+_SQLITE_MARK = b"SQLite format 3\0"  # a GeoPackage is such a database
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,11 @@ class _Layer:
 
 
 def format_of(path: Path) -> str | None:
+    """The GIS format that the file's content shows, if any."""
     data, text = opening(path)
-    if data.startswith(b"\0\0\x27\x0a"):
+    if data.startswith(_SHAPEFILE_MARK):
         return "shapefile"
-    if data.startswith(b"SQLite format 3\0"):
+    if data.startswith(_SQLITE_MARK):
         return "geopackage"
     if re.match(r"\s*(999\s*\n.*\n\s*)?0\s*\n\s*SECTION\b", text):
         return "dxf"
@@ -65,7 +69,8 @@ def _geojson(path: Path) -> _Layer:
     geometries = [shape and shapely.geometry.shape(shape) for shape in shapes]
     properties = [feature.get("properties") or {} for feature in features]
     attributes = pd.DataFrame(properties, index=range(len(features)))
-    crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
+    system = document.get("crs") or {}
+    crs = str((system.get("properties") or {}).get("name", ""))
     if not crs and could_be_degrees(*shapely.get_coordinates(geometries).T):
         crs = _GEOJSON_SYSTEM
     elif not crs:
@@ -77,7 +82,7 @@ def _shapefile(path: Path) -> _Layer:
     import shapefile
 
     content = read_bytes(path)
-    if 2 * int.from_bytes(content[24:28]) != len(content):
+    if 2 * int.from_bytes(content[_SHAPEFILE_LENGTH]) != len(content):
         raise InputError(f"{path} is not as long as its header says; is it cut short?")
     geometries = [_with_heights(shape) for shape in shapefile.Reader(shp=io.BytesIO(content)).iterShapes()]
     attributes = pd.DataFrame(index=range(len(geometries)))
@@ -94,6 +99,7 @@ def _shapefile(path: Path) -> _Layer:
 
 
 def _recoded(cell: Any) -> Any:
+    """Text that was read as Latin-1, in the encoding that its bytes show."""
     return decoded(cell.encode("latin-1")) if isinstance(cell, str) and not cell.isascii() else cell
 
 
@@ -106,7 +112,8 @@ def _with_heights(shape: Any) -> Any:
         return flat
     heights = {tuple(point[:2]): z for point, z in zip(shape.points, shape.z, strict=True)}
     places = shapely.get_coordinates(flat)
-    z = shape.z if np.array_equal(places, np.array(shape.points)[:, :2]) else [heights[x, y] for x, y in places]
+    is_in_order = np.array_equal(places, np.array(shape.points)[:, :2])
+    z = shape.z if is_in_order else [heights[x, y] for x, y in places]
     return shapely.set_coordinates(shapely.force_3d(flat), np.c_[places, z])
 
 
@@ -157,6 +164,7 @@ def _vertices(path: Path, kind: str, layer: _Layer) -> Table:
 
 
 def _pieces(geometry: Any) -> list[Any]:
+    """The single points, lines and polygons of a geometry that may be a collection."""
     if geometry is None or geometry.is_empty:
         return []
     if hasattr(geometry, "geoms"):

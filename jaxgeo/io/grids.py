@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,9 +22,13 @@ from jaxgeo.io.rasters import cps3, esri, geotiff, gxf, irap, netcdf, surfer, xy
 from jaxgeo.io.rasters.common import Raster
 from jaxgeo.io.warping import in_system
 
+_BLURRING = 1e-4  # of the deviation of the values: rounding beyond the default tolerance of gridding is reported
+
 
 @dataclass(frozen=True)
 class Format:
+    """How to recognize, read and write one format. netCDF has neither function, since it needs no `Raster`."""
+
     mark: str | bytes  # a pattern in the file's opening text, or at the start of its bytes
     suffixes: tuple[str, ...]
     read: Callable[[Path], Raster] | None
@@ -54,7 +59,8 @@ def recognized(path: Path) -> str | None:
     """The format that the file's content shows. A table of nodes shows none."""
     data, text = opening(path)
     for name, known in FORMATS.items():
-        if re.match(known.mark, data) if isinstance(known.mark, bytes) else re.search(f"(?im){known.mark}", text):
+        found = re.match(known.mark, data) if isinstance(known.mark, bytes) else re.search(f"(?im){known.mark}", text)
+        if found:
             return name
     return None
 
@@ -65,7 +71,9 @@ def blamed(path: Path, what: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error if str(error).startswith(str(path)) else InputError(f"{path}, read as {what}: {error}") from None
+        if str(error).startswith(str(path)):
+            raise error from None
+        raise InputError(f"{path}, read as {what}: {error}") from None
     except (ValueError, KeyError, IndexError, OverflowError, struct.error, OSError, RuntimeError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read as {what}: it is damaged or cut short ({detail})") from None
@@ -120,21 +128,23 @@ def read_grid(
 
 def _as_stored(path: Path, variable: str | None) -> xr.DataArray:
     name = recognized(path) or "xyz"
+    read = FORMATS[name].read
     with blamed(path, name):
-        if (read := FORMATS[name].read) is None:
+        if read is None:
             return netcdf.read(path, variable)
         raster = read(path)
-    attributes = {
-        "crs": raster.crs,
-        "registration": "pixel" * raster.pixels,
-        "units": raster.unit,
-        "map_units": raster.map_unit,
-    }
-    return raster.grid.label(raster.values, raster.name, **{key: value for key, value in attributes.items() if value})
+    registration = "pixel" if raster.pixels else ""
+    attributes = declared(crs=raster.crs, registration=registration, units=raster.unit, map_units=raster.map_unit)
+    return raster.grid.label(raster.values, raster.name, **attributes)
+
+
+def declared(**attributes: str) -> dict[str, Any]:
+    """The attributes that are not empty."""
+    return {key: text for key, text in attributes.items() if text}
 
 
 def format_for(path: Path, format: str | None = None, rotated: bool = False) -> str:
-    """Refuse now what could not be written."""
+    """The given format, or that of the extension. What could not be written is refused now, before any work."""
     format = format or next((name for name, known in FORMATS.items() if path.suffix.lower() in known.suffixes), None)
     if format is None:
         suffixes = ", ".join(known.suffixes[0] for known in FORMATS.values() if known.suffixes)
@@ -178,31 +188,40 @@ def write_grid(path: PathLike, data: xr.DataArray, format: str | None = None) ->
     >>> jg.read_grid("top.grd").shape
     (2, 3)
     """
-    format = format_for(path := Path(path), format, bool(Grid.like(data).rotation))
+    path = Path(path)
+    format = format_for(path, format, rotated=bool(Grid.like(data).rotation))
     with replacing(path) as (draft,):
         save_grid(draft, data, format)
 
 
 def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
+    """Write straight to this path, in a format that `format_for` has checked."""
     data = netcdf.with_crs_attribute(data).transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z")
-    known = FORMATS[format]
-    if known.write is None:
-        return netcdf.write(path, data)
-    crs, values = data.attrs.get("crs", ""), data.values.astype(float)
-    if crs and "crs" not in known.holds:
-        warn(f"{format} cannot hold the coordinate system, {crs[:50]}")
-    if "double" not in known.holds:
-        rounding = np.nanmax(np.abs(values.astype(np.float32) - values), initial=0)
-        if rounding > 1e-4 * np.nanstd(values):
+    write = FORMATS[format].write
+    if write is None:
+        netcdf.write(path, data)
+        return
+    raster = Raster(
+        Grid.like(data),
+        data.values.astype(float),
+        name=str(data.name),
+        crs=data.attrs.get("crs", ""),
+        pixels=data.attrs.get("registration") == "pixel",
+        unit=str(data.attrs.get("units", "")),
+        map_unit=str(data.attrs.get("map_units", "")),
+    )
+    _report_losses(path, raster, format)
+    write(path, raster)
+
+
+def _report_losses(path: Path, raster: Raster, format: str) -> None:
+    holds = FORMATS[format].holds
+    if raster.crs and "crs" not in holds:
+        warn(f"{format} cannot hold the coordinate system, {raster.crs[:50]}")
+    if "double" not in holds:
+        rounding = np.nanmax(np.abs(raster.values.astype(np.float32) - raster.values), initial=0)
+        if rounding > _BLURRING * np.nanstd(raster.values):
             warn(f"{format} keeps values in single precision, which blurs the relief of this grid")
-    unit = str(data.attrs.get("units", ""))
-    map_unit = str(data.attrs.get("map_units", ""))
-    if (
-        units.is_length(unit)
-        and units.ratio(unit, "m", "") != 1
-        and "unit" not in known.holds
-        and path.suffix != ".csv"
-    ):
-        warn(f"{format} cannot record that the values are in {unit}")
-    pixels = data.attrs.get("registration") == "pixel"
-    return known.write(path, Raster(Grid.like(data), values, str(data.name), crs, pixels, unit, map_unit))
+    is_other_length = units.is_length(raster.unit) and units.ratio(raster.unit, "m", "") != 1
+    if is_other_length and "unit" not in holds and path.suffix != ".csv":
+        warn(f"{format} cannot record that the values are in {raster.unit}")

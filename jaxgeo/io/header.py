@@ -11,8 +11,10 @@ from jaxgeo.io.numerals import is_number
 from jaxgeo.io.splitting import COMMENT, fields, numbers_in, usual
 from jaxgeo.io.units import is_unit, parse_heading
 
-_PROSE = re.compile(r"(?i)\b(and|are|is|the|of|for|with|from|were|was|by)\b|:")
-_LEAD_IN = re.compile(r"(?i)[\s#%!/>]*((columns?|fields|format)( are)?\s*[:=])?")
+_PROSE = re.compile(r"(?i)\b(and|are|is|the|of|for|with|from|were|was|by)\b|:")  # marks a sentence, and no header
+_LEAD_IN = re.compile(r"(?i)[\s#%!/>]*((columns?|fields|format)( are)?\s*[:=])?")  # as in "# Columns: x y z"
+_FULL_ROW = 3  # numbers: x, y and a value
+_LONGEST_HEADER = 10_000  # characters that are looked at, which bounds the time that the patterns take
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,15 @@ def find_header(path: Path, head: Sequence[str], separator: str) -> Header:
     if not data:
         raise InputError(f"{path} has no rows of numbers; a row needs at least two, for x and y")
     numbers = usual([numbers_in(rows[k]) for k in data])
-    first = next(k for k in data if numbers_in(rows[k]) >= min(numbers, 3) or is_number(rows[k][0]))
+    first = next(k for k in data if numbers_in(rows[k]) >= min(numbers, _FULL_ROW) or is_number(rows[k][0]))
     width = usual([len(rows[k]) for k in data])
 
     def headings_on(k: int) -> list[str]:
         return _headings(head[k], separator, is_comment[k])
 
-    named = [k for k in range(data[-1]) if rows[k] and (k not in data or k == data[0]) and _names_a_map(headings_on(k))]
+    # A header may hold numbers, such as years, so the first row that looks like data is a candidate too.
+    candidates = [k for k in range(data[-1]) if rows[k] and (k not in data or k == data[0])]
+    named = [k for k in candidates if _names_a_map(headings_on(k))]
     if named:
         first = next(k for k in data if k > named[0])
         at = max(k for k in named if k < first)
@@ -74,7 +78,7 @@ def _report_skipped(path: Path, skipped: list[int]) -> None:
 
 def _headings(line: str, separator: str, is_comment: bool) -> list[str]:
     """The line's cells as headings, or none if it is a sentence."""
-    line = line[:10_000]
+    line = line[:_LONGEST_HEADER]
     if is_comment:
         line = _LEAD_IN.sub("", line, 1)
     if separator != " " and (separator in line or not is_comment):
@@ -93,6 +97,7 @@ def _headings(line: str, separator: str, is_comment: bool) -> list[str]:
 
 
 def _names_a_map(headings: list[str]) -> bool:
+    """Whether one of these headings means x, and another y."""
     words = [parse_heading(heading).words for heading in headings if not is_number(heading)]
     across = {k for k, text in enumerate(words) if names.X.fits(text)}
     along = {k for k, text in enumerate(words) if names.Y.fits(text)}
@@ -125,7 +130,8 @@ def _is_second_row(row: list[str], headings: list[str], only_units: bool) -> boo
         return True
     if only_units or len(row) > len(headings) or any(re.match(r"[-+]?\d", cell) for cell in row):
         return False
-    return sum(bool(cell.strip("-=*? ")) and cell.casefold() not in ("nan", "na", "n/a", "null") for cell in row) > 1
+    words = [cell for cell in row if cell.strip("-=*? ") and cell.casefold() not in ("nan", "na", "n/a", "null")]
+    return len(words) > 1
 
 
 def _under_their_columns(path: Path, line: int, units: list[str], first_row: list[str]) -> list[str]:
@@ -139,6 +145,7 @@ def _under_their_columns(path: Path, line: int, units: list[str], first_row: lis
 
 
 def _combined(headings: list[str], second_row: list[str]) -> list[str]:
+    """Each heading with the cell under it, as the rest of its name or as its unit."""
     combined = list(headings)
     for k, cell in enumerate(second_row[: len(headings)]):
         text = cell.strip("()[]-= ")

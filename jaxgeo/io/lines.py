@@ -19,7 +19,7 @@ from jaxgeo.io.numerals import without_null_places
 from jaxgeo.io.points import value_name
 from jaxgeo.io.rows import Places, places_of, report_strays
 from jaxgeo.io.table import Table
-from jaxgeo.io.tables import read_table, write_table
+from jaxgeo.io.tables import read_table, with_unit, write_table
 from jaxgeo.io.traces import part_into_traces
 
 SUFFIXES = (".csv", ".geojson", ".bln", ".pol")
@@ -114,7 +114,7 @@ def read_lines(
     """Lines of a `kind`: "faults" have no values, "contours" must have them, and "breaks" keep any that they have."""
     table = read_table(path, horizon, [names.VALUE] if kind == "contours" else [names.FAULT, names.SEGMENT])
     table = _without_points(table)
-    places = places_of(table, xy, values=int(kind == "contours"), crs=crs)
+    places = places_of(table, xy, values=1 if kind == "contours" else 0, crs=crs)
     if np.isnan(places.x).all():
         raise InputError(f"{table}: every row has a blank or a null code")
     _check_gaps(table, places)
@@ -122,6 +122,26 @@ def read_lines(
     value = _value_column(table, places, kind, column)
     traces, naming = part_into_traces(table, places, value, kind == "contours")
     is_closed = any(table.heading(named).words == "polygon" for named in naming)
+    lines, blocks = _drawn(table, places, value, traces, kind, is_closed)
+    if not lines:
+        raise InputError(f"{table} holds no lines or polygons")
+
+    taken = [count(len(lines), "line"), places.described(table)]
+    if naming:
+        taken.append(f"named by {table.listed(naming)}")
+    name = unit = ""
+    if value is not None:
+        name = value_name(table, value)
+        unit = columns.value_unit(table, value)
+        taken.append(f"values from {columns.described(table, value, unit)}")
+    remark(f"{table}: {'; '.join(taken)}")
+    return Lines(lines, blocks, name, unit, places.unit, table, places.crs)
+
+
+def _drawn(
+    table: Table, places: Places, value: int | None, traces: list[Host], kind: str, is_closed: bool
+) -> tuple[list[Host], list[int]]:
+    """The vertices of each usable trace, and the numbers of those that are blocks."""
     is_block = _block_rows(table)
     vertices = np.c_[places.x, places.y]
     if value is not None:
@@ -143,20 +163,10 @@ def read_lines(
         if np.isnan(line).any():
             warn(f"{where}: this line lacks some of its heights, so none of them is used")
             line = line[:, :2]
-        blocks += [len(lines)] if is_block[rows].any() else []
+        if is_block[rows].any():
+            blocks.append(len(lines))
         lines.append(line)
-    if not lines:
-        raise InputError(f"{table} holds no lines or polygons")
-
-    taken = [count(len(lines), "line"), places.described(table)]
-    taken += [f"named by {table.listed(naming)}"] if naming else []
-    name = unit = ""
-    if value is not None:
-        name = value_name(table, value)
-        unit = columns.value_unit(table, value)
-        taken.append(f"values from {columns.described(table, value, unit)}")
-    remark(f"{table}: {'; '.join(taken)}")
-    return Lines(lines, blocks, name, unit, places.unit, table, places.crs)
+    return lines, blocks
 
 
 def _without_points(table: Table) -> Table:
@@ -204,24 +214,43 @@ def _block_rows(table: Table) -> Host:
 
 def save_faults(path: Path, faults: Faults, map_unit: str = "", crs: str = "") -> None:
     """In the format of the extension. CSV records a unit other than the metre, and it and GeoJSON the system."""
-    check_choice("the extension for faults", suffix := path.suffix.lower(), SUFFIXES)
+    suffix = path.suffix.lower()
+    check_choice("the extension for faults", suffix, SUFFIXES)
     if faults.blocks and suffix != ".csv":
         warn("only CSV marks which rings are real blocks")
     if suffix == ".csv":
-        trace = np.repeat(np.arange(len(faults)), [*map(len, faults.lines)])
-        x, y = np.concatenate([np.empty((0, 2)), *faults.lines]).T
-        kinds = {"kind": np.where(np.isin(trace, [*faults.blocks]), "block", "fault")} if faults.blocks else {}
-        unit = "" if map_unit in ("", "m") else f" ({map_unit})"
-        write_table(path, {"fault": trace, f"x{unit}": x, f"y{unit}": y, **kinds}, crs)
+        write_table(path, _as_columns(faults, map_unit), crs)
     elif suffix == ".geojson":
-        shapes = [shapely.Polygon(line) if is_ring(line) else shapely.LineString(line) for line in faults.lines]
-        features = [{"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__} for shape in shapes]
-        system = {"crs": {"type": "name", "properties": {"name": one_line(crs)}}} if coordinate_system(crs) else {}
-        path.write_text(json.dumps({"type": "FeatureCollection", **system, "features": features}))
+        path.write_text(json.dumps(_as_geojson(faults, crs)))
+    elif suffix == ".bln":
+        path.write_text("".join(map(_as_bln, faults.lines)))
     else:
-        before, row, after = (
-            ("{},1\n", "{:.12g},{:.12g}\n", "") if suffix == ".bln" else ("", "{:.12g} {:.12g} 0\n", "999 999 999\n")
-        )
-        path.write_text(
-            "".join(before.format(len(line)) + "".join(row.format(*p) for p in line) + after for line in faults.lines)
-        )
+        path.write_text("".join(map(_as_rms_polygon, faults.lines)))
+
+
+def _as_columns(faults: Faults, map_unit: str) -> dict[str, Host]:
+    trace = np.repeat(np.arange(len(faults)), [len(line) for line in faults.lines])
+    x, y = np.concatenate([np.empty((0, 2)), *faults.lines]).T
+    table = {"fault": trace, with_unit("x", map_unit): x, with_unit("y", map_unit): y}
+    if faults.blocks:
+        table["kind"] = np.where(np.isin(trace, list(faults.blocks)), "block", "fault")
+    return table
+
+
+def _as_geojson(faults: Faults, crs: str) -> dict[str, object]:
+    document: dict[str, object] = {"type": "FeatureCollection"}
+    if coordinate_system(crs):
+        document["crs"] = {"type": "name", "properties": {"name": one_line(crs)}}
+    shapes = [shapely.Polygon(line) if is_ring(line) else shapely.LineString(line) for line in faults.lines]
+    features = [{"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__} for shape in shapes]
+    return document | {"features": features}
+
+
+def _as_bln(line: Host) -> str:
+    """The number of points and Surfer's flag for blanking the inside, and then the points."""
+    return f"{len(line)},1\n" + "".join(f"{x:.12g},{y:.12g}\n" for x, y in line)
+
+
+def _as_rms_polygon(line: Host) -> str:
+    """The points at a z of 0, and then the row that ends a line."""
+    return "".join(f"{x:.12g} {y:.12g} 0\n" for x, y in line) + "999 999 999\n"

@@ -18,6 +18,8 @@ from jaxgeo.io.rasters.common import one_line
 
 SUFFIXES = (".ts", ".vtk", ".obj")
 
+_VTK_TRIANGLE = "5"  # the code of that type of cell
+
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
@@ -77,7 +79,7 @@ def _tsurf(path: Path, text: str) -> Surfaces:
     objects: list[Surfaces] = []
     name = map_unit = unit = positive = ""
     reading = False
-    numbers: dict[str, int] = {}
+    numbers: dict[str, int] = {}  # each vertex's place in `vertices`, by its label in the file
     vertices: list[list[float]] = []
     triangles: list[list[int]] = []
     for line_number, line in enumerate(text.split("\n"), 1):
@@ -87,7 +89,9 @@ def _tsurf(path: Path, text: str) -> Surfaces:
                 case "GOCAD":
                     reading = words[0].lower() == "tsurf"
                     name = map_unit = unit = positive = ""
-                    numbers, vertices, triangles = {}, [], []
+                    numbers = {}
+                    vertices = []
+                    triangles = []
                 case "NAME:" if not name:
                     name = " ".join(words).strip()
                 case "AXIS_UNIT":
@@ -118,15 +122,21 @@ def _tsurf(path: Path, text: str) -> Surfaces:
 
 
 def _sticks(path: Path, text: str) -> list[Mesh]:
+    """Each row is "INLINE-", the inline, the crossline, x, y, z, the fault's name and the stick's number."""
     faults: dict[str, dict[str, list[list[float]]]] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if words := line.upper().partition("INLINE-")[1] and line[line.upper().index("INLINE-") + 7 :].split():
-            try:
-                point = [float(words[k]) for k in (2, 3, 4)]
-                faults.setdefault(" ".join(words[5:-1]), {}).setdefault(words[6:][-1], []).append(point)
-            except (ValueError, IndexError):
-                raise InputError(f"{path}, line {number}: expected inline, crossline, x, y, z, fault, stick") from None
-    return [_stitched(path, name, [np.array(stick) for stick in sticks.values()]) for name, sticks in faults.items()]
+        start = re.search("(?i)INLINE-", line)
+        words = line[start.end() :].split() if start else []
+        if not words:
+            continue
+        try:
+            _, _, x, y, z, first_word, *more_words, stick = words
+            point = [float(x), float(y), float(z)]
+        except ValueError:
+            raise InputError(f"{path}, line {number}: expected inline, crossline, x, y, z, fault, stick") from None
+        sticks = faults.setdefault(" ".join([first_word, *more_words]), {})
+        sticks.setdefault(stick, []).append(point)
+    return [_stitched(path, name, list(map(np.array, sticks.values()))) for name, sticks in faults.items()]
 
 
 def _stitched(path: Path, name: str, sticks: list[Host]) -> Mesh:
@@ -134,18 +144,25 @@ def _stitched(path: Path, name: str, sticks: list[Host]) -> Mesh:
     if len(sticks) < 2 or max(map(len, sticks)) < 2:
         raise InputError(f"{path}: fault {name!r} needs two sticks, one of them with two points, to make a surface")
     centres = np.array([stick[:, :2].mean(axis=0) for stick in sticks])
-    along = centres @ np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][0]
-    sticks = [sticks[k] if sticks[k][0, 2] <= sticks[k][-1, 2] else sticks[k][::-1] for k in np.argsort(along)]
-    vertices, firsts, triangles = np.concatenate(sticks), np.cumsum([0, *map(len, sticks)]), []
-    for a, b, end in zip(firsts, firsts[1:], firsts[2:], strict=False):
-        stop = b
-        while a + 1 < stop or b + 1 < end:
-            gaps = [
-                np.linalg.norm(vertices[i] - vertices[j]) if i < stop and j < end else np.inf
-                for i, j in ((a + 1, b), (a, b + 1))
-            ]
-            triangles.append([a, b, a + 1 if gaps[0] <= gaps[1] else b + 1])
-            a, b = (a + 1, b) if gaps[0] <= gaps[1] else (a, b + 1)
+    strike = np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False).Vh[0]
+    sticks = [sticks[k] for k in np.argsort(centres @ strike)]
+    sticks = [stick if stick[0, 2] <= stick[-1, 2] else stick[::-1] for stick in sticks]  # each from the top down
+
+    vertices = np.concatenate(sticks)
+    firsts = np.cumsum([0, *map(len, sticks)])
+    triangles = []
+    for first, middle, end in zip(firsts, firsts[1:], firsts[2:], strict=False):
+        left = first
+        right = middle
+        while left + 1 < middle or right + 1 < end:
+            by_left = np.linalg.norm(vertices[left + 1] - vertices[right]) if left + 1 < middle else np.inf
+            by_right = np.linalg.norm(vertices[left] - vertices[right + 1]) if right + 1 < end else np.inf
+            if by_left <= by_right:
+                triangles.append([left, right, left + 1])
+                left += 1
+            else:
+                triangles.append([left, right, right + 1])
+                right += 1
     return Mesh(vertices, triangles, name)
 
 
@@ -179,50 +196,76 @@ def write_meshes(path: PathLike, meshes: Mesh | Sequence[Mesh], positive: str = 
 
 
 def mesh_text(path: Path, meshes: Sequence[Mesh], positive: str, map_unit: str = "", unit: str = "") -> str:
-    across, down = (one_line(name).replace(" ", "") or "m" for name in (map_unit, unit))
+    """The content of a file with this path's extension."""
+    suffix = path.suffix.lower()
     check_choice("positive", positive, ("down", "up"))
-    check_choice(f"the extension of {path}", suffix := path.suffix.lower(), SUFFIXES)
-    sign, lines = 1 if suffix == ".ts" and positive == "down" else -1, []
-    points = [[f"{x:.12g} {y:.12g} {sign * z + 0.0:.12g}" for x, y, z in mesh.vertices] for mesh in meshes]
-    firsts = np.cumsum([0, *map(len, points)])
-    for mesh, own, first in zip(meshes, points, firsts, strict=False):
-        name = re.sub(r"[\s{}#]+", " ", mesh.name).strip() or "surface"
-        if suffix == ".ts":
-            lines += [
-                "GOCAD TSurf 1",
-                "HEADER {",
-                f"name: {name}",
-                "}",
-                "GOCAD_ORIGINAL_COORDINATE_SYSTEM",
-                "NAME Default",
-            ]
-            lines += [
-                'AXIS_NAME "X" "Y" "Z"',
-                f'AXIS_UNIT "{across}" "{across}" "{down}"',
-                f"ZPOSITIVE {'Depth' if sign > 0 else 'Elevation'}",
-            ]
-            lines += [
-                "END_ORIGINAL_COORDINATE_SYSTEM",
-                "TFACE",
-                *(f"VRTX {k} {point}" for k, point in enumerate(own, 1)),
-            ]
-            lines += [*(f"TRGL {a} {b} {c}" for a, b, c in mesh.triangles + 1), "END"]
-        elif suffix == ".obj":
-            lines += [
-                f"o {name}",
-                *(f"v {point}" for point in own),
-                *(f"f {a} {b} {c}" for a, b, c in mesh.triangles + first + 1),
-            ]
-        else:
-            lines += [f"3 {a} {b} {c}" for a, b, c in mesh.triangles + first]
-    if suffix == ".vtk":
-        head = [
-            "# vtk DataFile Version 3.0",
-            "jaxgeo surfaces, z up",
-            "ASCII",
-            "DATASET UNSTRUCTURED_GRID",
-            f"POINTS {firsts[-1]} double",
-        ]
-        cells = [f"CELLS {len(lines)} {4 * len(lines)}", *lines, f"CELL_TYPES {len(lines)}", *["5"] * len(lines)]
-        lines = [*head, *(point for own in points for point in own), *cells]
+    check_choice(f"the extension of {path}", suffix, SUFFIXES)
+    if suffix == ".ts":
+        lines = []
+        for mesh in meshes:
+            lines += _tsurf_lines(mesh, positive, map_unit, unit)
+    else:
+        lines = _obj_lines(meshes) if suffix == ".obj" else _vtk_lines(meshes)
     return "\n".join(lines) + "\n"
+
+
+def _points(mesh: Mesh, positive: str) -> list[str]:
+    sign = 1 if positive == "down" else -1
+    return [f"{x:.12g} {y:.12g} {sign * z + 0.0:.12g}" for x, y, z in mesh.vertices]  # adding 0 turns −0 into 0
+
+
+def _safe_name(mesh: Mesh) -> str:
+    return re.sub(r"[\s{}#]+", " ", mesh.name).strip() or "surface"
+
+
+def _tsurf_lines(mesh: Mesh, positive: str, map_unit: str, unit: str) -> list[str]:
+    across, down = (one_line(name).replace(" ", "") or "m" for name in (map_unit, unit))
+    return [
+        "GOCAD TSurf 1",
+        "HEADER {",
+        f"name: {_safe_name(mesh)}",
+        "}",
+        "GOCAD_ORIGINAL_COORDINATE_SYSTEM",
+        "NAME Default",
+        'AXIS_NAME "X" "Y" "Z"',
+        f'AXIS_UNIT "{across}" "{across}" "{down}"',
+        f"ZPOSITIVE {'Depth' if positive == 'down' else 'Elevation'}",
+        "END_ORIGINAL_COORDINATE_SYSTEM",
+        "TFACE",
+        *(f"VRTX {number} {point}" for number, point in enumerate(_points(mesh, positive), 1)),
+        *(f"TRGL {a} {b} {c}" for a, b, c in mesh.triangles + 1),
+        "END",
+    ]
+
+
+def _obj_lines(meshes: Sequence[Mesh]) -> list[str]:
+    """Vertices are numbered from 1, through all the meshes."""
+    lines = []
+    first = 1
+    for mesh in meshes:
+        lines.append(f"o {_safe_name(mesh)}")
+        lines += [f"v {point}" for point in _points(mesh, "up")]
+        lines += [f"f {a} {b} {c}" for a, b, c in mesh.triangles + first]
+        first += len(mesh.vertices)
+    return lines
+
+
+def _vtk_lines(meshes: Sequence[Mesh]) -> list[str]:
+    """All the meshes as one. A cell is four numbers: its count of vertices, and those vertices from 0."""
+    points: list[str] = []
+    cells = []
+    for mesh in meshes:
+        cells += [f"3 {a} {b} {c}" for a, b, c in mesh.triangles + len(points)]
+        points += _points(mesh, "up")
+    return [
+        "# vtk DataFile Version 3.0",
+        "jaxgeo surfaces, z up",
+        "ASCII",
+        "DATASET UNSTRUCTURED_GRID",
+        f"POINTS {len(points)} double",
+        *points,
+        f"CELLS {len(cells)} {4 * len(cells)}",
+        *cells,
+        f"CELL_TYPES {len(cells)}",
+        *[_VTK_TRIANGLE] * len(cells),
+    ]

@@ -12,20 +12,28 @@ BLANKS = frozenset(
 )
 HUGE = 1e29  # 1e30 and the larger nulls of every format lie beyond it, and no real value does
 
-_SPACES = " '\u2019\xa0\u202f\u2009"
+_SPACES = " '\u2019\xa0\u202f\u2009"  # the spaces and apostrophes that may part the thousands
+# Plain digits with perhaps a decimal mark; or groups of three with one mark between them, and another for decimals.
 _DIGITS = rf"\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(?P<mark>[.,{_SPACES}])\d{{3}}((?P=mark)\d{{3}})*((?!(?P=mark))[.,]\d*)?"
 _NUMBER = re.compile(rf"[-+−\u2013]?({_DIGITS})([eEdD][-+]?\d+)?(?<!,)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ".,"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500 is one and a half, or fifteen hundred
-_NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.75, 0.1, 0.01, 0.001, 0.0001)]
-# Runs of nines, the ends of 16- and 32-bit integers, and the nulls of Irap and RMS.
-_NULL_CODES = np.round([*np.negative(_NINES), *_NINES[6:], -32768, -32767, 32767, -(2**31), 9999900, 1e10, -1e10], 4)
-_LIKELY_VALUES = np.round([*_NINES[:6], -99, -99.9, -99.99], 4)  # codes that are also ordinary depths and anomalies
+
+_DECIMALS = 4  # to which values are compared with null codes
+_SHORT_OF = np.array([1, 0.75, 0.1, 0.01, 0.001, 0.0001])  # a power of ten, as in 999, 999.25 and 999.9
+_THREE_NINES = 1000 - _SHORT_OF
+_MORE_NINES = np.subtract.outer(10.0 ** np.arange(4, 10), _SHORT_OF).ravel()
+_INTEGER_ENDS = -32768, -32767, 32767, -(2**31)  # of 16 and of 32 bits
+_IRAP_AND_RMS = 9999900, 1e10, -1e10
+_NULL_CODES = np.round([*-_THREE_NINES, *-_MORE_NINES, *_MORE_NINES, *_INTEGER_ENDS, *_IRAP_AND_RMS], _DECIMALS)
+# Codes that are also ordinary depths and anomalies.
+_LIKELY_VALUES = np.round([*_THREE_NINES, -99, -99.9, -99.99], _DECIMALS)
 # How far a code must lie from the other values to be a null, as a share of their range.
 _NEAR = 0.25
 FAR = 2.0
-_FEWEST_TO_JUDGE = 5
-_FEW = 0.25  # of the rows
+FEWEST_TO_JUDGE = 5  # values; fewer show no usual range
+_FEW = 0.25  # of the rows: a coordinate that more of them have is a side of the map, and no null
+_LONGEST_COMMENT = 1000  # characters that are searched, which bounds the time that the pattern takes
 
 
 def is_number(text: str) -> bool:
@@ -74,11 +82,11 @@ def parsed(cell: str, decimal: str) -> float:
 def without_nulls(values: Host) -> Host:
     """Blank the usual null codes, unless the other values reach that far too."""
     values = np.where(np.abs(values) < HUGE, values, np.nan)
-    is_code = np.isin(values.round(4), _NULL_CODES)
-    could_be_code = np.isin(values.round(4), _LIKELY_VALUES)
+    is_code = _is_among(values, _NULL_CODES)
+    could_be_code = _is_among(values, _LIKELY_VALUES)
     trusted = ~is_code & ~could_be_code
     is_null = is_code & beyond(values, trusted)
-    if trusted.sum() >= _FEWEST_TO_JUDGE:
+    if trusted.sum() >= FEWEST_TO_JUDGE:
         is_null |= could_be_code & beyond(values, trusted, FAR)
     return np.where(is_null, np.nan, values)
 
@@ -86,14 +94,18 @@ def without_nulls(values: Host) -> Host:
 def without_null_places(x: Host, y: Host) -> tuple[Host, Host]:
     """Blank null codes among coordinates. A map may well have a side at 9999, so one code alone must lie far off."""
     x, y = (np.where(np.abs(axis) < HUGE, axis, np.nan) for axis in (x, y))
-    is_pair = (x == y) & np.isin(x.round(4), _NULL_CODES)
+    is_pair = (x == y) & _is_among(x, _NULL_CODES)
     is_pair &= beyond(x, ~is_pair) | beyond(y, ~is_pair)
     blanked = []
     for axis in (x, y):
-        is_code = np.isin(axis.round(4), _NULL_CODES)
+        is_code = _is_among(axis, _NULL_CODES)
         is_far = is_code & beyond(axis, ~is_code, FAR) & (is_code.mean() < _FEW)
         blanked.append(np.where(is_pair | is_far, np.nan, axis))
     return blanked[0], blanked[1]
+
+
+def _is_among(values: Host, codes: Host) -> Host:
+    return np.isin(values.round(_DECIMALS), codes)
 
 
 def beyond(values: Host, trusted: Host, margin: float = _NEAR) -> Host:
@@ -109,4 +121,5 @@ def stated_nulls(comments: Iterable[str]) -> list[float]:
     """The codes that comments such as 'Null value: -1' declare."""
     subject = r"(?i)\b(?:null|no[ _]?data|missing|dummy|undefined)(?:[ _](?:values?|code|data))?"
     declaration = subject + r"[\s:=]+(?:is )?([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s*$"
-    return [float(found[1]) for comment in comments if (found := re.search(declaration, comment[:1000]))]
+    matches = (re.search(declaration, comment[:_LONGEST_COMMENT]) for comment in comments)
+    return [float(found[1]) for found in matches if found]

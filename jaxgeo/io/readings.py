@@ -41,43 +41,33 @@ def readings_in(
 ) -> Readings:
     """The stations of a table in the system `crs`, brought `to_crs`."""
     has_heights = elevation is None or isinstance(elevation, str)
-    places = places_of(table, xy, values=1 + has_heights, crs=crs)
+    places = places_of(table, xy, values=2 if has_heights else 1, crs=crs)
     geographic = None if is_on_earth(places.crs) or units.is_degrees(places.unit) else _geographic(table)
     if geographic and to_crs and xy is None:  # x and y may be in any system, but degrees can be projected
         places = geographic
     gravity_column = table.named(column) if column else _observed_column(table)
     unit = columns.gravity_unit(table, gravity_column)
-    observed = in_milligals(table, gravity_column, unit)
-    low, high = _OBSERVED_RANGE
-    table.refuse(
-        (observed < low) | (observed > high),
-        gravity_column,
-        "is not absolute gravity, which is near 980,000 mGal; tie the readings to a base station, put their unit in "
-        "the heading, or choose another column with --column",
-    )
+    observed = _absolute_gravity(table, gravity_column, unit)
     taken = [places.described(table), f"observed gravity from {columns.described(table, gravity_column, unit)}"]
 
     if has_heights:
         height_column = find_heights(table, places, elevation, gravity_column)
-        if elevation is None and not table.headings:
-            raise InputError(f"{table} has no header; give the column of the heights with --elevation")
-        if elevation is None and "depth" in table.heading(height_column).words:
-            raise InputError(
-                f"{table}: {table.listed([height_column])} could be the depth of the water or of the stations; name "
-                "it with --water-depth and give --elevation 0, or name it with --elevation"
-            )
+        if elevation is None:
+            _check_guessed_heights(table, height_column)
         heights, described = heights_in(table, height_column, "up")
         taken.append(described)
     else:
         heights = np.full(len(table), elevation, float)
     depths, described_depths = _water_depths(table, water_depth)
-    keep = complete_rows(table, places, heights, *([geographic.y] if geographic else []), observed)
+    needed = [heights, geographic.y, observed] if geographic else [heights, observed]
+    keep = complete_rows(table, places, *needed)
     noise, described_noise = noise_in(table, keep, unit)
     remark(f"{table}: {count(keep.sum(), 'station')}; {'; '.join(taken + described_depths + described_noise)}")
 
     data = on_a_map(table, places, keep, heights, observed[keep], noise, to_crs)
     if geographic:
-        longitude, latitude = geographic.x[keep], geographic.y[keep]
+        longitude = geographic.x[keep]
+        latitude = geographic.y[keep]
     elif is_on_earth(data.crs):
         longitude, latitude = reproject(data.stations.x, data.stations.y, data.crs, WGS84, str(table))
     else:
@@ -100,6 +90,29 @@ def _observed_column(table: Table) -> int:
     if not table.headings:
         raise InputError(f"{table} has no header to tell gravity from heights; choose its column with --column")
     return columns.required(table, names.OBSERVED, "choose its column with --column")
+
+
+def _absolute_gravity(table: Table, column: int, unit: str) -> Host:
+    """In mGal. Relative readings and anomalies are refused."""
+    observed = in_milligals(table, column, unit)
+    low, high = _OBSERVED_RANGE
+    table.refuse(
+        (observed < low) | (observed > high),
+        column,
+        "is not absolute gravity, which is near 980,000 mGal; tie the readings to a base station, put their unit in "
+        "the heading, or choose another column with --column",
+    )
+    return observed
+
+
+def _check_guessed_heights(table: Table, column: int) -> None:
+    if not table.headings:
+        raise InputError(f"{table} has no header; give the column of the heights with --elevation")
+    if "depth" in table.heading(column).words:
+        raise InputError(
+            f"{table}: {table.listed([column])} could be the depth of the water or of the stations; name "
+            "it with --water-depth and give --elevation 0, or name it with --elevation"
+        )
 
 
 def _water_depths(table: Table, chosen: str | None) -> tuple[Host | None, list[str]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from jaxgeo.errors import count, remark, warn
 from jaxgeo.io.splitting import COMMENT, fields, numbers_in
 
+# A first cell that is one of the given words.
 _LABEL = r"(?i)[\s,;|\"]{{0,80}}({})\.?:?(?:[\s,;|\"]|$)"
 _MEAN = "averages?|avg|mean|sub-?totals?|среднее"
 # "Total" is also a company, and "Max" may be a well, so these count only at the foot of the table.
@@ -16,7 +17,8 @@ _SUMMARY = re.compile(
 )
 _SUBTOTAL = re.compile(_LABEL.format(_MEAN))
 _SURVEY_LINE = re.compile(r"(?i)\s*(line|tie|flight|trend|date)\s+[\w./:-]+\s*$")  # Geosoft's XYZ announces each
-_RULE = re.compile(r"[\s|,;+]*[-=_]{3}[-=_\s|,;+]*$")
+_RULE = re.compile(r"[\s|,;+]*[-=_]{3}[-=_\s|,;+]*$")  # a line of dashes
+# A quick test that every kind of remark passes, which spares most rows the slower ones.
 _NO_ROW = re.compile(r"(?i)[\s,;|\"]{0,80}([#%!/>=_]|---|av|mean|sub|сред|line|tie|flight|trend|date)")
 _LONGEST_FOOTER = 20  # lines
 

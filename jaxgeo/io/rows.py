@@ -11,16 +11,16 @@ from jaxgeo.errors import InputError, count, remark, warn
 from jaxgeo.geometry.crs import checked_crs, is_geographic, is_on_earth, system_name
 from jaxgeo.io import columns, names, units
 from jaxgeo.io.frames import Frame, could_be_degrees, straddles_the_date_line, unit_of_system
-from jaxgeo.io.numerals import FAR, beyond, is_blank, without_null_places
-from jaxgeo.io.table import Table
-from jaxgeo.io.tables import like
+from jaxgeo.io.numerals import FAR, FEWEST_TO_JUDGE, beyond, is_blank, without_null_places
+from jaxgeo.io.table import MOST_LISTED, Table
+from jaxgeo.io.tables import like, with_unit
 
 _UNMET = ("nr", "fo")  # qualifiers of well tops: not reached, and faulted out
 _TERMINATOR = 999.0  # Irap and RMS end a set of points, and each line, with a row of these
-_FAR = 20  # times the distance from the middle within which nine points in ten lie
-_FEWEST_TO_JUDGE = 5
+# A point is a stray beyond so many times the distance from the middle within which most points lie.
+_STRAY = 20
+_MOST = 0.9
 _ROUNDING = 2e-3  # of the range: how closely a row must match a mean or a sum
-_MOST_LISTED = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,7 @@ def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1, cr
     across, along = in_degrees or columns.coordinates(table, xy, values)
     unit = columns.map_unit(table, across, along)
     x, y = without_null_places(table.numbers(across), table.numbers(along))
-    is_terminator = (x == _TERMINATOR) & (y == _TERMINATOR)
-    if is_terminator.any() and not (table.width > 2 and table.is_numeric(2) and across == 0):
-        is_terminator &= beyond(x, ~is_terminator) | beyond(y, ~is_terminator)
-    elif is_terminator.any():
-        is_terminator &= table.numbers(2) == _TERMINATOR
+    is_terminator = _terminators(table, x, y, across)
     y = y * units.ratio(table.heading(along).unit, unit, f"{table}: {table.heading(along).name}")
     known = np.isfinite(x) & np.isfinite(y) & ~is_terminator
     x, y = np.where(known, [x, y], np.nan)
@@ -71,6 +67,16 @@ def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1, cr
         if (x[known] != written).any():
             remark(f"{table}: longitudes are taken from {np.nanmin(x):g} to {np.nanmax(x):g}, to make one map")
     return Places(x, y, unit, (across, along), is_terminator, crs)
+
+
+def _terminators(table: Table, x: Host, y: Host, x_column: int) -> Host:
+    """The rows that only end a line. A real point may lie at 999, so z must be 999 too, or else the row far off."""
+    is_terminator = (x == _TERMINATOR) & (y == _TERMINATOR)
+    if not is_terminator.any():
+        return is_terminator
+    if table.width > 2 and table.is_numeric(2) and x_column == 0:
+        return is_terminator & (table.numbers(2) == _TERMINATOR)
+    return is_terminator & (beyond(x, ~is_terminator) | beyond(y, ~is_terminator))
 
 
 def _unit_in(crs: str, table: Table, unit: str, fit_degrees: bool) -> str:
@@ -93,19 +99,19 @@ def _system_in_a_column(table: Table, in_degrees: bool, fit_degrees: bool) -> st
     """The system that a `crs` column names, as in the tables that jaxgeo writes, if it can be that of x and y."""
     column = table.find(names.SYSTEM)
     written = [] if column is None else [text.lstrip("'") for text in table.text(column).unique() if text]
-    found = {checked_crs("crs", text) for text in written[:_MOST_LISTED] if is_on_earth(text)}
+    found = {checked_crs("crs", text) for text in written[:MOST_LISTED] if is_on_earth(text)}
     if len(found) > 1:
         raise InputError(f"{table}: its rows are in several coordinate systems; give a file for each")
     crs = next(iter(found), "")
-    return crs if (fit_degrees if is_geographic(crs) else not in_degrees) else ""
+    is_possible = fit_degrees if is_geographic(crs) else not in_degrees
+    return crs if is_possible else ""
 
 
 def own_coordinates(x: Host, y: Host, unit: str) -> dict[str, Host]:
     """The columns in which an output gives back coordinates as its input had them."""
     if units.is_degrees(unit):
         return {"longitude": x, "latitude": y}
-    suffix = "" if unit in ("", "m") else f" ({unit})"
-    return {f"input_x{suffix}": x, f"input_y{suffix}": y}
+    return {with_unit("input_x", unit): x, with_unit("input_y", unit): y}
 
 
 def horizon_column(table: Table) -> int | None:
@@ -127,36 +133,50 @@ def one_horizon(table: Table, horizon: str | None) -> Table:
     is_the_sheet = bool(horizon and table.sheet and like(horizon, [table.sheet]))
     column = horizon_column(table)
     if horizon and column is None and not is_the_sheet:
-        texts = [k for k in range(table.width) if not table.is_numeric(k)]
-        column = next((k for k in texts if like(horizon, table.text(k).unique().tolist())), None)
-        if column is None:
-            raise table.lacks("horizon", f"if {horizon!r} is a column, {columns.CHOOSE_COLUMN}")
+        column = _column_that_names(table, horizon)
     if column is not None:
-        labels = _filled_down(table, column)
-        every = list(dict.fromkeys(labels))
-        found = like(horizon, every) if horizon else every
-        if is_the_sheet and not found:
-            found = every
-        if len(found) != 1:
-            problem = f"has {count(len(found), 'horizon')} like {horizon!r}" if horizon else "has several horizons"
-            listed = ", ".join(map(repr, (found or every)[:_MOST_LISTED]))
-            raise InputError(f"{table} {problem}; choose one of {listed} with --horizon, or horizon = ... in a project")
-        if len(every) > 1:
-            remark(
-                f"{table}: took {found[0]!r}, and left out {count((labels != found[0]).sum(), 'row')} of other horizons"
-            )
-        table = table.rows(labels == found[0])
+        table = _rows_of(table, column, horizon, is_the_sheet)
     elif (zones := _grouping_column(table, names.POSSIBLE_HORIZON)) is not None:
         warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
-    column = table.find(names.QUALIFIER)
-    if column is not None:
-        unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()
-        if unmet.any():
-            warn(f"{table}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
-            table = table.rows(~unmet)
+    table = _without_unmet(table)
     if not len(table):
         raise InputError(f"{table}: no well met this horizon")
     return table
+
+
+def _column_that_names(table: Table, horizon: str) -> int:
+    """The first column of text that holds this name, whatever its heading."""
+    for column in range(table.width):
+        if not table.is_numeric(column) and like(horizon, table.text(column).unique().tolist()):
+            return column
+    raise table.lacks("horizon", f"if {horizon!r} is a column, {columns.CHOOSE_COLUMN}")
+
+
+def _rows_of(table: Table, column: int, horizon: str | None, is_the_sheet: bool) -> Table:
+    """Those of the one horizon in this column that is like the given one, or of its only horizon."""
+    labels = _filled_down(table, column)
+    every = list(dict.fromkeys(labels))
+    found = like(horizon, every) if horizon else every
+    if is_the_sheet and not found:
+        found = every
+    if len(found) != 1:
+        problem = f"has {count(len(found), 'horizon')} like {horizon!r}" if horizon else "has several horizons"
+        listed = ", ".join(map(repr, (found or every)[:MOST_LISTED]))
+        raise InputError(f"{table} {problem}; choose one of {listed} with --horizon, or horizon = ... in a project")
+    chosen = labels == found[0]
+    if len(every) > 1:
+        remark(f"{table}: took {found[0]!r}, and left out {count((~chosen).sum(), 'row')} of other horizons")
+    return table.rows(chosen)
+
+
+def _without_unmet(table: Table) -> Table:
+    column = table.find(names.QUALIFIER)
+    if column is None:
+        return table
+    unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()
+    if unmet.any():
+        warn(f"{table}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
+    return table.rows(~unmet)
 
 
 def _filled_down(table: Table, column: int) -> Host:
@@ -192,7 +212,7 @@ def complete_rows(table: Table, places: Places, *values: Host) -> Host:
 
 def _ends_in_a_summary(rows: Host) -> bool:
     """The middle point of a symmetrical layout is the mean of the others too, but is no summary."""
-    if len(rows) <= _FEWEST_TO_JUDGE:
+    if len(rows) <= FEWEST_TO_JUDGE:
         return False
     above = rows[:-1]
     rounding = _ROUNDING * np.ptp(above, axis=0)
@@ -208,7 +228,7 @@ def report_stand_ins(table: Table, values: Host) -> None:
     """Name a 0 or a −1 that lies far from all the other values, since it may stand for a blank."""
     is_round = np.isin(values, (0, -1))
     others = values[~is_round & np.isfinite(values)]
-    if others.size >= max(_FEWEST_TO_JUDGE, is_round.sum()) and np.ptp(others):
+    if others.size >= max(FEWEST_TO_JUDGE, is_round.sum()) and np.ptp(others):
         suspect = is_round & beyond(values, ~is_round, FAR)
         if suspect.any():
             row = int(suspect.argmax())
@@ -217,11 +237,11 @@ def report_stand_ins(table: Table, values: Host) -> None:
 
 def report_strays(table: Table, places: Places, keep: Host) -> None:
     """Name a point that lies far from all the others, as a slip of the keyboard or a 0 for a blank puts it."""
-    if keep.sum() < _FEWEST_TO_JUDGE:
+    if keep.sum() < FEWEST_TO_JUDGE:
         return
     distance = np.hypot(places.x - np.median(places.x[keep]), places.y - np.median(places.y[keep]))
-    radius = np.quantile(distance[keep], 0.9, method="lower")
-    is_far = keep & (distance > _FAR * radius)
+    radius = np.quantile(distance[keep], _MOST, method="lower")
+    is_far = keep & (distance > _STRAY * radius)
     if radius and is_far.any():
         row = int(is_far.argmax())
         more = f", like {count(is_far.sum() - 1, 'other')}" if is_far.sum() > 1 else ""

@@ -17,6 +17,7 @@ Rows = list[list[str]]
 Span = tuple[int, int]
 
 _FEWEST_NUMBERS = 3  # x, y and a value: a row with fewer is incomplete, whichever of them it lacks
+_LONGEST_IN_A_NAME = 4  # digits; a longer number, as in "Well 432150", is a cell of its own
 
 
 def realigned(path: Path, header: Header, body: Sequence[str]) -> tuple[list[str] | None, list[str]]:
@@ -57,6 +58,7 @@ def _fixed_columns(lines: list[str], header_line: str) -> tuple[list[str], Rows]
 
 
 def _occupied(lines: list[str], length: int) -> np.ndarray:
+    """For each place along a line, whether any of these lines has more than a space there."""
     occupied = np.zeros(length, bool)
     for line in lines:
         occupied[: len(line)] |= np.frombuffer(line.encode("ascii", "replace"), np.uint8) != ord(" ")
@@ -68,7 +70,9 @@ def _holds_two_cells(cell: str, is_last: bool) -> bool:
     words = cell.split()
     if is_last and not any(map(is_number, words[:1] + words[-1:])):
         return False
-    return is_number(words[0]) or "  " in cell or any(is_number(word) and len(word) > 4 for word in words)
+    return (
+        is_number(words[0]) or "  " in cell or any(is_number(word) and len(word) > _LONGEST_IN_A_NAME for word in words)
+    )
 
 
 def _by_content(path: Path, header: Header, rows: Rows) -> tuple[list[str], Rows]:
@@ -78,22 +82,25 @@ def _by_content(path: Path, header: Header, rows: Rows) -> tuple[list[str], Rows
     shortest = min(map(len, complete))
     if header.headings:
         headings = joined_phrases(header.headings, shortest)
-        numeric = [any(meaning.fits(parse_heading(text).words) for meaning in names.NUMERIC) for text in headings]
+        numeric = [_names_numbers(heading) for heading in headings]
         if len(headings) > width and not all(map(_is_remark, headings[width:])):
             raise InputError(
                 f"{path}: the header has {len(headings)} words over {width} columns; join the words of each heading "
                 "with _, or part the columns with commas or tabs"
             )
     else:
-        is_all_numbers = all(is_number(cell) for row in complete if len(row) == width for cell in row)
-        width = width if is_all_numbers else shortest
-        model = [row for row in complete if len(row) == width]
-        numeric = [2 * sum(is_number(row[k]) for row in model) > len(model) for k in range(width)]
+        is_all_numbers = all(all(map(is_number, row)) for row in complete if len(row) == width)
+        if not is_all_numbers:
+            width = shortest
+        regular = [row for row in complete if len(row) == width]
+        numeric = [2 * sum(map(is_number, column)) > len(regular) for column in zip(*regular, strict=True)]
         headings = [""] * width
-    needed = max((k + 1 for k, text in enumerate(headings) if numeric[k] or (text and not _is_remark(text))), default=0)
+
+    required = [k for k, heading in enumerate(headings) if numeric[k] or (heading and not _is_remark(heading))]
+    fewest_cells = min(max(required, default=-1) + 1, width)
     fitted = []
     for line, row in enumerate(rows, header.first + 1):
-        is_short = len(row) < min(needed, width) and sum(map(is_number, row)) >= _FEWEST_NUMBERS
+        is_short = len(row) < fewest_cells and sum(map(is_number, row)) >= _FEWEST_NUMBERS
         cells = _with_spare_words_joined(row, numeric) if len(row) > len(numeric) else row
         if is_short or cells is None:
             raise InputError(
@@ -104,6 +111,11 @@ def _by_content(path: Path, header: Header, rows: Rows) -> tuple[list[str], Rows
     return headings, fitted
 
 
+def _names_numbers(heading: str) -> bool:
+    words = parse_heading(heading).words
+    return any(meaning.fits(words) for meaning in names.NUMERIC)
+
+
 def _is_remark(heading: str) -> bool:
     return bool(re.search("(?i)remark|comment|note|source|status", heading))
 
@@ -111,8 +123,11 @@ def _is_remark(heading: str) -> bool:
 def _with_spare_words_joined(row: list[str], numeric: list[bool]) -> list[str] | None:
     """The row with its spare words in a column of text or in a closing remark, if just one way leaves numbers right."""
     spare = len(row) - len(numeric)
-    ways = [[*row[:k], " ".join(row[k : k + spare + 1]), *row[k + spare + 1 :]] for k in range(len(numeric))]
-    ways = [way for k, way in enumerate(ways) if not numeric[k] and not is_number(row[k])]
+    ways = []
+    for k, is_numeric in enumerate(numeric):
+        if not is_numeric and not is_number(row[k]):
+            stop = k + spare + 1
+            ways.append([*row[:k], " ".join(row[k:stop]), *row[stop:]])
     if not is_number(row[len(numeric)]):
         ways.append(row[: len(numeric)])
     readings: dict[tuple[str, ...], list[str]] = {}

@@ -13,12 +13,12 @@ from jaxgeo.errors import InputError, count, warn
 from jaxgeo.io.numerals import is_blank, is_number
 
 SAMPLE = 300  # lines from which the layout is worked out
-MAX_COLUMNS = 2000
+MAX_COLUMNS = 2000  # every row is padded to the widest, so one wild line must not set the size of the table
 COMMENT = re.compile(r"[ \t]*([>%!/]|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_LONGEST_LINE = 50_000
-_MOST_LINES_IN_A_CELL = 20
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # of those that do equally well, the first is taken
+_LONGEST_LINE = 50_000  # characters that are looked at; Python's csv module refuses a much longer cell
+_MOST_LINES_IN_A_CELL = 20  # a quotation mark that stays open for longer is taken to be a mistake
 _ODD_ROWS = 0.2  # the share of rows that may be longer than the rest and still be exceptions
 
 
@@ -49,7 +49,8 @@ def sample(lines: Sequence[str]) -> list[str]:
     """The opening lines, up to a few hundred that are neither blank nor comments."""
     counted = 0
     for number, line in enumerate(lines):
-        counted += bool(line.strip()) and not COMMENT.match(line)
+        if line.strip() and not COMMENT.match(line):
+            counted += 1
         if counted == SAMPLE:
             return list(lines[: number + 1])
     return list(lines)
@@ -58,9 +59,11 @@ def sample(lines: Sequence[str]) -> list[str]:
 def find_separator(head: Sequence[str]) -> str:
     """The one that parts these lines into numbers most completely."""
     lines = [line for line in head if line and not COMMENT.match(line)]
-    separator = max(_SEPARATORS, key=lambda mark: sum(_evidence(fields(line, mark)) for line in lines))
+    evidence = {mark: sum(_evidence(fields(line, mark)) for line in lines) for mark in _SEPARATORS}
+    separator = max(evidence, key=lambda mark: evidence[mark])
     if separator == "\t":  # tabs that only line the columns up leave empty cells, in varying places
-        rows = [row for row in (fields(line, "\t") for line in lines) if len(row) > 1]
+        rows = [fields(line, "\t") for line in lines]
+        rows = [row for row in rows if len(row) > 1]
         filled = {sum(map(bool, row)) for row in rows}
         if len(filled) == 1 and len(set(map(len, rows))) > 1:
             return " "
@@ -74,7 +77,8 @@ def _evidence(row: list[str]) -> int:
     """
     if not numbers_in(row):
         return 0
-    words = [word for field in row if " " in field and re.search(r"[^\W\d]", field) for word in field.split()]
+    phrases = [field for field in row if " " in field and re.search(r"[^\W\d]", field)]
+    words = " ".join(phrases).split()
     return sum(len(cell) for cell in (*row, *words) if is_number(cell))
 
 
@@ -110,7 +114,8 @@ def cells_of(path: Path, body: Sequence[str], first_line: int, separator: str, a
     cells.index += first_line - 1
     cells = cells.mask(cells == "")  # pandas leaves these in a column that has a whole number too long for it
     filled = cells.notna()
-    return cells.loc[filled.any(axis=1), filled.any()[::-1].cummax()[::-1]]
+    up_to_last_filled = filled.any()[::-1].cummax()[::-1]
+    return cells.loc[filled.any(axis=1), up_to_last_filled]
 
 
 def _parsed(path: Path, body: Sequence[str], separator: str, width: int, as_text: bool) -> pd.DataFrame:

@@ -15,11 +15,13 @@ from jaxgeo.io.names import Meaning, key
 from jaxgeo.io.splitting import SAMPLE
 from jaxgeo.io.units import Heading, parse_heading
 
-_MOST_LISTED = 60
+MOST_LISTED = 60  # columns or horizons in one message
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Columns are known by their numbers from 0, since headings may repeat or be absent."""
+
     path: Path
     headings: list[str] | None
     cells: pd.DataFrame  # indexed by line number, without blank lines
@@ -57,14 +59,17 @@ class Table:
         return Heading(f"column {column + 1}", f"column {column + 1}", "", "")
 
     def listed(self, columns: list[int]) -> str:
-        return ", ".join(repr(self.heading(column).written) for column in columns[:_MOST_LISTED])
+        """The headings of these columns, for a message."""
+        return ", ".join(repr(self.heading(column).written) for column in columns[:MOST_LISTED])
 
     def matching(self, meaning: Meaning) -> list[int]:
         """The columns whose headings have this meaning, the surest first."""
         ranks = {column: meaning.rank(self.heading(column).words) for column in range(self.width)}
-        return sorted((column for column in ranks if ranks[column] is not None), key=lambda column: ranks[column] or 0)
+        fitting = {column: rank for column, rank in ranks.items() if rank is not None}
+        return sorted(fitting, key=lambda column: fitting[column])
 
     def find(self, meaning: Meaning) -> int | None:
+        """The surest column with this meaning, if any has it."""
         return next(iter(self.matching(meaning)), None)
 
     def named(self, name: str) -> int:
@@ -85,10 +90,13 @@ class Table:
         raise self.lacks(name)
 
     def lacks(self, name: str, advice: str = "") -> InputError:
+        """The error for a column that is not there."""
         found = f"its columns are {self.listed([*range(self.width)])}" if self.headings else "it has no header"
-        return InputError(f"{self} has no column named {name!r}; {found}{advice and f'; {advice}'}")
+        message = f"{self} has no column named {name!r}; {found}"
+        return InputError(f"{message}; {advice}" if advice else message)
 
     def text(self, column: int) -> pd.Series:
+        """The column as it was written, with an empty string for a blank."""
         cells = self.cells[column]
         if self.written and cells.dtype.kind in "fiub":
             cells = self.written()[column].loc[cells.index]
@@ -101,6 +109,7 @@ class Table:
         return text.groupby(folded.to_numpy()).transform("first").to_numpy()
 
     def rows(self, chosen: Host) -> "Table":
+        """The table of the rows that this mask chooses."""
         if chosen.all():
             return self
         return replace(self, cells=self.cells[chosen], shapes=None if self.shapes is None else self.shapes[chosen])
@@ -120,7 +129,8 @@ class Table:
             cells = ["" if numerals.is_blank(cell) else numerals.tidied(cell) for cell in distinct]
             decimal = self._decimal_mark(column, cells, codes)
             values = np.array([numerals.parsed(cell, decimal) for cell in cells], float)[codes]
-            self.refuse(np.isnan(values) & np.array([*map(bool, cells)], bool)[codes], column, "is not a number")
+            is_filled = np.array([bool(cell) for cell in cells], bool)[codes]
+            self.refuse(np.isnan(values) & is_filled, column, "is not a number")
         self.refuse(np.isinf(values), column, "is not finite")
         return values
 

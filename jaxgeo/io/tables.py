@@ -30,9 +30,10 @@ from jaxgeo.io.spaced import realigned
 from jaxgeo.io.table import Table
 from jaxgeo.io.units import parse_heading, stated_units
 
-_FORMULA = r"^(?=[=+\-@\t\r])"
-_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_FORMULA = r"^(?=[=+\-@\t\r])"  # the first characters with which a spreadsheet takes a cell for a formula
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"  # of Microsoft's compound files
 _PARQUET_MARK = b"PAR1"
+_ROWS_AT_ONCE = 100_000  # that are turned into text, which bounds the memory
 
 
 def read_table(path: PathLike, sheet: str | None = None, wanted: Sequence[names.Meaning] = ()) -> Table:
@@ -155,8 +156,22 @@ def _from_text(path: Path, source: Plain) -> Table:
 
     comments = [line for line in lines[: header.first] if line != header.line]
     comments += [lines[number - 1] for number in sorted(comment_lines)[: splitting.SAMPLE]]
-    stated = stated_units(comments), stated_nulls(comments)
-    return Table(path, headings, cells, source.dialect, separator, written, *stated, comment_lines)
+    return Table(
+        path,
+        headings,
+        cells,
+        source.dialect,
+        separator,
+        written,
+        stated_units=stated_units(comments),
+        stated_nulls=stated_nulls(comments),
+        comment_lines=comment_lines,
+    )
+
+
+def with_unit(heading: str, unit: str) -> str:
+    """A heading that reads back with this unit. Metres go without saying."""
+    return heading if unit in ("", "m") else f"{heading} ({unit})"
 
 
 def write_table(path: Path, columns: dict[str, Host], crs: str = "") -> None:
@@ -164,21 +179,26 @@ def write_table(path: Path, columns: dict[str, Host], crs: str = "") -> None:
 
     The coordinate system of x and y goes in a last column, since many programs cannot pass over a comment.
     """
+    rows = max(map(len, columns.values()), default=0)
     if crs:
-        columns = columns | {"crs": np.full(max(map(len, columns.values())), one_line(crs), object)}
+        columns = columns | {"crs": np.full(rows, one_line(crs), object)}
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_cells(list(columns)))
-        for first in range(0, max(map(len, columns.values()), default=0), 100_000):
-            writer.writerows(
-                zip(*(_cells(np.asarray(c)[first : first + 100_000]) for c in columns.values()), strict=True)
-            )
+        for first in range(0, rows, _ROWS_AT_ONCE):
+            chunk = [_cells(np.asarray(column)[first : first + _ROWS_AT_ONCE]) for column in columns.values()]
+            writer.writerows(zip(*chunk, strict=True))
 
 
 def _cells(column: Any) -> list[Any]:
-    if (column := np.asarray(column)).dtype.kind == "f":  # in one call, which is several times faster
-        return ("%.12g\n" * column.size % tuple(column.tolist())).replace("nan", "").splitlines()
-    return [
-        re.sub(_FORMULA, "'", cell) if isinstance(cell, str) else None if pd.isna(cell) else cell
-        for cell in column.tolist()
-    ]
+    column = np.asarray(column)
+    if column.dtype.kind == "f":  # in one call, which is several times faster
+        template = "%.12g\n" * column.size
+        return (template % tuple(column.tolist())).replace("nan", "").splitlines()
+    return [_cell(value) for value in column.tolist()]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return re.sub(_FORMULA, "'", value)
+    return None if pd.isna(value) else value

@@ -10,6 +10,7 @@ from jaxgeo.io.rows import Places
 from jaxgeo.io.table import Table
 
 _ODD_POINTS = 0.1  # the share of a file's lines that may be single points
+_RING_CORNERS = 3  # the fewest distinct points that enclose anything
 
 
 def part_into_traces(table: Table, places: Places, value: int | None, is_contour: bool) -> tuple[list[Host], list[int]]:
@@ -26,7 +27,10 @@ def part_into_traces(table: Table, places: Places, value: int | None, is_contour
     commented = np.diff(np.searchsorted(sorted(table.comment_lines), table.lines[rows]), prepend=0)
     drawn = table.rows(np.isfinite(places.x))
     is_parted = bool(after_a_null.any() or (skipped > 0).any())
-    naming = _naming_columns(drawn, [*places.columns, *([] if value is None else [value])], is_parted)
+    taken = list(places.columns)
+    if value is not None:
+        taken.append(value)
+    naming = _naming_columns(drawn, taken, is_parted)
 
     gaps = skipped > (commented if naming else 0)
     if len(rows) > 2 and gaps[1:].all():  # the whole file is double spaced
@@ -42,22 +46,27 @@ def part_into_traces(table: Table, places: Places, value: int | None, is_contour
     if not _makes_lines(_changes(labels)):  # the rows are sorted some other way, so gather each name's
         order = np.argsort(labels, kind="stable")
         return _split(rows[order], _changes(labels[order])), naming
-    starts |= _changes(labels)
+    return _at_closures(_at_gaps(drawn, rows, starts | _changes(labels), gaps), places), naming
+
+
+def _at_gaps(drawn: Table, rows: Host, starts: Host, gaps: Host) -> list[Host]:
+    """Named lines, which begin at `starts`. One is parted at its gaps too, unless that would leave single points."""
     traces = []
     for own in _split(np.arange(len(rows)), starts):
         cuts = gaps[own] & (own > own[0])
         if cuts.any() and _makes_lines(cuts):
             warn(
-                f"{table}, {drawn.place(own[cuts][0])}: a line goes on under the same name after a gap, and is "
+                f"{drawn}, {drawn.place(own[cuts][0])}: a line goes on under the same name after a gap, and is "
                 f"taken as {count(cuts.sum() + 1, 'trace')}"
             )
             traces += _split(rows[own], cuts)
         else:
             traces.append(rows[own])
-    return _at_closures(traces, places), naming
+    return traces
 
 
 def _changes(values: Host) -> Host:
+    """True where a value differs from the one before."""
     return np.r_[False, values[1:] != values[:-1]]
 
 
@@ -103,15 +112,18 @@ def _naming_columns(table: Table, taken: list[int], is_parted: bool) -> list[int
 def _at_closures(traces: list[Host], places: Places) -> list[Host]:
     """Part rings that follow one another with nothing between them."""
     points = places.x + 1j * places.y
-    return [ring for rows in traces for ring in _rings(rows, points) or [rows]]
+    parted = []
+    for rows in traces:
+        parted += _rings(rows, points) or [rows]
+    return parted
 
 
 def _rings(rows: Host, points: Host) -> list[Host]:
     """The rings that these rows draw one after another, or none if that is not all that they do."""
     rings: list[Host] = []
     while rows.size and not (rings and points[rows[-1]] == points[rings[0][0]]):  # one ring may touch itself
-        returns = np.flatnonzero(points[rows[3:]] == points[rows[0]]) + 3
-        if not returns.size or np.unique(points[rows[: returns[0]]]).size < 3:
+        returns = np.flatnonzero(points[rows[_RING_CORNERS:]] == points[rows[0]]) + _RING_CORNERS
+        if not returns.size or np.unique(points[rows[: returns[0]]]).size < _RING_CORNERS:
             return []
         rings.append(rows[: returns[0] + 1])
         rows = rows[returns[0] + 1 :]

@@ -7,12 +7,11 @@ from scipy import ndimage
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.crs import TURN, is_geographic, transform
-from jaxgeo.geometry.grid import Grid, describe_region
+from jaxgeo.geometry.grid import Grid, describe_region, is_within_reach
 from jaxgeo.io import units
 from jaxgeo.io.frames import Frame, unit_of_system
 
 _SAMPLES = 41  # nodes each way, by which a grid's outline and spacing are followed onto the other map
-_REACH = 0.501  # cells beyond its border nodes to which a grid holds
 
 
 def in_system(data: xr.DataArray, crs: str, what: str) -> xr.DataArray:
@@ -51,7 +50,7 @@ def on_frame(
         if is_geographic(source):
             x = x - TURN * np.round((x - grid.x.mean()) / TURN)
         columns, rows = grid.locate(x * to_file, y * to_file)
-    is_reached = _is_within(columns, grid.nx) & _is_within(rows, grid.ny)
+    is_reached = is_within_reach(grid, columns, rows)
     if whole and not is_reached.all():
         raise InputError(
             f"{what} covers {describe_region(grid.region)} in its own coordinates, which is only "
@@ -66,10 +65,6 @@ def on_frame(
     return onto.label(sampled, str(data.name), **attributes | {"crs": frame.crs, "map_units": frame.unit})
 
 
-def _is_within(positions: Host, size: int) -> Host:
-    return (positions >= -_REACH) & (positions <= size - 1 + _REACH)
-
-
 def _sparse_nodes(grid: Grid) -> tuple[Host, Host]:
     west, east, south, north = grid.region
     return grid.to_map(*np.meshgrid(np.linspace(west, east, _SAMPLES), np.linspace(south, north, _SAMPLES)))
@@ -80,7 +75,9 @@ def _covering(grid: Grid, frame: Frame, unit: str, source: str, what: str) -> Gr
     with recording(quiet=True):
         x, y = frame.place(*_sparse_nodes(grid), unit, what, source)
     places = x + 1j * y
-    areas = np.abs((np.diff(places, axis=0)[:, 1:] * np.diff(places, axis=1)[1:].conj()).imag)
+    along_y = np.diff(places, axis=0)[:, 1:]
+    along_x = np.diff(places, axis=1)[1:]
+    areas = np.abs((along_y * along_x.conj()).imag)  # the cross product of each cell's sides
     spacing = np.sqrt(areas.sum() / ((grid.nx - 1) * (grid.ny - 1)))
     return Grid.around(x.ravel(), y.ravel(), float(f"{spacing:.2g}"))
 
@@ -94,8 +91,7 @@ def _relabelled(data: xr.DataArray, frame: Frame, what: str) -> xr.DataArray:
     scale = units.ratio(unit, frame.unit, what)
     if scale == 1 and middle == grid.x0 + half_width:
         return data
-    moved = Grid.at(
-        (middle - half_width * scale, grid.y0 * scale), (grid.dx * scale, grid.dy * scale), grid.shape, grid.rotation
-    )
+    origin = middle - half_width * scale, grid.y0 * scale
+    moved = Grid.at(origin, (grid.dx * scale, grid.dy * scale), grid.shape, grid.rotation)
     attributes = {key: value for key, value in data.attrs.items() if key != "crs" or scale == 1}
     return moved.label(data.values, str(data.name), **attributes | {"map_units": frame.unit})

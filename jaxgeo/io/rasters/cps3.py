@@ -13,6 +13,8 @@ from jaxgeo.io.rasters.common import Raster, between, by_columns, limits, lines,
 _HEADER_LENGTH = 20_000  # characters, which is more than any header has
 # GeoFrame gives these in comments, such as `!VOI Box  XMIN: 0.0 ft`, in place of FSNROW and FSLIMI.
 _IN_COMMENTS = "NROW", "NCOL", "XMIN", "XMAX", "YMIN", "YMAX"
+_NULL = "0.1E+31"
+_VALUES_PER_LINE = 5
 
 
 def read(path: Path) -> Raster:
@@ -43,6 +45,12 @@ def read(path: Path) -> Raster:
 
 def write(path: Path, raster: Raster) -> None:
     grid = raster.grid
-    head = "FSASCI 0 1 COMPUTED 0 0.1E+31\nFSATTR 0 0\nFSLIMI " + lines([np.r_[grid.region, limits(raster.values)]], "")
-    head += f"FSNROW {grid.ny} {grid.nx}\nFSXINC {grid.dx:.12g} {grid.dy:.12g}\n->MSMODL: {one_line(raster.name)}\n"
-    path.write_text(head + lines(raster.values[::-1].T, "0.1E+31", 5), "utf-8")
+    head = [
+        f"FSASCI 0 1 COMPUTED 0 {_NULL}",
+        "FSATTR 0 0",
+        "FSLIMI " + " ".join(f"{limit:.12g}" for limit in (*grid.region, *limits(raster.values))),
+        f"FSNROW {grid.ny} {grid.nx}",
+        f"FSXINC {grid.dx:.12g} {grid.dy:.12g}",
+        f"->MSMODL: {one_line(raster.name)}",
+    ]
+    path.write_text("\n".join(head) + "\n" + lines(raster.values[::-1].T, _NULL, _VALUES_PER_LINE), "utf-8")

@@ -1,4 +1,9 @@
-"""GeoTIFF, through rasterio, which is an extra."""
+"""GeoTIFF, through rasterio, which is an extra.
+
+An affine transform places the corner of each cell:
+
+    x = a · column + b · row + c,   y = d · column + e · row + f
+"""
 
 import math
 import warnings
@@ -8,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from jaxgeo.errors import InputError, warn
+from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.files import on_disk
 from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters.common import Raster, blanked, lattice
+
+_SHEAR = 1e-9  # the cotangent of the angle between a cell's sides that is only rounding
 
 
 def _rasterio() -> Any:
@@ -34,26 +42,35 @@ def read(path: Path) -> Raster:
             raise InputError("it has no origin and cell size; georeference it, or apply its control points by gdalwarp")
         if file.count > 1:
             warn(f"{path} has {file.count} bands, and the first is taken")
-        a, b, c, d, e, f = file.transform[:6]
-        downward = a * e - b * d < 0
-        row = file.height - 0.5 if downward else 0.5
-        if abs(a * b + d * e) > 1e-9 * abs(a * e - b * d):
-            raise InputError("its cells are sheared")
-        first = c + a / 2 + b * row, f + d / 2 + e * row
-        grid = lattice(
-            file.width, file.height, *first, math.hypot(a, d), math.hypot(b, e), math.degrees(math.atan2(d, a))
-        )
-        values = blanked(file.read(1, masked=True).astype(float).filled(np.nan)) * file.scales[0] + file.offsets[0]
+        grid, from_north = _grid_of(file)
+        packed = file.read(1, masked=True).astype(float).filled(np.nan)
+        values = blanked(packed) * file.scales[0] + file.offsets[0]
         crs = file.crs.to_string() if file.crs else ""
         pixels = file.tags().get("AREA_OR_POINT") != "Point"
         name = file.descriptions[0] or "z"
         unit = file.units[0] or file.tags(1).get("units", "")
-        return Raster(grid, values[:: -1 if downward else 1], name, crs, pixels, unit, unit_of_system(crs))
+        return Raster(grid, values[::-1] if from_north else values, name, crs, pixels, unit, unit_of_system(crs))
+
+
+def _grid_of(file: Any) -> tuple[Grid, bool]:
+    """The centres of the cells, and whether the rows run from the north."""
+    a, b, c, d, e, f = file.transform[:6]
+    determinant = a * e - b * d
+    if abs(a * b + d * e) > _SHEAR * abs(determinant):
+        raise InputError("its cells are sheared")
+    from_north = determinant < 0
+    row = file.height - 0.5 if from_north else 0.5
+    x0 = c + a / 2 + b * row
+    y0 = f + d / 2 + e * row
+    rotation = math.degrees(math.atan2(d, a))
+    return lattice(file.width, file.height, x0, y0, math.hypot(a, d), math.hypot(b, e), rotation), from_north
 
 
 def write(path: Path, raster: Raster) -> None:
-    rasterio, grid = _rasterio(), raster.grid
-    cosine, sine = math.cos(math.radians(grid.rotation)), math.sin(math.radians(grid.rotation))
+    rasterio = _rasterio()
+    grid = raster.grid
+    cosine = math.cos(math.radians(grid.rotation))
+    sine = math.sin(math.radians(grid.rotation))
     x, y = grid.to_map(grid.x0 - grid.dx / 2, grid.y[-1] + grid.dy / 2)
     transform = rasterio.Affine(grid.dx * cosine, grid.dy * sine, float(x), grid.dx * sine, -grid.dy * cosine, float(y))
     shape = {"width": grid.nx, "height": grid.ny, "count": 1, "dtype": "float64", "nodata": np.nan}

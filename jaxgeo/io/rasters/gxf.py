@@ -24,6 +24,11 @@ _BLANK = ord("!")
 _REPEAT = ord('"')  # it is followed by a count and by the value to repeat
 _MOST_DIGITS = 8  # more would not fit a double
 
+# The senses whose values run along rows, from the north, and from the east. The last two hold for either sign.
+_BY_ROWS = 1, -2, 3, -4
+_FROM_NORTH = 2, 3
+_FROM_EAST = 3, 4
+
 
 def read(path: Path) -> Raster:
     header, body = re.split(r"(?im)^#GRID\s*$", read_text(path), maxsplit=1)
@@ -44,20 +49,28 @@ def read(path: Path) -> Raster:
     in_degrees = units.is_degrees(" ".join(map_unit))
     if in_degrees:
         metres = 1.0
-    by_rows = sense in (1, -2, 3, -4)
+    by_rows = sense in _BY_ROWS
     along = number("POINTS"), number("PTSEPARATION", 1) * metres
     across = number("ROWS"), number("RWSEPARATION", 1) * metres
     (nx, dx), (ny, dy) = (along, across) if by_rows else (across, along)
-    grid = lattice(nx, ny, number("XORIGIN", 0) * metres, number("YORIGIN", 0) * metres, dx, dy, number("ROTATION", 0))
+    x0 = number("XORIGIN", 0) * metres
+    y0 = number("YORIGIN", 0) * metres
+    grid = lattice(nx, ny, x0, y0, dx, dy, number("ROTATION", 0))
 
     digits = int(number("GTYPE", 0))
     values = _unpacked(body, digits, grid.size) if digits else _plain(body, keys.get("DUMM", "nan"), grid.size)
     values = values.reshape(grid.shape) if by_rows else values.reshape(grid.nx, grid.ny).T
+    if abs(sense) in _FROM_NORTH:
+        values = values[::-1]
+    if abs(sense) in _FROM_EAST:
+        values = values[:, ::-1]
     transform = listed("TRANSFORM", "1 0")
     scale, offset = numbers(" ".join(transform[:2]), 2)
-    values = values[:: -1 if abs(sense) in (2, 3) else 1, :: -1 if abs(sense) > 2 else 1] * scale + offset
+    values = values * scale + offset
+
     crs = _system(path, header) if metres == 1 else ""
-    own_unit = units.DEGREES if in_degrees else "m" if "UNIT" in keys else unit_of_system(crs)
+    length_unit = "m" if "UNIT" in keys else unit_of_system(crs)
+    own_unit = units.DEGREES if in_degrees else length_unit
     unit = " ".join(transform[2:])
     return Raster(grid, values, crs=crs, unit="" if unit.casefold() == "unknown" else unit, map_unit=own_unit)
 

@@ -1,4 +1,10 @@
-"""Irap classic, as text or as big-endian Fortran records. Rows run from the first node, and may be rotated about it."""
+"""Irap classic, as text or as big-endian Fortran records. Rows run from the first node, and may be rotated about it.
+
+The header has nineteen numbers:
+
+    text     −996 ny dx dy | west east south north | nx rotation, and the x and y of its centre | seven zeros
+    binary   −996 ny west east south north dx dy   | nx rotation, and the x and y of its centre | seven zeros
+"""
 
 import math
 import re
@@ -15,17 +21,29 @@ from jaxgeo.io.rasters.common import Raster, binary, blanked, lattice, limits, l
 
 NULL = 9999900.0  # in text, anything larger is blank too
 
+_BINARY_NULL = 1e30
+_MARK = -996
+_HEADER_NUMBERS = 19
+_SPARE_NUMBERS = 7  # at the end of the header
+_WORD = 4  # bytes in a number, and in the length that stands before and after each record
+_HEADER_BYTES = _WORD * (_HEADER_NUMBERS + 2 * 3)  # with the lengths of its three records
+_VALUES_PER_LINE = 6
+_NOTICEABLE = 1e-3  # of a cell: a greater shift of the origin is reported
+
 
 def _raster(nx: float, ny: float, x0: float, y0: float, dx: float, dy: float, rotation: float, values: Host) -> Raster:
     """A negative dy makes the rows run the other way."""
-    back, angle = (ny - 1) * min(dy, 0), np.radians(rotation)
+    back = (ny - 1) * min(dy, 0)
+    angle = np.radians(rotation)
     grid = lattice(nx, ny, x0 - back * np.sin(angle), y0 + back * np.cos(angle), dx, abs(dy), rotation)
-    return Raster(grid, blanked(values, NULL).reshape(grid.shape)[:: 1 if dy > 0 else -1])
+    values = blanked(values, NULL).reshape(grid.shape)
+    return Raster(grid, values if dy > 0 else values[::-1])
 
 
 def read_text_grid(path: Path) -> Raster:
-    *header, body = re.split(r"\s+", read_text(path).strip(), maxsplit=19)
-    _, ny, dx, dy, x0, _, y0, _, nx, rotation, *pivot = numbers(" ".join(header), 19)[:12]
+    *header, body = re.split(r"\s+", read_text(path).strip(), maxsplit=_HEADER_NUMBERS)
+    fields = numbers(" ".join(header), _HEADER_NUMBERS)[:-_SPARE_NUMBERS]
+    _, ny, dx, dy, x0, _, y0, _, nx, rotation, *pivot = fields
     values = numbers(body, lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size)
     _check_pivot(path, (x0, y0), pivot, rotation, dx)
     return _raster(nx, ny, x0, y0, dx, dy, rotation, np.where(values < NULL, values, np.nan))
@@ -41,39 +59,59 @@ def write_text_grid(path: Path, raster: Raster) -> None:
     grid = raster.grid
     if limits(raster.values)[1] >= NULL:
         raise InputError(f"Irap text takes values from {NULL:.0f} up for blanks; choose another format")
-    head = [-996, grid.ny, grid.dx, grid.dy], grid.region, [grid.nx, grid.rotation, grid.x0, grid.y0], [0] * 7
-    path.write_text(lines(map(np.array, head), "") + lines([raster.values.ravel()], "9999900.0000", 6))
+    head = [
+        [_MARK, grid.ny, grid.dx, grid.dy],
+        grid.region,
+        [grid.nx, grid.rotation, grid.x0, grid.y0],
+        [0] * _SPARE_NUMBERS,
+    ]
+    body = lines([raster.values.ravel()], f"{NULL:.4f}", _VALUES_PER_LINE)
+    path.write_text(lines(map(np.array, head), "") + body)
 
 
 def read_binary(path: Path) -> Raster:
     data = read_bytes(path)
-    ny, x0, _, y0, _, dx, dy, _, _, nx, rotation, *pivot = struct.unpack_from(">i6f3i3f", data, 8)
-    size, offset, records = lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size, 100, []
-    while offset + 4 <= len(data):
-        (length,) = struct.unpack_from(">I", data, offset)
-        records.append(data[offset + 4 : offset + 4 + length])
-        closing = data[offset + 4 + length : offset + 8 + length]
-        if len(closing) == 4 and closing != data[offset : offset + 4]:
-            raise InputError(f"the record at byte {offset:,} does not end with its own length; the file is damaged")
-        offset += length + 8
-    if offset != len(data):
-        raise InputError("its last record is incomplete; is it cut short?")
-    body = b"".join(records)
-    if len(body) > 4 * size:
-        raise InputError(f"it has {len(body) // 4:,} values where {size:,} are due")
+    # From after the first length and the mark. The two lengths between the records are passed over.
+    ny, x0, _, y0, _, dx, dy, _, _, nx, rotation, *pivot = struct.unpack_from(">i6f3i3f", data, 2 * _WORD)
+    size = lattice(nx, ny, x0, y0, dx, abs(dy), rotation).size
+    body = _joined_records(data, _HEADER_BYTES)
+    if len(body) > _WORD * size:
+        raise InputError(f"it has {len(body) // _WORD:,} values where {size:,} are due")
     _check_pivot(path, (x0, y0), pivot, rotation, dx)
     return _raster(nx, ny, x0, y0, dx, dy, rotation, binary(body, ">f4", size, 0))
+
+
+def _joined_records(data: bytes, offset: int) -> bytes:
+    """The contents of all the records from this byte on."""
+    records = []
+    while offset + _WORD <= len(data):
+        opening = data[offset : offset + _WORD]
+        end = offset + _WORD + int.from_bytes(opening, "big")
+        records.append(data[offset + _WORD : end])
+        closing = data[end : end + _WORD]
+        if len(closing) == _WORD and closing != opening:
+            raise InputError(f"the record at byte {offset:,} does not end with its own length; the file is damaged")
+        offset = end + _WORD
+    if offset != len(data):
+        raise InputError("its last record is incomplete; is it cut short?")
+    return b"".join(records)
 
 
 def write_binary(path: Path, raster: Raster) -> None:
     grid = raster.grid
     origin = np.array([grid.x0, grid.y0])
-    if (shift := np.abs(origin.astype(np.float32) - origin).max()) > 1e-3 * grid.dx:
+    shift = np.abs(origin.astype(np.float32) - origin).max()
+    if shift > _NOTICEABLE * grid.dx:
         warn(f"Irap binary keeps its origin in single precision, which moves this grid by {shift:.2g}")
-    records = [
-        struct.pack(">2i6f", -996, grid.ny, *grid.region, grid.dx, grid.dy),
+    contents = [
+        struct.pack(">2i6f", _MARK, grid.ny, *grid.region, grid.dx, grid.dy),
         struct.pack(">i3f", grid.nx, grid.rotation, grid.x0, grid.y0),
-        bytes(28),
-        *(row.tobytes() for row in np.nan_to_num(raster.values, nan=1e30).astype(">f4")),
+        bytes(_WORD * _SPARE_NUMBERS),
+        *(row.tobytes() for row in np.nan_to_num(raster.values, nan=_BINARY_NULL).astype(">f4")),
     ]
-    path.write_bytes(b"".join((mark := struct.pack(">I", len(record))) + record + mark for record in records))
+    path.write_bytes(b"".join(map(_as_record, contents)))
+
+
+def _as_record(content: bytes) -> bytes:
+    length = len(content).to_bytes(_WORD, "big")
+    return length + content + length

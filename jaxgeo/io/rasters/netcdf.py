@@ -19,7 +19,9 @@ from jaxgeo.io.files import on_disk, read_bytes
 from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters.common import blanked
 
-_KEPT = ("units", "positive", "long_name")
+_KEPT = ("units", "positive", "long_name")  # the attributes of a variable that go with its values
+_RESERVED = ("x", "y", "crs", "rotation")  # the names of coordinates, which no grid may take
+_LONGEST_NAME = 60  # characters in the name of a variable
 # How CF (sections 4.1 and 4.2) marks each axis: by `standard_name`, by `units`, or else by a usual name.
 _AXES = {
     "y": (r"latitude|projection_y_coordinate", r"degrees?_?(north|N)", names.Y),
@@ -51,7 +53,8 @@ def read(path: Path, variable: str | None = None) -> xr.DataArray:
             raise InputError(f"it has {data.size:,} nodes, and the limit is {MAX_NODES:,}")
         attributes = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
         crs = system_of(file, data)
-        attributes |= {"crs": crs} if crs else {}
+        if crs:
+            attributes["crs"] = crs
         has_cells = file.attrs.get("node_offset") == 1
         dimensions = []
         coordinates: dict[str, Any] = {}
@@ -64,14 +67,17 @@ def read(path: Path, variable: str | None = None) -> xr.DataArray:
             has_cells |= bounds in file.variables
             positions = file[bounds].values.mean(axis=-1) if bounds in file.variables else data[dimension].values
             unit = str(data[dimension].attrs.get("units", ""))
-            wanted = units.DEGREES if units.is_degrees(unit) else unit_of_system(crs) if crs else ""
+            wanted = units.DEGREES if units.is_degrees(unit) else unit_of_system(crs)
             coordinates[axis] = positions * units.ratio(unit, wanted or "m", dimension)
-            attributes |= {"map_units": wanted or "m"} if unit or wanted else {}
-        attributes |= {"registration": "pixel"} if has_cells else {}
-        coordinates |= {"rotation": data["rotation"].variable.load()} if "rotation" in data.coords else {}
+            if unit or wanted:
+                attributes["map_units"] = wanted or "m"
+        if has_cells:
+            attributes["registration"] = "pixel"
+        if "rotation" in data.coords:
+            coordinates["rotation"] = data["rotation"].variable.load()
         values = data.copy(data=_masked(file.encoding["source"], str(data.name))).squeeze().transpose(*dimensions)
         data = xr.DataArray(values.values, coordinates, ("y", "x"), data.name, attributes)
-    Grid.like(data)
+    Grid.like(data)  # which refuses uneven coordinates
     return data.sortby(["y", "x"])
 
 
@@ -89,6 +95,7 @@ def _chosen(path: Path, file: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def _dimension(data: xr.DataArray, axis: str) -> str | None:
+    """The name of the dimension that runs along "x" or "y", if there is one."""
     standard_name, unit, meaning = _AXES[axis]
     candidates = [str(name) for name in data.dims if name in data.coords and data[name].size > 1]
     for name in candidates:
@@ -138,11 +145,15 @@ def with_crs_attribute(data: xr.DataArray) -> xr.DataArray:
 
 def write(path: Path, data: xr.DataArray) -> None:
     """The variable takes the grid's name, as far as netCDF allows; `long_name` keeps it whole."""
-    name = re.sub(r"[^\w.+-]+", "_", str(data.name)).lstrip("_.+-")[:60]
-    name, header = name if name not in ("", "x", "y", "crs", "rotation") else "z", dict(data.attrs)
+    name = re.sub(r"[^\w.+-]+", "_", str(data.name)).lstrip("_.+-")[:_LONGEST_NAME]
+    if not name or name in _RESERVED:
+        name = "z"
+    header = dict(data.attrs)
     own = {"long_name": str(data.name)} | {key: header.pop(key) for key in _KEPT if key in header}
-    crs, map_unit = header.pop("crs", ""), header.pop("map_units", "")
-    header |= {"node_offset": 1} if header.pop("registration", "") == "pixel" else {}
+    crs = header.pop("crs", "")
+    map_unit = header.pop("map_units", "")
+    if header.pop("registration", "") == "pixel":
+        header["node_offset"] = 1  # as GMT marks it
     file = xr.Dataset({name: data.drop_attrs(deep=False).assign_attrs(own)}, attrs=header)
     if Grid.like(data).rotation:
         warn("netCDF has no standard rotation: jaxgeo reads this grid back whole, but GMT and GDAL see it unrotated")
@@ -150,6 +161,7 @@ def write(path: Path, data: xr.DataArray) -> None:
 
 
 def save(path: Path, file: xr.Dataset, map_unit: str, crs: str = "") -> None:
+    """Write maps with the attributes that CF asks for, and the ranges that GMT reads."""
     file = with_system(file, crs).copy().assign_attrs(Conventions="CF-1.8", source=f"jaxgeo {__version__}")
     for name in set(file.variables) - {"crs", "rotation"}:
         file[name].attrs = file[name].attrs | {"actual_range": [float(file[name].min()), float(file[name].max())]}
@@ -158,7 +170,8 @@ def save(path: Path, file: xr.Dataset, map_unit: str, crs: str = "") -> None:
         half = file.attrs.get("node_offset", 0) * float(file[axis][1] - file[axis][0]) / 2
         ends = [float(file[axis][0]) - half, float(file[axis][-1]) + half]
         file[axis].attrs = {"long_name": axis, "standard_name": standard, "axis": axis.upper(), "actual_range": ends}
-        file[axis].attrs |= {"units": unit} if unit else {}
+        if unit:
+            file[axis].attrs["units"] = unit
     for variable in file.variables.values():
         variable.attrs = {key: _as_characters(value) for key, value in variable.attrs.items()}
     try:

@@ -14,13 +14,19 @@ from jaxgeo.io.files import read_text
 from jaxgeo.io.numerals import is_number
 from jaxgeo.io.rasters.common import Raster, between, blanked, by_columns, lattice, lines, null_for, numbers, one_line
 
+_HEADER_LENGTH = 20_000  # characters, which is more than any header has
+# The layout that is written. A field holds twelve digits with a sign and an exponent, and four fill a line of 80.
+_FIELD_WIDTH = 20
+_VALUES_PER_LINE = 4
+
 
 def read(path: Path) -> Raster:
     text = read_text(path)
-    opening = text[:20_000]
+    opening = text[:_HEADER_LENGTH]
     crs = re.search(r"(?im)^!\s*COORDINATE REFERENCE SYSTEM:[ \t]*([^<\s].*)", opening)
-    _, header, body = re.split(r"(?m)^[ \t]*@.*", re.sub(r"(?m)^[ \t]*(!|\+ ).*", "", text), maxsplit=2)
-    layout, geometry = ([field.strip() for field in line.split(",")] for line in header.strip().split("\n")[:2])
+    uncommented = re.sub(r"(?m)^[ \t]*(!|\+ ).*", "", text)
+    _, header, body = re.split(r"(?m)^[ \t]*@.*", uncommented, maxsplit=2)
+    layout, geometry = map(_fields, header.strip().split("\n")[:2])
     width, null, null_as_text, decimals = layout[:4]
     ny, nx, west, east, south, north = numbers(" ".join(geometry[:6]), 6)
     has_cells = bool(re.search(r"(?im)^!\s*Created by GDAL", opening))
@@ -38,17 +44,28 @@ def read(path: Path) -> Raster:
     if null_as_text and not is_number(null_as_text):
         body = body.replace(null_as_text, "nan".rjust(len(null_as_text)))
         null_as_text = ""
-    try:
-        values = numbers(body, grid.size)
-    except InputError:
-        if not re.search(rf"\.\d*\.|\d{{{int(width) + 1}}}", body):
-            raise
-        values = numbers(re.sub(f"(.{{{int(width)}}})", r"\1 ", body), grid.size)  # they fill their fields, and touch
+    values = _values(body, grid.size, width)
     null_value = numbers(null or null_as_text or "nan", 1)[0]
     values = by_columns(grid, values, null_value)
     if has_implied_decimals:
         values = _with_decimals(path, values, int(decimals), null_value)
     return Raster(grid, values, crs=crs[1].strip() if crs else "", pixels=has_cells)
+
+
+def _fields(line: str) -> list[str]:
+    return [field.strip() for field in line.split(",")]
+
+
+def _values(body: str, size: int, width: str) -> Host:
+    """Numbers that fill their fields touch, and are then parted by the header's `width`."""
+    try:
+        return numbers(body, size)
+    except InputError:
+        characters = int(width)
+        do_touch = re.search(rf"\.\d*\.|\d{{{characters + 1}}}", body)
+        if not do_touch:
+            raise
+        return numbers(re.sub(f"(.{{{characters}}})", r"\1 ", body), size)
 
 
 def _with_decimals(path: Path, values: Host, decimals: int, null: float) -> Host:
@@ -62,15 +79,16 @@ def _with_decimals(path: Path, values: Host, decimals: int, null: float) -> Host
 
 
 def write(path: Path, raster: Raster) -> None:
-    grid, crs = raster.grid, " ".join(raster.crs.split()) or "<null>"
+    grid = raster.grid
+    crs = " ".join(raster.crs.split()) or "<null>"
     # Readers that work in float32, such as xtgeo, fail to recognize 1e30.
     null = null_for(raster.values, "-99999.0", "0.1000000E+31")
     head = [
         f"! COORDINATE REFERENCE SYSTEM: {crs}",
-        f"@{one_line(raster.name)} HEADER, GRID, 4",
-        f"20, {null}, , 7, 1",
+        f"@{one_line(raster.name)} HEADER, GRID, {_VALUES_PER_LINE}",
+        f"{_FIELD_WIDTH}, {null}, , 7, 1",
         ", ".join([str(grid.ny), str(grid.nx), *(f"{edge:.12g}" for edge in grid.region)]),
         "0.0, 0.0, 0.0",
         "@\n",
     ]
-    path.write_text("\n".join(head) + lines(raster.values[::-1].T, null, 4, 20), "utf-8")
+    path.write_text("\n".join(head) + lines(raster.values[::-1].T, null, _VALUES_PER_LINE, _FIELD_WIDTH), "utf-8")
