@@ -12,8 +12,12 @@ from jaxgeo.cli.arguments import parse
 from jaxgeo.cli.runtime import prepare
 from jaxgeo.errors import LOG, OUT_OF_MEMORY, DataWarning, InputError, is_out_of_memory
 
+_INTERRUPTED = 130  # the status that shells give a process which SIGINT has ended
+_COLLECT_SELDOM = 200_000, 50, 50  # thresholds of the garbage collector, far above Python's own
+
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run the command with these words, or with the process's own, and return its exit status."""
     options = parse(sys.argv[1:] if words is None else words)
     handler = logging.StreamHandler(sys.stdout)
     LOG.addHandler(handler)
@@ -37,7 +41,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("interrupted; earlier results are untouched, and the same command resumes an inversion", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     finally:
         LOG.removeHandler(handler)
     return 0
@@ -45,7 +49,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def run() -> None:
     """As a process of its own. Importing and tracing make millions of lasting objects, so collect them seldom."""
-    gc.set_threshold(200_000, 50, 50)
+    gc.set_threshold(*_COLLECT_SELDOM)
     # xarray imports dask wherever it is installed, which is slow, only to find that no array of ours is chunked.
     sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     status = main()

@@ -21,7 +21,7 @@ from jaxgeo.io.points import read_points
 from jaxgeo.io.tables import write_table
 from jaxgeo.io.warping import frame_of, in_system, on_frame
 
-_KEY_WIDTH = 13
+_KEY_WIDTH = 13  # characters: the longest key, "registration", and a space
 
 
 def info(options: Namespace) -> None:
@@ -32,7 +32,10 @@ def info(options: Namespace) -> None:
     remarks = list(dict.fromkeys(notes.remarks))
     warnings = list(dict.fromkeys(notes.warnings))
     if options.json:
-        print(json.dumps(facts | {"read": remarks} | ({"warnings": warnings} if warnings else {})))
+        report = facts | {"read": remarks}
+        if warnings:
+            report["warnings"] = warnings
+        print(json.dumps(report))
     else:
         shown = [f"{key:{_KEY_WIDTH}}{_shown(value)}" for key, value in facts.items() if value not in ([], {})]
         print("\n".join([*remarks, *shown]))
@@ -53,12 +56,14 @@ def _facts(path: Path, options: Namespace) -> dict[str, Any]:
 def _kind(path: Path, options: Namespace) -> tuple[str, str]:
     """A table whose columns or horizon are chosen is read as points, even if they are the nodes of a grid."""
     kind, name = kind_of(path, options.horizon)
-    if options.column or (name == "xyz" and options.xy):
-        kind = "points" if kind == "faults" or name == "xyz" else kind
+    has_chosen_columns = options.column or (name == "xyz" and options.xy)
+    if has_chosen_columns and (kind == "faults" or name == "xyz"):
+        kind = "points"
     return options.kind or kind, name
 
 
 def choices(options: Namespace) -> dict[str, Any]:
+    """The options that choose among a table's columns and rows, as `read_points` takes them."""
     return {name: getattr(options, name) for name in ("column", "horizon", "xy")}
 
 
@@ -101,6 +106,7 @@ def convert(options: Namespace) -> None:
 
 
 def _resampled(data: Any, options: Namespace) -> Any:
+    """The grid on the nodes and in the system that the options ask for."""
     if options.like:
         model = read_grid(options.like)
         grid = Grid.like(model)
@@ -110,7 +116,8 @@ def _resampled(data: Any, options: Namespace) -> Any:
         data = in_system(data, options.crs, str(options.file))
         if not options.spacing:
             return data
-        x, y = (axis[[0, -1]][:, [0, -1]].ravel() for axis in Grid.like(data).nodes())
+        corners = np.ix_([0, -1], [0, -1])
+        x, y = (axis[corners].ravel() for axis in Grid.like(data).nodes())
         grid = Grid.around(x, y, options.spacing)
     values = grid.resampled(data)
     if np.isnan(values).all():

@@ -1,6 +1,7 @@
 """The `grid` command."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,15 @@ from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.strike import ANISOTROPY, estimate_strike
 from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import format_for, save_grid
+from jaxgeo.io.grids import declared, format_for, save_grid
 from jaxgeo.io.points import Points
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.io.tables import write_table
 from jaxgeo.solvers.ensembles import BANDS, bands
+from jaxgeo.variational.surface import Surface
 
 _OUTPUTS = "output", "residuals", "throw_table", "blocks", "plot"
+# The options that the local methods cannot honour.
 _DSI_ONLY = (
     "tension", "coupling", "min", "max", "guide", "dips", "throws", "contours", "breaks", "strike", "anisotropy",
     "mistie", "mistie_scale", "robust", "residuals", "throw_table", "blocks", "realizations",
@@ -33,47 +36,46 @@ _DSI_ONLY = (
 
 
 def grid(options: Namespace) -> None:
-    outputs = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
-    given = [*options.min, *options.max, *(value for name, value in vars(options).items() if name not in outputs)]
-    format_for(options.output, options.format)
-    for band in BANDS if options.realizations else ():
-        outputs[band] = options.output.with_stem(f"{options.output.stem}_{band}")
-    check_outputs([*outputs.values()], [path for path in given if isinstance(path, Path)])
-    if options.plot:
-        from jaxgeo.plot import sheets  # matplotlib is slow to import
-
-        sheets.check_picture(options.plot)
+    outputs = _checked_outputs(options)
     inputs = Inputs.read(options)
     faults = inputs.plain_lines(options.faults).faults() if options.faults else None
     picks = inputs.picks
     nodes, crs = _nodes(options, inputs)
     formats = {"output": format_for(options.output, options.format, bool(nodes.rotation))}
-    formats |= {"blocks": format_for(options.blocks, None, bool(nodes.rotation))} if options.blocks else {}
+    if options.blocks:
+        formats["blocks"] = format_for(options.blocks, None, bool(nodes.rotation))
     data = count(len(picks), "pick") if picks else count(sum(len(one.lines) for one in inputs.lines.values()), "line")
     LOG.info("%s of %r and %s on %s", data, inputs.name, count(len(faults or ()), "fault"), nodes)
 
+    residuals = None
+    spread = {}
     if options.method == "dsi":
         result = interpolate(picks, nodes, faults, **_settings(options, inputs, nodes, faults))
         _describe(options, result, bool(faults))
-        surface, residuals = (
-            result.surface.assign_attrs(tension=result.tension, coupling=result.coupling),
-            result.residuals,
-        )
+        surface = result.surface.assign_attrs(tension=result.tension, coupling=result.coupling)
+        if picks:
+            residuals = result.residuals
+        if result.realizations is not None:
+            spread = bands(result.realizations)
     else:
-        surface, residuals = _by_method(options, inputs, nodes, faults), None
-    place = {key: value for key, value in (("crs", crs), ("map_units", inputs.frame.unit)) if value}
-    surface = surface.rename(inputs.name).assign_attrs(place | ({"units": inputs.unit} if inputs.unit else {}))
-    spread = bands(result.realizations) if options.realizations and result.realizations is not None else {}
+        surface = _by_method(options, inputs, nodes, faults)
+    place = declared(crs=crs, map_units=inputs.frame.unit)
+    surface = surface.rename(inputs.name).assign_attrs(place | declared(units=inputs.unit))
+
+    # Only "output" and "plot" can be asked of a method that has no `result`.
     with replacing(*outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
-            if name in formats:
-                save_grid(draft, surface if name == "output" else result.blocks.assign_attrs(place), formats[name])
+            if name == "output":
+                save_grid(draft, surface, formats["output"])
+            elif name == "blocks":
+                save_grid(draft, result.blocks.assign_attrs(place), formats["blocks"])
             elif name in BANDS:
-                save_grid(
-                    draft, spread[name].rename(f"{inputs.name}_{name}").assign_attrs(surface.attrs), formats["output"]
-                )
+                band = spread[name].rename(f"{inputs.name}_{name}").assign_attrs(surface.attrs)
+                save_grid(draft, band, formats["output"])
             elif name == "plot":
-                sheets.save(sheets.gridded(surface, faults, picks, residuals if picks else None), draft)
+                from jaxgeo.plot import sheets
+
+                sheets.save(sheets.gridded(surface, faults, picks, residuals), draft)
             elif name == "throw_table":
                 write_table(draft, dict(result.throws))
             elif inputs.points:
@@ -81,15 +83,32 @@ def grid(options: Namespace) -> None:
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
 
 
+def _checked_outputs(options: Namespace) -> dict[str, Path]:
+    """The files to write, by their options. Any that could not be written is refused before the work begins."""
+    outputs = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
+    others = [value for name, value in vars(options).items() if name not in outputs]
+    inputs = [value for value in (*options.min, *options.max, *others) if isinstance(value, Path)]
+    format_for(options.output, options.format)
+    if options.realizations:
+        outputs |= {band: options.output.with_stem(f"{options.output.stem}_{band}") for band in BANDS}
+    check_outputs([*outputs.values()], inputs)
+    if options.plot:
+        from jaxgeo.plot import sheets  # matplotlib is slow to import
+
+        sheets.check_picture(options.plot)
+    return outputs
+
+
 def _nodes(options: Namespace, inputs: Inputs) -> tuple[Grid, str]:
-    """And the coordinate system."""
+    """The grid to fill, and its coordinate system."""
     if options.like:
         if options.region or options.spacing:
             raise InputError("give either --like, or --region and --spacing")
         model = inputs.grid(options.like)
         return Grid.like(model), options.crs or model.attrs.get("crs", "") or inputs.crs
     if inputs.picks:
-        x, y = inputs.picks.x, inputs.picks.y
+        x = inputs.picks.x
+        y = inputs.picks.y
     else:
         x, y = np.concatenate([line[:, :2] for kind in inputs.lines for line in inputs.valued_lines(kind)]).T
     if not inputs.region:
@@ -110,7 +129,8 @@ def _within(options: Namespace, inputs: Inputs) -> Any:
 
 def _by_method(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | None) -> xr.DataArray:
     for name in _DSI_ONLY:
-        if getattr(options, name) not in (None, []) and getattr(options, name) is not False:
+        value = getattr(options, name)
+        if value not in (None, []) and value is not False:  # a tension of 0 is given, though it equals False
             raise InputError(f"--{name.replace('_', '-')} needs --method dsi; `--guide triangles` combines the two")
     picks = _picks_for("--method", inputs)
     surface = interpolate_by(
@@ -131,17 +151,12 @@ def _guide(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | Non
 
 
 def _settings(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | None) -> dict[str, Any]:
+    """The keyword arguments of `interpolate`."""
     if options.mistie_scale and not options.mistie:
         raise InputError("--mistie-scale needs --mistie COLUMN")
     if options.residuals:
         _picks_for("--residuals", inputs)
-    terms: list[tuple[str, Any]] = [("dips", read_dips(options.dips, inputs.frame))] if options.dips else []
-    terms += [("throws", read_throws(options.throws, inputs.frame, unit=inputs.unit))] if options.throws else []
-    if options.strike is not None:
-        ratio = ANISOTROPY if options.anisotropy is None else options.anisotropy
-        terms.append(("along", {"azimuth": _strike(options.strike, inputs, nodes), "ratio": ratio}))
-    elif options.anisotropy is not None:
-        raise InputError("--anisotropy needs --strike")
+    terms = _terms(options, inputs, nodes)
     return {
         **{name: getattr(options, name) for name in ("tension", "coupling", "robust", "max_distance", "precision")},
         "realizations": options.realizations or 0,
@@ -151,7 +166,7 @@ def _settings(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | 
         "guide": options.guide and _guide(options, inputs, nodes, faults),
         "contours": inputs.valued_lines("contours"),
         "breaks": inputs.valued_lines("breaks"),
-        "terms": (lambda surface: [getattr(surface, kind)(**given) for kind, given in terms]) if terms else None,
+        "terms": terms,
         "misties": options.mistie and inputs.labels(options.mistie, "--mistie"),
         "mistie_scales": options.mistie_scale,
         "validate": bool(options.residuals),
@@ -159,7 +174,25 @@ def _settings(options: Namespace, inputs: Inputs, nodes: Grid, faults: Faults | 
     }
 
 
+def _terms(options: Namespace, inputs: Inputs, nodes: Grid) -> Callable[[Surface], Any] | None:
+    """The function that puts the dips, the throws and the strike on the unknown surface, if any are given."""
+    calls: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+    if options.dips:
+        calls.append((Surface.dips, read_dips(options.dips, inputs.frame)))
+    if options.throws:
+        calls.append((Surface.throws, read_throws(options.throws, inputs.frame, unit=inputs.unit)))
+    if options.strike is not None:
+        ratio = ANISOTROPY if options.anisotropy is None else options.anisotropy
+        calls.append((Surface.along, {"azimuth": _strike(options.strike, inputs, nodes), "ratio": ratio}))
+    elif options.anisotropy is not None:
+        raise InputError("--anisotropy needs --strike")
+    if not calls:
+        return None
+    return lambda surface: [method(surface, **arguments) for method, arguments in calls]
+
+
 def _strike(given: float | Path, inputs: Inputs, nodes: Grid) -> Any:
+    """From an azimuth, a grid of azimuths, or the column that names the survey's lines."""
     if isinstance(given, float):
         return given
     if given.exists():

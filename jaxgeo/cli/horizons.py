@@ -1,6 +1,5 @@
 """The `horizon` command."""
 
-import dataclasses
 from argparse import Namespace
 from pathlib import Path
 
@@ -12,47 +11,29 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
 from jaxgeo.io import units
 from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import format_for, save_grid
+from jaxgeo.io.grids import declared, format_for, save_grid
 from jaxgeo.io.lines import SUFFIXES as LINE_SUFFIXES
 from jaxgeo.io.lines import save_faults
 from jaxgeo.io.meshes import SUFFIXES, Surfaces, mesh_text, read_surfaces
-from jaxgeo.io.points import read_points
+from jaxgeo.io.points import Points, read_points
 from jaxgeo.io.tables import write_table
 from jaxgeo.mesh.horizon import fit_horizon
 from jaxgeo.model.checks import direction
 
+_OUTPUTS = "output", "cutoffs", "polygons", "grid", "plot"
+
 
 def horizon(options: Namespace) -> None:
-    check_choice(f"the extension of {options.output}", options.output.suffix.lower(), SUFFIXES)
-    outputs = {
-        name: path for name in ("output", "cutoffs", "polygons", "grid", "plot") if (path := getattr(options, name))
-    }
-    check_outputs([*outputs.values()], [options.points, *options.faults])
-    if options.grid:
-        format_for(options.grid)
-    if options.polygons:
-        check_choice(f"the extension of {options.polygons}", options.polygons.suffix.lower(), LINE_SUFFIXES)
-    if options.plot:
-        from jaxgeo.plot import sheets  # matplotlib is slow to import
-
-        sheets.check_picture(options.plot)
+    outputs = _checked_outputs(options)
     points = read_points(options.points, **choices(options))
     files = [read_surfaces(path) for path in options.faults]
     # Everything is in the picks' units, or in the faults' if only those state theirs.
     map_unit = points.map_unit or (files[0].map_unit if files else "")
     unit = points.unit or (files[0].unit if files else "")
-    faults = [
-        mesh for path, file in zip(options.faults, files, strict=True) for mesh in _in_units(file, map_unit, unit, path)
-    ]
-    positive = options.positive or direction(points.name)
-    if positive is None:
-        positive = files[0].positive if files else "down"
-        LOG.info(
-            "%r is taken as positive %s%s; --positive says otherwise",
-            points.name,
-            positive,
-            ", like the faults" * bool(files),
-        )
+    faults = []
+    for path, file in zip(options.faults, files, strict=True):
+        faults += _in_units(file, map_unit, unit, path)
+    positive = options.positive or direction(points.name) or _assumed_direction(points, files)
     sign = 1 if positive == "down" else -1
     picks = Picks(points.picks.x, points.picks.y, points.picks.value * sign, names=points.picks.names)
     LOG.info(
@@ -62,24 +43,50 @@ def horizon(options: Namespace) -> None:
     settings = {name: getattr(options, name) for name in ("tolerance", "omega", "spacing", "region")}
     found = fit_horizon(picks, faults, **settings, constraints="soft" if options.soft else "hard", progress=_show)
     LOG.info("Kept iteration %d, with %s", found.iteration, count(len(found.mesh.triangles), "triangle"))
+
     with replacing(*outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
             if name == "output":
-                mesh = Mesh(**dataclasses.asdict(found.mesh) | {"name": options.output.stem})
+                mesh = Mesh(found.mesh.vertices, found.mesh.triangles, options.output.stem)
                 draft.write_text(mesh_text(draft, [mesh], positive, map_unit, unit), "utf-8")
             elif name == "cutoffs":
                 write_table(draft, dict(found.cutoffs))
             elif name == "polygons":
                 save_faults(draft, found.heave_polygons, map_unit)
             elif name == "plot":
+                from jaxgeo.plot import sheets
+
                 sheets.save(sheets.horizon(found, picks, faults, points.crs), draft)
             else:
-                nodes = Grid.around(found.mesh.vertices[:, 0], found.mesh.vertices[:, 1], options.grid_spacing)
-                stated = {key: text for key, text in (("units", unit), ("map_units", map_unit)) if text}
-                save_grid(
-                    draft, (sign * found.to_grid(nodes)).rename(points.name).assign_attrs(stated), format_for(draft)
-                )
+                x, y, _ = found.mesh.vertices.T
+                surface = sign * found.to_grid(Grid.around(x, y, options.grid_spacing))
+                surface = surface.rename(points.name).assign_attrs(declared(units=unit, map_units=map_unit))
+                save_grid(draft, surface, format_for(draft))
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
+
+
+def _checked_outputs(options: Namespace) -> dict[str, Path]:
+    """The files to write, by their options. Any that could not be written is refused before the work begins."""
+    check_choice(f"the extension of {options.output}", options.output.suffix.lower(), SUFFIXES)
+    outputs = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
+    check_outputs([*outputs.values()], [options.points, *options.faults])
+    if options.grid:
+        format_for(options.grid)
+    if options.polygons:
+        check_choice(f"the extension of {options.polygons}", options.polygons.suffix.lower(), LINE_SUFFIXES)
+    if options.plot:
+        from jaxgeo.plot import sheets  # matplotlib is slow to import
+
+        sheets.check_picture(options.plot)
+    return outputs
+
+
+def _assumed_direction(points: Points, files: list[Surfaces]) -> str:
+    """For picks whose heading does not tell: that of the first file of faults, or else down."""
+    positive = files[0].positive if files else "down"
+    reason = ", like the faults" if files else ""
+    LOG.info("%r is taken as positive %s%s; --positive says otherwise", points.name, positive, reason)
+    return positive
 
 
 def _in_units(file: Surfaces, map_unit: str, unit: str, path: Path) -> list[Mesh]:

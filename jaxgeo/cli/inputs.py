@@ -49,11 +49,8 @@ class Inputs:
             if getattr(options, kind):
                 own_choices = {} if points or lines else choices(options)
                 lines[kind] = read_lines(getattr(options, kind), kind, **own_choices)
-        if points:
-            x, y = points.picks.x, points.picks.y
-        else:
-            x, y = next(iter(lines.values())).vertices
         leading = points or next(iter(lines.values()))
+        x, y = leading.vertices if isinstance(leading, Lines) else (leading.picks.x, leading.picks.y)
         if not leading.name:
             raise InputError(f"{options.breaks} has no heights, so there is nothing to grid; give POINTS or --contours")
 
@@ -76,6 +73,7 @@ class Inputs:
         return self.points.picks if self.points else None
 
     def labels(self, column: str, option: str) -> Host:
+        """A column of names in the file of picks, which this `option` asked for."""
         if not self.points:
             raise InputError(f"{option} names a column of POINTS, and none were given")
         return self.points.labels(column)
@@ -89,6 +87,7 @@ class Inputs:
         return [np.c_[line[:, :2], scale * line[:, 2:]] for line in found.lines]
 
     def plain_lines(self, path: Path) -> Lines:
+        """Faults or polygons, which have no values."""
         return read_lines(path).on(self.frame)
 
     def grid(self, path: Path) -> xr.DataArray:
