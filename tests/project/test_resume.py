@@ -19,6 +19,8 @@ import xarray as xr
 from basin import PICKS, STATIONS, invert, observe
 
 import jaxgeo as jg
+from jaxgeo import _programs
+from jaxgeo._lockstep import Lockstep
 from jaxgeo.cli import main
 
 PROJECT = """
@@ -126,6 +128,19 @@ def test_a_killed_batch_resumes_to_the_table_of_two_processes_and_refuses_other_
     assert "other settings or data" in capsys.readouterr().err
 
 
+@pytest.mark.slow
+def test_runs_in_one_chunk_give_what_they_give_alone(command, monkeypatch):
+    joined, stacked = [], Lockstep._stacked_results
+    monkeypatch.setattr(Lockstep, "_stacked_results", lambda *group: joined.append(stacked(*group)) or joined[-1])
+    Path("chunks.toml").write_text("chunk = 3" + STUDY)
+    assert main(["batch", "study.toml", "-o", "alone"]) == 1
+    assert not joined
+    assert main(["batch", "chunks.toml", "-o", "together"]) == 1
+    assert joined
+    assert all(results[0] is not None for results in joined)
+    pd.testing.assert_frame_equal(pd.read_csv("alone/table.csv"), pd.read_csv("together/table.csv"), rtol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
 @pytest.mark.parametrize(
     "options", [{"robust": True, "noise": None}, {"optimizer": optax.adam(2.0), "max_iterations": 5}]
@@ -177,6 +192,21 @@ def test_the_cache_changes_no_result_even_when_damaged(command, cache):
     np.testing.assert_array_equal(predicted("2300"), first)
     mended = [program.name for program, size in damaged.items() if program.exists() and program.stat().st_size != size]
     assert {name.endswith("-cache") for name in mended} == {True, False}
+
+
+def test_a_stored_program_is_compiled_once_wherever_its_arguments_come_from(tmp_path, monkeypatch):
+    monkeypatch.setattr(_programs, "folder", tmp_path)
+    add, one = _programs.cached_jit(lambda first, second: first + second), jax.device_put(np.ones(3))
+    two, compiled = add(one, one), []
+
+    def count(event, *_, **__):
+        compiled.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(count)
+    sums = [add(two, one), add(one, two), add(two, two)]
+    jax.monitoring.unregister_event_duration_listener(count)
+    np.testing.assert_array_equal(np.array(sums)[:, 0], [3, 3, 4])
+    assert not [event for event in compiled if "backend_compile" in event]
 
 
 def test_a_script_fills_the_cache_after_one_call(tmp_path):
