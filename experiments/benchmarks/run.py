@@ -156,6 +156,27 @@ def scaling():
             print("{:34} {:8.1f} {:9.1f}".format(name, *ratios), flush=True)
 
 
+def shares():
+    print(f"\n{'Once compiled':34} {'seconds':>8} {'in compiled code':>17}")
+    for job, size in (("inversion", 257), ("gridding", 513)):
+        size = shrunk(size, 0)[0]
+        figures = json.loads(timed(sys.executable, HERE / "shares.py", job, size, OPENBLAS_NUM_THREADS="1")[2])
+        print(f"{f'{job} of {size}²':34} {figures['seconds']:8.2f} {figures['share']:17.0%}", flush=True)
+
+
+def batch(runs=8):
+    """Noisy copies of the survey of `basin`, with the cache filled."""
+    if not (project := DATA / "cases/basin/project.toml").is_file():
+        return print("\nBatch: skipped; set JAXGEO_DATA to the folder that holds cases/")
+    print(f"\n{f'A batch of {runs}':34} inversions a minute")
+    sweep = f"[sweep]\ngravity.perturb = [0.02]\ninversion.seed = {list(range(runs))}"
+    for chunk in (1, runs):
+        Path("study.toml").write_text(f"project = {json.dumps(str(project))}\nchunk = {chunk}\n{sweep}\n")
+        seconds = ours("batch", "study.toml", "-o", "out", "--restart")["whole"]
+        print(f"{f'in chunks of {chunk}':34} {60 * runs / seconds:8.1f}", flush=True)
+    return None
+
+
 def start():
     print(f"\njaxgeo --help: {theirs(sys.executable, '-m', 'jaxgeo', '--help', repeat=5)['whole']:.2f} s")
 
@@ -170,6 +191,8 @@ JOBS = {
     "basin": lambda: inversion("basin", "basement"),
     "salt": lambda: inversion("salt", "salt"),
     "scaling": scaling,
+    "shares": shares,
+    "batch": batch,
 }
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"of {', '.join(JOBS)}; by default all")
