@@ -44,7 +44,7 @@ DISAGREES = 9.0  # above this, the joint fit is rejected whatever it scores
 HOPELESS = 100.0  # above this it is not worth finishing
 FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked, if it is near its minimum
 SIGNIFICANT = 2.0  # standard errors
-UNLIKELY = 0.01  # a χ² less probable than this widens the realizations
+UNLIKELY = 0.01  # a χ² less probable than this widens the realizations, and a ratio of errors is significant
 RUINED = 4.0  # the joint fit is given up if it stays this many times worse than the noise and the apparent fit
 GRIDDING_ITERATIONS = 60  # allowed for the final maps, however few the fits of gravity may take
 FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
@@ -174,11 +174,19 @@ def _joint_if_agreed(
         evidence, found = learnt[k]
         known = evidence.picks.value[: depths.size]
         rival = scoring.within_limits(evidence, evidence.blind(_surfaces(apparent)[k], found))[: depths.size]
-        excess = (depths - known) ** 2 - (rival - known) ** 2
-        allowance = SIGNIFICANT * excess.std() / np.sqrt(excess.size) if surprise < AGREES * picks else 0.0
-        if excess.mean() > allowance:
+        if _is_worse(depths - known, rival - known, needs_significance=surprise < AGREES * picks):
             return None
     return _finished(setup, settings, tuned, learnt, predicted, surprise)
+
+
+def _is_worse(misses: Host, rival_misses: Host, needs_significance: bool) -> bool:
+    """Two tests, since one very large miss hides itself from the paired one by inflating its standard error."""
+    excess = misses**2 - rival_misses**2
+    if not needs_significance:
+        return bool(excess.mean() > 0)
+    is_worse_in_pairs = excess.mean() > SIGNIFICANT * excess.std() / np.sqrt(excess.size)
+    variance_ratio = special.fdtri(misses.size, misses.size, 1 - UNLIKELY)
+    return bool(is_worse_in_pairs or np.sum(misses**2) > variance_ratio * np.sum(rival_misses**2))
 
 
 def _finished(
