@@ -25,7 +25,6 @@ from jaxgeo.solvers.cg import conjugate_gradients
 TOLERANCE = 0.02  # of each CG solve; the outer iteration corrects the rest
 SMALL_SYSTEM = 5000  # unknowns; with fewer, CG pauses and may seem done, so the tolerance is up to ten times tighter
 WARM_TOLERANCE = 0.15  # of the correction to a guess, which the next iteration corrects again
-LEAST_CORRECTION = 0.01  # of the guess: a smaller correction is found only as accurately as one of this size
 MAX_CG_ITERATIONS = 150
 CREASE = 0.05  # a step is solved again if the limits cut more than this share off its largest entry
 MAX_TRIALS = 9
@@ -194,7 +193,7 @@ def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, l
             lambda residual: _allowed(freedom, precondition(residual)),
             tolerance,
             MAX_CG_ITERATIONS,
-            jnp.abs(last.change.maps).max() * jnp.where(rounds < load.rounds, 1, LEAST_CORRECTION),
+            jnp.abs(last.change.maps).max() * (rounds < load.rounds),
         )
         move = last.change.maps + correction
         overshoot = maps + move - objective.limits.project(maps + move, jnp)
