@@ -46,6 +46,7 @@ FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked
 SIGNIFICANT = 2.0  # standard errors
 UNLIKELY = 0.01  # a χ² less probable than this widens the realizations, and a ratio of errors is significant
 RUINED = 4.0  # the joint fit is given up if it stays this many times worse than the noise and the apparent fit
+APPARENT_SPREAD = 3.0  # the deviation of an apparent surface at a node, in the relief that slab and picks suggest
 GRIDDING_ITERATIONS = 60  # allowed for the final maps, however few the fits of gravity may take
 FIXED_GROUND_MISFIT = 1.5  # times the noise, or the apparent surface's residual, that fixed ground may leave
 
@@ -80,7 +81,7 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
     measured = "gravity" if setup.data.is_gravity else "surveys"
     LOG.info("Fitting the %s alone", measured)
     tuner = Tuner(setup, apparent=True)
-    first = _first(setup, tuner, _apparent_objective(setup))
+    first = _first(setup, tuner, _apparent_objective(setup, relief))
     apparent = Descent(setup, settings, first, tuner).run(lambda *_: bool(tuner.state["settled"]))
     learnt = {}
     if trust == "auto":
@@ -110,9 +111,19 @@ def _first(setup: Setup, tuner: Tuner, objective: Objective) -> Outcome:
     return Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
 
 
-def _apparent_objective(setup: Setup) -> Objective:
-    """The data do not shape these surfaces. They only choose mean depths and densities, by least squares."""
+def _apparent_objective(setup: Setup, relief: Host) -> Objective:
+    """The data do not shape these surfaces. They only choose mean depths and densities, by least squares.
+
+    Nothing else holds the shapes that the regional hides, such as a tilt. To fit other sources, the surface would
+    rise to the ground on one side and sink without end on the other. So it is damped toward its reference.
+    """
     objective = setup.problem.objective
+    dampings = [prior.damping for prior in objective.priors]
+    for k, contact in enumerate(setup.known.contacts):
+        if relief[k].any():
+            expected = rms(relief[k]) + (contact.picks.value.std() if contact.picks else 0.0)
+            dampings[k] = to_device(np.maximum(dampings[k], (APPARENT_SPREAD * expected) ** -2))
+    objective = objective.with_priors(damping=dampings)
     loose = {
         k: objective.wells[k].changed(variances=contact.picks.std**2 + contact.picks.value.var())
         for k, contact in enumerate(setup.known.contacts)
@@ -146,6 +157,7 @@ def _joint_if_agreed(
     objective = dataclasses.replace(
         apparent.objective, data=_with_scatter(own, learnt).data, data_weight=to_device(1.0), limits=own.limits
     )
+    objective = objective.with_priors(damping=[prior.damping for prior in own.priors])
     objective = objective.with_smoothings([prior.smoothing for prior in objective.priors])
     picks = max(sum(setup.problem.pick_counts), 1)
     picked = _with_enough_picks(learnt)

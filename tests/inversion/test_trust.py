@@ -10,6 +10,7 @@ from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.inversion.transfer.bands import PLANE, Bands
 from jaxgeo.inversion.transfer.likelihood import LEVEL_VARIANCE, PickModel, Scales
+from jaxgeo.inversion.trust import _is_worse
 
 PLACES = stats.qmc.Halton(2, seed=0).random(24) * [23_000, 19_000]
 MANY = jg.Picks(*PLACES.T, at(TRUTH, PLACES))
@@ -60,6 +61,22 @@ def test_a_start_that_was_made_from_the_picks_does_not_flatter_the_score(size, t
     assert tied.trust == trust
     assert 0.6 < tied.blind_error / plain.blind_error < 1.6
     assert 0.5 < tied.blind_error / error(tied) < 3
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_sources_too_shallow_for_the_surface_do_not_tilt_the_apparent_one():
+    """Under a plane regional a tilt costs nothing, and it would lift the surface toward those sources."""
+    shallow = 4 * (bump(3000, 5000, 2e6) + bump(4000, 14_000, 2e6)).ravel()
+    options = {"noise": None, "regional": jg.PolynomialRegional(1), "trust": "picks"}
+    result = invert(jg.UnknownTop(picks=MANY), observe() + shallow, **options)
+    apparent = result.problem.objective.margin.crop(np.asarray(result.problem.start.maps[0]))
+    assert abs(np.mean((apparent - TRUTH)[:, -4:])) < 300
+
+
+def test_one_very_large_miss_counts_against_the_joint_fit(random):
+    rival = random.normal(0, 20, 16)
+    assert _is_worse(np.r_[rival[:-1], 900], rival, needs_significance=True)
+    assert not _is_worse(random.normal(0, 22, 16), rival, needs_significance=True)
 
 
 def test_a_flat_fixed_rim_is_no_evidence_against_the_gravity():
