@@ -98,8 +98,9 @@ def reduce(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"lon": [10.0], "lat": [45.0], "elevation": [100.0], "observed": [980_600.0]})
-    >>> reduce(table).table[["free_air", "bouguer"]].round(1).values.tolist()
+    >>> jg.reduce(table).table[["free_air", "bouguer"]].round(1).values.tolist()
     [[10.9, -0.3]]
 
     References

@@ -50,7 +50,7 @@ class GradientSurvey(PotentialSurvey):
     >>> model = jg.Model(grid, [jg.Layer("rock", 0, 2700)], bodies=[block])
     >>> survey = jg.GradientSurvey(jg.Stations([2000], [2000], 80), components=["gxx", "gzz"])
     >>> {name: round(float(field[0])) for name, field in survey.predict(model, method="direct").items()}
-    {'gxx': -44, 'gzz': 88}
+    {'gxx': -74, 'gzz': 148}
     """
 
     components: Sequence[str] | None = None

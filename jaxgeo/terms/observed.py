@@ -39,7 +39,7 @@ class Observed(Term):
     --------
     A two-way time of 0.9 s to the basement at one node, through sediment of 2,500 m/s:
 
-    >>> time = Observed(lambda model: 2 * model["basement"].top[3, 10] / 2500, 0.9, std=0.004)
+    >>> time = jg.Observed(lambda model: 2 * model["basement"].top[3, 10] / 2500, 0.9, std=0.004)
     """
 
     predict: Callable[[Model], Array]
