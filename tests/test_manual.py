@@ -1,8 +1,11 @@
 """The code in the manual and in the docstrings runs, and the manual names everything that is public."""
 
+import doctest
+import importlib
 import re
 from pathlib import Path
 
+import numpy as np
 import pages
 import pytest
 from matplotlib import pyplot
@@ -23,6 +26,11 @@ LESSONS = {
     "batch": "table.residual_rms.max() < 0.11 and np.ptp(table.basement_top_max) > 300",
     "trust": "result.trust == 'picks' and 0.5 < result.blind_error / true_error < 2 and 0.65 < coverage < 0.95",
 }
+MODULES_WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(ROOT.glob("jaxgeo/**/*.py"))
+    if ">>> " in path.read_text("utf-8")
+]
 
 
 @pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])
@@ -62,6 +70,20 @@ def test_a_tutorial_gets_fresh_output_and_skips_what_is_marked(tmp_path, monkeyp
     assert pages.run_tutorial(page)[0] == page.replace("stale", "2")
     with pytest.raises(ValueError, match=r"missing\.csv failed"):
         pages.run_tutorial("```sh\njaxgeo info missing.csv\n```\n")
+
+
+@pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
+def test_the_examples_in_docstrings_run(module, tmp_path_factory, monkeypatch):
+    """Each docstring starts in an empty folder, with only `jg` and `np` defined."""
+    found = doctest.DocTestFinder().find(importlib.import_module(module), globs={"jg": jg, "np": np})
+    docstrings = [docstring for docstring in found if docstring.examples]
+    assert docstrings, "doctest cannot reach this module's examples"
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    report = []
+    for docstring in docstrings:
+        monkeypatch.chdir(tmp_path_factory.mktemp("example"))
+        runner.run(docstring, out=report.append)
+    assert not runner.failures, "".join(report)
 
 
 def test_every_public_name_is_documented_and_in_the_reference():
