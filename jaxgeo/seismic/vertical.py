@@ -36,7 +36,7 @@ def vertical_times(model: Model, velocities: Mapping[str, Any] | None = None) ->
     model : Model
         Its layers and bodies may have a `velocity`. The last layer needs one only if the model has bodies.
     velocities : dict, optional
-        By name, velocities in m/s that take the place of the model's own: numbers, maps or `DepthLaw`s.
+        By name, velocities in m/s that take the place of the model's own: numbers, maps or depth laws.
 
     Returns
     -------
