@@ -1,8 +1,8 @@
 """Inversion at depths that it never saw, beside the best of five simple baselines.
 
-Each case is inverted with its project's own settings. `moho` and `bonin` hide the squares of a chessboard, and `patua`
-hides each quarter of its wells. `valley` and `basin` are synthetic, and are scored at every node. Each real case names
-its source in its SOURCE.txt.
+Each case is inverted with its project's own settings. `moho` hides each colour of a chessboard in turn, `bonin` hides one
+colour, and `patua` hides each of four groups of wells. `valley` is three synthetic scenes, which are scored at every
+node. Each real case names its source in its SOURCE.txt.
 
 usage: [JAXGEO_DATA=FOLDER] python experiments/blind.py [CASES [REALIZATIONS]]
 """
@@ -20,18 +20,18 @@ from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator, RBFIn
 import jaxgeo as jg
 
 
-def chessboard(folder, width):
+def chessboard(folder, width, colours):
     depths = pd.read_csv(folder / "depths.csv")
-    is_black = (depths.x // width + depths.y // width) % 2 == 0
-    return [(folder, depths[is_black], depths[~is_black]), (folder, depths[~is_black], depths[is_black])]
+    east, north = np.random.default_rng(0).uniform(0, width, 2)
+    colour = ((depths.x + east) // width + (depths.y + north) // width) % 2
+    return [(folder, depths[colour != k], depths[colour == k]) for k in range(colours)]
 
 
-def quarters(folder):
-    """The wells are halved from west to east, and each half from south to north."""
+def patua_groups(folder):
+    """The wells lie in four clusters: eastern, central, north-western and south-western."""
     depths = pd.read_csv(folder / "depths.csv")
-    is_east = depths.x > depths.x.median()
-    quarter = 2 * is_east + (depths.y > depths.y.groupby(is_east).transform("median"))
-    return [(folder, depths[quarter != k], depths[quarter == k]) for k in range(4)]
+    group = np.select([depths.x > 322_500, depths.x > 321_200, depths.y > 4_383_500], [0, 1, 2], 3)
+    return [(folder, depths[group != k], depths[group == k]) for k in range(4)]
 
 
 def whole_map(folder):
@@ -40,17 +40,19 @@ def whole_map(folder):
 
 
 TRIALS = {
-    "moho": lambda folder: chessboard(folder, 500_000),
-    "bonin": lambda folder: chessboard(folder, 55_000),
-    "patua": quarters,
+    "moho": lambda folder: chessboard(folder, 500_000, 2),
+    "bonin": lambda folder: chessboard(folder, 55_000, 1),
+    "patua": patua_groups,
     "valley": lambda folder: [trial for name in "abc" for trial in whole_map(folder / name)],
-    "basin": whole_map,
+    "valley/a": whole_map,  # one scene, for a quick look
 }
 
 
 def baselines(stations, given, hidden, cell):
     """The picks' mean, a spline, a line on the gravity, and the spline of what either of two such lines leaves."""
-    cells = given.groupby([(given.x // cell).values, (given.y // cell).values])[["x", "y", "depth"]].mean()
+    cells = given.groupby([(given.x / cell).round().values, (given.y / cell).round().values])[
+        ["x", "y", "depth"]
+    ].mean()
     known, wanted, depth = cells[["x", "y"]].values, hidden[["x", "y"]].values, cells.depth.values
     places = stations[["x", "y"]].values
     within = LinearNDInterpolator(places, stations.gravity)(np.r_[known, wanted])
@@ -65,21 +67,20 @@ def baselines(stations, given, hidden, cell):
 def scored(folder, given, hidden, realizations):
     """The misses of jaxgeo and of the baselines, whether the band holds each depth, and the error that was stated."""
     project = jg.load_project(folder / "project.toml")
-    name = "basement" if folder.name == "basin" else "rock"
     with tempfile.TemporaryDirectory() as scratch:
         given.to_csv(picks := Path(scratch) / "picks.csv", index=False)
-        result = project.replace({f"layer.{name}.top.picks": str(picks)}).invert()
+        result = project.replace({"layer.rock.top.picks": str(picks)}).invert()
     grid = result.model.grid
     places = {"x": xr.DataArray(hidden.x.values), "y": xr.DataArray(hidden.y.values)}
-    found = grid.label(result.model[name].top).interp(places).values
-    drawn = result.posterior.sample(realizations)[f"{name}_top"]
+    found = grid.label(result.model["rock"].top).interp(places).values
+    drawn = result.posterior.sample(realizations).rock_top
     low, high = drawn.quantile([0.1, 0.9], "realization").interp(places).values
     truth = hidden.depth.values
     rivals = baselines(pd.read_csv(folder / "stations.csv"), given, hidden, grid.dx)
     return found - truth, rivals - truth, (low <= truth) & (truth <= high), [result.blind_error]
 
 
-names, realizations = arguments(",".join(TRIALS), 30)
+names, realizations = arguments("moho,bonin,patua,valley", 30)
 warnings.simplefilter("ignore", jg.DataWarning)
 print("case    best baseline, m  jaxgeo, m  stated, m  truth in P10 to P90")
 for name in names.split(","):

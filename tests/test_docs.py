@@ -15,7 +15,7 @@ SMALL = {
     "large_inversion": "17 200", "multigrid": "21", "optimizers": "2", "overhang": "2000", "thwaites": "1 4",
     "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "100 8",
     "horizons": "1 1", "methods": "200", "gpu": "16", "learn_weights": "2", "studies": "10",
-    "terrain": "60 30 5", "blind": "basin 2", "copies": "2", "lines": "1 6 4", "tracks": "1 6",
+    "terrain": "60 30 5", "blind": "valley/a 2", "copies": "2", "lines": "1 6 4", "tracks": "1 6",
 }  # fmt: skip
 ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", ARCHITECTURE)))
 

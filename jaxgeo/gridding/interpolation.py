@@ -44,7 +44,7 @@ NOISE_OF_MEDIANS = 0.1
 _GREATEST_SEED = 2**32
 _TRIAL_TOLERANCE = 1e-3  # of the relief; a trial surface only has to show whether it keeps between its contours
 _HONOURED = 1e-3  # of the range of the picks: an exact one that is missed by more is reported
-_ROUNDING = 1e-9  # of the size of the values, which is allowed besides
+_ROUNDING = 1e-6  # of the size of the values, which is allowed besides: the range is zero if all picks are alike
 
 
 def interpolate(
