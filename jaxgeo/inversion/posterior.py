@@ -289,4 +289,4 @@ def _perturbations(objective: Objective, here: Parameters, observed: Array, guid
 
 def _move(common: tuple[Objective, Parameters, Freedom, Load], force: Array) -> Array:
     objective, here, freedom, load = common
-    return solve_load(objective, here, freedom, load._replace(force=force)).change.maps
+    return solve_load(objective, here, freedom, load._replace(force=force), reorthogonalize=False).change.maps

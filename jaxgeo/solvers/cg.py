@@ -3,6 +3,10 @@
 For A x = b with a preconditioner M ≈ A⁻¹, both symmetric and positive definite, each iteration takes
 
     z = M r,   p ← z + (r·z / the last r·z) p,   a = r·z / p·Ap,   x ← x + a p,   r ← r − a A p
+
+In exact arithmetic the residuals are orthogonal in the metric of M. Rounding undoes that, soonest where the eigenvalues
+of MA spread over many decades, as they do for a potential field. CG then repeats work, and its iterates depend on the
+rounding. Keeping the residuals, and taking them out of each new one, prevents both.
 """
 
 import enum
@@ -10,11 +14,14 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, pytree
+from jaxgeo._arrays import Array, einsum, pytree
 
 Operator = Callable[[Array], Array]
+
+BLOCK = 8  # kept residuals that are taken out at a time, so that only those that exist are read
 
 
 class Status(enum.IntEnum):
@@ -54,6 +61,37 @@ class Convergence:
         return self.status == Status.CONVERGED
 
 
+@pytree
+class _Basis:
+    """The first residuals, and M times each, scaled to unit length. The last row of each takes what does not fit."""
+
+    residuals: Array
+    preconditioned: Array
+
+    @classmethod
+    def empty(cls, rows: int, size: int) -> "_Basis":
+        return cls(*jnp.zeros((2, rows // BLOCK * BLOCK + 1, size), np.float32))
+
+    def including(self, k: Array, residual: Array, preconditioned: Array, product: Array) -> "_Basis":
+        def stored(rows: Array, values: Array) -> Array:
+            unit = values.ravel() / jnp.sqrt(jnp.where(product > 0, product, jnp.inf))
+            return lax.dynamic_update_index_in_dim(rows, unit.astype(rows.dtype), jnp.minimum(k, len(rows) - 1), 0)
+
+        return _Basis(stored(self.residuals, residual), stored(self.preconditioned, preconditioned))
+
+    def orthogonal(self, k: Array, residual: Array) -> Array:
+        """Without its parts along the residuals up to number k."""
+        single = residual.ravel().astype(np.float32)
+
+        def add_block(block: Array, total: Array) -> Array:
+            residuals = lax.dynamic_slice_in_dim(self.residuals, block * BLOCK, BLOCK)
+            preconditioned = lax.dynamic_slice_in_dim(self.preconditioned, block * BLOCK, BLOCK)
+            return total + einsum("j,jn->n", einsum("jn,n->j", preconditioned, single), residuals)
+
+        blocks = jnp.minimum(k // BLOCK + 1, len(self.residuals) // BLOCK)
+        return residual - lax.fori_loop(0, blocks, add_block, jnp.zeros_like(single)).reshape(residual.shape)
+
+
 def conjugate_gradients(
     operator: Operator,
     rhs: Array,
@@ -61,11 +99,13 @@ def conjugate_gradients(
     tolerance: float | Array,
     max_iterations: int,
     size: float | Array = 0.0,
+    kept: int = 0,
 ) -> tuple[Array, Convergence]:
     """Solve `operator(x) = rhs` from zero, until the error is `tolerance` times `max(|x|, size)`.
 
     A small residual says little about an ill-conditioned system, so the error is estimated from the
-    steps: what is left to add is a few times the largest entry of the latest ones.
+    steps: what is left to add is a few times the largest entry of the latest ones. The first `kept` residuals are
+    kept, and later ones are made orthogonal to them.
     """
     unit = _largest(rhs)  # the system is solved for rhs / unit, so that float32 does not overflow
     is_trivial = unit == 0
@@ -81,6 +121,11 @@ def conjugate_gradients(
         is_definite = (curvature > 0) & (product > 0)
         length = jnp.where(is_definite, product / curvature, 0)
         x = jnp.where(is_definite, state["x"] + length * direction, state["x"])
+        residual = state["residual"] - length * image
+        basis = state["basis"]
+        if basis:
+            basis = basis.including(k, state["residual"], preconditioned, product)
+            residual = basis.orthogonal(k, residual)
 
         step = length * _largest(direction)
         error = jnp.maximum(2 * step, state["step"]) / jnp.maximum(_largest(x), size / unit)
@@ -91,7 +136,8 @@ def conjugate_gradients(
         return {
             "k": k + 1,
             "x": x,
-            "residual": state["residual"] - length * image,
+            "residual": residual,
+            "basis": basis,
             "direction": direction,
             "product": product,
             "first_product": first_product,
@@ -110,6 +156,7 @@ def conjugate_gradients(
         "k": 0,
         "x": jnp.zeros_like(rhs),
         "residual": rhs / unit,
+        "basis": _Basis.empty(kept, rhs.size) if kept >= BLOCK else None,
         "direction": jnp.zeros_like(rhs),
         "product": one,
         "first_product": one,

@@ -26,6 +26,7 @@ TOLERANCE = 0.02  # of each CG solve; the outer iteration corrects the rest
 SMALL_SYSTEM = 5000  # unknowns; with fewer, CG pauses and may seem done, so the tolerance is up to ten times tighter
 WARM_TOLERANCE = 0.15  # of the correction to a guess, which the next iteration corrects again
 MAX_CG_ITERATIONS = 150
+KEPT_VALUES = 8_000_000  # in the residuals that CG keeps; twice as many are stored, in float32
 CREASE = 0.05  # a step is solved again if the limits cut more than this share off its largest entry
 MAX_TRIALS = 9
 SHORTENING = 0.4  # of the step, from one trial to the next
@@ -154,7 +155,9 @@ def _point(objective: Objective, parameters: Parameters, difference: Array, surv
     return Point(parameters, value, gradient, survey_gradient, data_gradient, difference, freedom)
 
 
-def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, load: Load) -> Response:
+def solve_load(
+    objective: Objective, parameters: Parameters, freedom: Freedom, load: Load, reorthogonalize: bool = True
+) -> Response:
     """The change of the free nodes that balances a load, by CG on the Gauss-Newton Hessian."""
     maps, survey = parameters.maps, objective.survey
     data_weight = objective.data_weight * load.data_weight
@@ -194,6 +197,7 @@ def solve_load(objective: Objective, parameters: Parameters, freedom: Freedom, l
             tolerance,
             MAX_CG_ITERATIONS,
             jnp.abs(last.change.maps).max() * (rounds < load.rounds),
+            min(KEPT_VALUES // maps.size, MAX_CG_ITERATIONS) if survey and reorthogonalize else 0,
         )
         move = last.change.maps + correction
         overshoot = maps + move - objective.limits.project(maps + move, jnp)
