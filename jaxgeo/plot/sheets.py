@@ -130,7 +130,7 @@ def _section(result: Inversion, northing: float) -> Figure:
     figure = Figure((9, 6), layout="constrained")
     ax = section(result, [(west, northing), (east, northing)], observed=observed, ax=figure.subplots())
     first = next(iter(result.surveys.values())).survey
-    shown = "gravity" if first.kind == "gravity" else f"{first.headings[0] or first.name} values"
+    shown = "gravity" if first.kind == "gravity" else f"values of {first.headings[0] or first.name}"
     ax.set_xlabel(f"metres east of ({west:.10g}, {northing:.10g}); the regional is taken out of the {shown}")
     for side, letter in zip(("left", "right"), _SECTION_ENDS, strict=True):
         figure.axes[-1].set_title(letter, loc=side, color=_SECTION_COLOUR, weight="bold")  # type: ignore[arg-type]

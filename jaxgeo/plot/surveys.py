@@ -12,6 +12,7 @@ from jaxgeo.plot.style import halo
 
 _MISFITS = "Residual", "Unexplained: other sources"  # these are centred on zero
 _COLOURED_SHARE = 0.99  # of a misfit's values that its colours span
+_ROUNDING = 1e-3  # of a survey's tolerance: a map that varies by less is drawn in one colour
 _INK = 1e5  # square points that the stations of one map share
 _SYMBOL_SIZES = 1, 40  # square points
 _MOST_ROUND_SYMBOLS = 2000  # squares draw faster
@@ -32,6 +33,8 @@ def survey_maps(result: Inversion, fit: SurveyFit, coordinates: Coordinates) -> 
         if title.startswith(_MISFITS):
             limit = float(np.quantile(np.abs(values), _COLOURED_SHARE)) or 1.0
             dots.set(cmap="RdBu_r", norm=Normalize(-limit, limit))
+        elif np.ptp(values) < _ROUNDING * survey.tolerance:
+            dots.set_clim(values.mean() - survey.tolerance, values.mean() + survey.tolerance)
         figure.colorbar(dots, label=survey.unit)
         map_frame(ax, coordinates)
         ax.locator_params(nbins=4)
