@@ -56,7 +56,7 @@ def project(tmp_path, monkeypatch):
 
 def test_degrees_get_a_local_projection_that_keeps_distances(project):
     loaded = load(project, True)
-    stations, picks = loaded.data.stations, loaded.model["rock"].top.picks
+    stations, picks = loaded.surveys[0].stations, loaded.model["rock"].top.picks
     true_length = pyproj.Geod(ellps="WGS84").inv(LONGITUDE[0], LATITUDE[0], LONGITUDE[-1], LATITUDE[-1])[2]
     assert np.hypot(stations.x[-1] - stations.x[0], stations.y[-1] - stations.y[0]) == pytest.approx(true_length, 1e-6)
     np.testing.assert_allclose([picks.x, picks.y], [stations.x, stations.y], atol=1e-3)
@@ -171,6 +171,6 @@ def test_info_finds_what_an_inversion_would_refuse(project, capsys):
 
 def test_a_lone_free_air_column_serves_only_where_it_makes_no_difference(project):
     table("gravity.csv", lon=LONGITUDE, lat=LATITUDE, elevation=1, free_air=7)
-    assert (load(project, True).data.gravity == 7).all()
+    assert (load(project, True).surveys[0].values == 7).all()
     with pytest.raises(jg.InputError, match="set anomaly"):
         load(project, True, {"layer.cover.top": -1})
