@@ -1,8 +1,8 @@
 """Inversion at depths that it never saw, beside the best of five simple baselines.
 
-Each case is inverted with its project's own settings. `moho` hides each colour of a chessboard in turn, `bonin` hides one
-colour, and `patua` hides each of four groups of wells. `valley` is three synthetic scenes, which are scored at every
-node. Each real case names its source in its SOURCE.txt.
+Each case is inverted with its project's own settings. `moho` hides each colour of a chessboard in turn, `bonin` hides
+one colour, and `patua` hides each of four groups of wells. `valley` is three synthetic scenes, which are scored at
+every node. Each real case names its source in its SOURCE.txt.
 
 usage: [JAXGEO_DATA=FOLDER] python experiments/blind.py [CASES [REALIZATIONS]]
 """
