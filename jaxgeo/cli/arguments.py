@@ -43,8 +43,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     _horizon(command("horizons", "horizon", "fit a triangulated horizon to picks and fault surfaces"))
 
     for name, purpose in (
-        ("forward", "compute a model's gravity"),
-        ("invert", "find surfaces and densities from gravity"),
+        ("forward", "compute a model's gravity, or its other surveys"),
+        ("invert", "find surfaces and rock properties from gravity and other surveys"),
     ):
         job = command("projects", name, purpose)
         job.add_argument("project", type=Path, metavar="PROJECT.toml", help="`jaxgeo demo` writes an example")
