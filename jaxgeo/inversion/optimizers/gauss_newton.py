@@ -137,8 +137,12 @@ def _judged(objective: Objective, point: Point, step: Response, state: State) ->
     is_small = jnp.all(jnp.abs(step.change.corrections) <= SCALAR_TOLERANCE)
     if len(maps):
         ranges = jnp.ptp(maps, axis=(1, 2), keepdims=True) + 1
-        tolerance = jnp.where(objective.data_weight > 0, TOLERANCE, APPARENT_TOLERANCE)
-        is_small &= jnp.all(jnp.abs(objective.margin.crop(move)) <= tolerance * ranges)
+        is_apparent = objective.data_weight == 0
+        tolerance = jnp.where(is_apparent, APPARENT_TOLERANCE, TOLERANCE)
+        inner = objective.margin.crop(move)
+        # The picks set the level of the result anew, so that of an apparent surface need not come to rest.
+        inner -= is_apparent * inner.mean(axis=(1, 2), keepdims=True)
+        is_small &= jnp.all(jnp.abs(inner) <= tolerance * ranges)
     failures = jnp.where((gain > 0) | (len(maps) == 0), 0, state.failures + 1)
     # Where rounding or a kink hides every gain, what was promised decides whether anything is left to find.
     ending = jnp.where(promise < UNMEASURABLE, Status.CONVERGED, Status.STALLED)
