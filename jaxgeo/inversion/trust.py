@@ -29,6 +29,7 @@ from jaxgeo.inversion.descent import Descent, Outcome, Settings, residual
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status, newton_step, take_step
 from jaxgeo.inversion.problem import Problem
+from jaxgeo.inversion.regionals.kinds import SmoothRegional, parts
 from jaxgeo.inversion.scoring import BlindScore
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
 from jaxgeo.inversion.transfer.gridding import Transfer, transfer_for
@@ -176,7 +177,8 @@ def _joint_if_agreed(
     if tuned.status == Status.STALLED:
         return None
     has_fixed_ground = any(evidence.contact.held.any() for evidence, _ in learnt.values())
-    if has_fixed_ground and rms(residual(tuned.objective, tuned.point)) > FIXED_GROUND_MISFIT * bearable:
+    is_misfit = rms(residual(tuned.objective, tuned.point)) > FIXED_GROUND_MISFIT * bearable
+    if has_fixed_ground and is_misfit and not _has_smooth_regionals(setup):
         return None
     surprise = scoring.chi_square(tuned) if picked else 0.0
     if surprise > DISAGREES * picks:
@@ -189,6 +191,12 @@ def _joint_if_agreed(
         if _is_worse(depths - known, rival - known, needs_significance=surprise < AGREES * picks):
             return None
     return _finished(setup, settings, tuned, learnt, predicted, surprise)
+
+
+def _has_smooth_regionals(setup: Setup) -> bool:
+    """Such a regional already learns the other sources over fixed ground, and what it leaves is counted as noise."""
+    regionals = (parts(survey.regional) for survey in setup.data.each)
+    return all(any(isinstance(part, SmoothRegional) for part in own) for own in regionals)
 
 
 def _is_worse(misses: Host, rival_misses: Host, needs_significance: bool) -> bool:

@@ -79,6 +79,18 @@ def test_one_very_large_miss_counts_against_the_joint_fit(random):
     assert not _is_worse(random.normal(0, 22, 16), rival, needs_significance=True)
 
 
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+@pytest.mark.parametrize(
+    ("regional", "trust"), [(jg.PolynomialRegional(0), "picks"), (jg.SmoothRegional(15_000), "gravity")]
+)
+def test_misfit_over_fixed_ground_rejects_the_joint_fit_unless_the_regional_is_smooth(regional, trust):
+    free = np.hypot(X - 8000, Y - 9000) < 4000
+    unknown = jg.UnknownTop(start=TRUTH - 200 * free * bump(8000, 9000, 6e6), free=free)
+    result = invert(unknown, observe() + other_sources(0, 0.4), regional=regional)
+    assert result.trust == trust
+    assert error(result) < np.sqrt(np.mean((unknown.start - TRUTH) ** 2))
+
+
 def test_a_flat_fixed_rim_is_no_evidence_against_the_gravity():
     inside = np.hypot(X - 11_000, Y - 9000) < 7000
     truth = 1500 + 600 * inside * bump(11_000, 9000, 9e6)
