@@ -12,6 +12,7 @@ NODES = np.array([[4, 3], [10, 8], [11, 16], [3, 20], [17, 11]]).T
 DEPTHS = TRUTH[*NODES]
 
 
+@pytest.mark.slow
 def test_fit_under_vmap_finds_what_invert_does_for_each_survey():
     unknown = jg.UnknownTop(picks=PICKS, max_depth=2200, smoothing=2e-3)
     surveys = observe() + np.random.default_rng(2).normal(0, 0.03, (2, GRID.size))

@@ -27,6 +27,7 @@ def test_an_inversions_realizations_keep_wells_and_limits_and_bracket_the_truth(
     np.testing.assert_allclose(basin.posterior.sample(2).rock_top, tops[:2], atol=0.5)
 
 
+@pytest.mark.slow
 def test_realizations_have_the_covariance_that_the_log_density_implies():
     places = np.r_[WELLS, [[4200, 15_300], [13_600, 5200]]]
     picks = jg.Picks(*places.T, at(TRUTH, places), 5)

@@ -54,6 +54,7 @@ def test_gravity_that_has_nothing_to_do_with_the_surface_is_said_to_add_nothing(
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
 @pytest.mark.parametrize(("size", "trust"), [(0.0, "gravity"), (1.0, "picks")])
+@pytest.mark.slow
 def test_a_start_that_was_made_from_the_picks_does_not_flatter_the_score(size, trust):
     start = jg.interpolate(MANY, GRID).surface.values
     gravity = observe() + other_sources(0, size)
@@ -64,13 +65,19 @@ def test_a_start_that_was_made_from_the_picks_does_not_flatter_the_score(size, t
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
-def test_sources_too_shallow_for_the_surface_do_not_tilt_the_apparent_one():
+@pytest.mark.slow
+def test_sources_too_shallow_for_the_surface_do_not_tilt_the_apparent_one(monkeypatch):
     """Under a plane regional a tilt costs nothing, and it would lift the surface toward those sources."""
     shallow = 4 * (bump(3000, 5000, 2e6) + bump(4000, 14_000, 2e6)).ravel()
     options = {"noise": None, "regional": jg.PolynomialRegional(1), "trust": "picks"}
-    result = invert(jg.UnknownTop(picks=MANY), observe() + shallow, **options)
-    apparent = result.problem.objective.margin.crop(np.asarray(result.problem.start.maps[0]))
-    assert abs(np.mean((apparent - TRUTH)[:, -4:])) < 300
+
+    def apparent_error():
+        problem = invert(jg.UnknownTop(picks=MANY), observe() + shallow, **options).problem
+        return np.std(problem.objective.margin.crop(np.asarray(problem.start.maps[0])) - TRUTH)
+
+    damped = apparent_error()
+    monkeypatch.setattr("jaxgeo.inversion.trust.APPARENT_SPREAD", np.inf)
+    assert damped < 0.7 * apparent_error()
 
 
 def test_one_very_large_miss_counts_against_the_joint_fit(random):
@@ -83,6 +90,7 @@ def test_one_very_large_miss_counts_against_the_joint_fit(random):
 @pytest.mark.parametrize(
     ("regional", "trust"), [(jg.PolynomialRegional(0), "picks"), (jg.SmoothRegional(15_000), "gravity")]
 )
+@pytest.mark.slow
 def test_misfit_over_fixed_ground_rejects_the_joint_fit_unless_the_regional_is_smooth(regional, trust):
     free = np.hypot(X - 8000, Y - 9000) < 4000
     unknown = jg.UnknownTop(start=TRUTH - 200 * free * bump(8000, 9000, 6e6), free=free)

@@ -105,6 +105,7 @@ def test_a_bodys_base_grows_from_nothing_and_only_under_its_top():
     assert np.abs(found.base - found.top - thickness).max() < 50
 
 
+@pytest.mark.slow
 def test_gradient_and_sensitivity_of_every_kind_of_unknown(random, check_gradient):
     stations = jg.Stations(*random.uniform(0, 19_000, (2, 60)), random.uniform(0, 100, 60))
     law = jg.UnknownDensity(start=jg.DepthLaw([0, 1500], [2100, 2400]), min=1900, max=2600, smooth=True)
