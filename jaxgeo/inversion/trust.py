@@ -219,8 +219,14 @@ def _finished(
     surprise: float,
 ) -> Solution:
     """The joint fit, converged and scored. `surprise` is the picks' χ²."""
-    outcome = tuned if tuned.status == Status.ITERATION_LIMIT else Descent(setup, settings, tuned).run()
-    scores = {k: scoring.score(*learnt[k], depths, _anomaly(setup)) for k, depths in predicted.items()}
+
+    def converged() -> Outcome:
+        return tuned if tuned.status == Status.ITERATION_LIMIT else Descent(setup, settings, tuned).run()
+
+    def scored() -> dict[int, BlindScore]:
+        return {k: scoring.score(*learnt[k], depths, _anomaly(setup)) for k, depths in predicted.items()}
+
+    outcome, scores = together(converged, scored)
     widening = max(surprise / special.chdtri(max(_depth_count(setup), 1), UNLIKELY), 1) ** 0.5
     return dataclasses.replace(as_joint(setup, outcome), scores=scores, regressions=learnt, widening=widening)
 

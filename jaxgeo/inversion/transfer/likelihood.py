@@ -28,7 +28,7 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.transfer.bands import PLANE
 from jaxgeo.solvers.multigrid import galerkin, hierarchy
-from jaxgeo.solvers.sparse import Matrix, rows_matrix
+from jaxgeo.solvers.sparse import rows_matrix
 from jaxgeo.surfaces.roughness import FILL, Roughness
 from jaxgeo.surfaces.support import support
 
@@ -97,7 +97,9 @@ class PickModel:
         order = np.lexsort((column, row) if lattice.shape[0] > lattice.shape[1] else (row, column))
         self._cell = 2 ** len(coarser)
         self._rows = rows[:, order].tocsr()
-        self._matrices = [matrix[order][:, order] for matrix in matrices]
+        self._lower = [sparse.tril(matrix[order][:, order], format="coo") for matrix in matrices]
+        reached = [*self._lower, sparse.tril(abs(self._rows.T) @ abs(self._rows), format="coo")]
+        self._diagonals = 1 + max(int((lower.row - lower.col).max()) for lower in reached)
 
         extent = max(cuts.grid.shape)
         self._expected = np.log(Scales(0.2, extent / 6, extent / 30, 0.02, 0.5, 0.1, 0.3))
@@ -174,15 +176,21 @@ class PickModel:
         variances = (self.picks.std / self.unit) ** 2 + scales.scatter * self.scattered + detail
         weights = seen / variances
         weighted = self._rows.T @ sparse.diags_array(weights)
-        factor = _cholesky(self._prior(precision) + weighted @ self._rows)
+        band = self._prior(precision)
+        _add_lower(band, sparse.tril(weighted @ self._rows, format="coo"))
+        factor = _cholesky(band)
         fields = self._rows @ linalg.cho_solve_banded((factor, True), weighted @ table, check_finite=False)
         products = table.T @ (weights[:, None] * (table - fields))
         log_determinant = 2 * np.log(factor[0]).sum() + np.log(variances[seen]).sum()
         return (products + products.T) / 2, log_determinant, fields
 
-    def _prior(self, precision: Host) -> Matrix:
-        prior: Matrix = sum(weight * matrix for weight, matrix in zip(precision, self._matrices, strict=True))
-        return prior + sparse.diags_array(JITTER * prior.diagonal() + FILL**3 * precision[0])
+    def _prior(self, precision: Host) -> Host:
+        """The own field's precision in LAPACK's banded form, which has one diagonal in each row."""
+        band = np.zeros((self._diagonals, self._rows.shape[1]), order="F")
+        for weight, lower in zip(precision, self._lower, strict=True):
+            _add_lower(band, lower, weight)
+        band[0] += JITTER * band[0] + FILL**3 * precision[0]
+        return band
 
     def _log_determinant(self, outer: float, inner: float) -> float:
         """That of the own field's precision, if its variance is 1."""
@@ -215,8 +223,9 @@ def _variance(precision: Host, least: float) -> float:
     return float(np.trapezoid(k**2 / np.polyval(precision, k**2), np.log(k))) / (2 * np.pi)
 
 
-def _cholesky(matrix: Matrix) -> Host:
-    listed = sparse.tril(matrix, format="coo")
-    band = np.zeros((int((listed.row - listed.col).max()) + 1, matrix.shape[0]), order="F")
-    band[listed.row - listed.col, listed.col] = listed.data
+def _add_lower(band: Host, lower: sparse.coo_array, weight: float = 1.0) -> None:
+    band[lower.row - lower.col, lower.col] += weight * lower.data
+
+
+def _cholesky(band: Host) -> Host:
     return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
