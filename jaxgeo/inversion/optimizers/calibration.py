@@ -154,8 +154,12 @@ def calibrated(
     def shifted(own: Array, per_scalar: Array) -> Array:
         return own + einsum("j,j...->...", shifts, per_scalar)
 
-    arrays = jax.tree.map(shifted, step._replace(iterations=None), found.held._replace(iterations=None))
-    return arrays._replace(iterations=step.iterations + found.held.iterations), Strides(shifts, longest)
+    # A node that the step has stopped at a limit stays on it, or the next step would have to stop it again.
+    following = found.held.change._replace(maps=found.held.change.maps * step.free)
+    per_scalar = found.held._replace(change=following, free=None, iterations=None)
+    arrays = jax.tree.map(shifted, step._replace(free=None, iterations=None), per_scalar)
+    iterations = step.iterations + found.held.iterations
+    return arrays._replace(free=step.free, iterations=iterations), Strides(shifts, longest)
 
 
 def dot(one: Parameters, other: Parameters) -> Array:

@@ -29,7 +29,7 @@ EXACT_TOLERANCE = 0.002
 EXACT_WARM_TOLERANCE = 0.04  # and for the sensitivities, on which the final scalars depend
 KNOWN_SENSITIVITY = 0.004  # of its largest entry: a sensitivity that is this near needs no more correcting
 RELEASE = 4.0  # a good step divides the damping by this
-ROUNDS = 3  # solves for one step, if it overshoots the limits
+ROUNDS, EXACT_ROUNDS = 3, 7  # the most solves for one step, to find the nodes that rest on a limit
 
 
 class Status(enum.IntEnum):
@@ -83,15 +83,13 @@ def newton_step(
     second_order = jnp.zeros_like(point.gradient)
     if exact and objective.survey and objective.priors:
         second_order = _second_order(objective, point.parameters, point.difference)
-    force, diagonal, rounds = _load(point.gradient, second_order, state)
+    force, diagonal, rounds = _load(point.gradient, second_order, state, to_device(EXACT_ROUNDS if exact else ROUNDS))
     load = unloaded(point)._replace(force=force, diagonal=diagonal, rounds=rounds)
     units = unit_loads(objective, calibration, point, state.guesses)
     if exact:
         load = load._replace(tolerance=to_device(EXACT_TOLERANCE))
-        units = [
-            unit._replace(tolerance=to_device(EXACT_WARM_TOLERANCE), enough=to_device(KNOWN_SENSITIVITY))
-            for unit in units
-        ]
+        tolerance, enough = _sensitivity_tolerances(state.last_shifts)
+        units = [unit._replace(tolerance=tolerance, enough=enough) for unit in units]
     step, *responses = respond_to_each(objective, point, [load, *units])
     if not responses:
         return step, state
@@ -113,6 +111,15 @@ def take_step(
 
 
 @cached_jit
+def _sensitivity_tolerances(last_shifts: Array) -> tuple[Array, Array]:
+    """Short solves miss the broad shapes in a sensitivity too, so the first is long. Later ones only update it."""
+    is_first = jnp.all(last_shifts == 0)
+    tolerance = jnp.where(is_first, EXACT_TOLERANCE, EXACT_WARM_TOLERANCE)
+    enough = jnp.where(is_first, 0.0, KNOWN_SENSITIVITY)
+    return tolerance.astype(last_shifts.dtype), enough.astype(last_shifts.dtype)
+
+
+@cached_jit
 def _second_order(objective: Objective, parameters: Parameters, difference: Array) -> Array:
     """Little holds the margin, so a negative curvature there would send it far away."""
     margin = objective.margin
@@ -122,11 +129,11 @@ def _second_order(objective: Objective, parameters: Parameters, difference: Arra
 
 
 @cached_jit
-def _load(gradient: Array, second_order: Array, state: State) -> tuple[Array, Array, Array]:
+def _load(gradient: Array, second_order: Array, state: State, rounds: Array) -> tuple[Array, Array, Array]:
     """After a step that failed, the next is the plainest: one solve, with a Hessian that is surely positive."""
     failed = state.failures > 0
     diagonal = state.damping + jnp.where(failed, jnp.maximum(second_order, 0), second_order)
-    return -gradient, diagonal, jnp.where(failed, 1, ROUNDS).astype(state.failures.dtype)
+    return -gradient, diagonal, jnp.where(failed, 1, rounds)
 
 
 @cached_jit

@@ -27,7 +27,7 @@ SMALL_SYSTEM = 5000  # unknowns; with fewer, CG pauses and may seem done, so the
 WARM_TOLERANCE = 0.15  # of the correction to a guess, which the next iteration corrects again
 MAX_CG_ITERATIONS = 400
 KEPT_VALUES = 8_000_000  # in the residuals that CG keeps; twice as many are stored, in float32
-CREASE = 0.05  # a step is solved again if the limits cut more than this share off its largest entry
+CREASE = 2.5  # a step is solved again if the limits cut more than this many times its tolerance off it
 MAX_TRIALS = 9
 SHORTENING = 0.4  # of the step, from one trial to the next
 SUFFICIENT = 0.1  # the share of its promised gain at which a trial is accepted
@@ -54,7 +54,7 @@ class Load(NamedTuple):
     observed: Any  # a change of the survey's data, over the noise
     start: Any  # a guess of the answer
     diagonal: Any  # added to the Hessian
-    rounds: Any  # 1 solves once; more also stop the nodes that overshoot a limit and solve again; 0 keeps the guess
+    rounds: Any  # 1 solves once; more also revise which nodes rest on a limit, and solve again; 0 keeps the guess
     data_weight: Any  # 1, or 0 for the answer that the survey and the priors alone would give
     tolerance: Any  # the error that may be left, as a share of the correction to the guess
     enough: Any  # or as a share of the guess itself, if that is more
@@ -69,6 +69,7 @@ class Response(NamedTuple):
     field: Any  # that the change adds, over the noise
     survey_force: Parameters  # the survey's Hessian times the change
     data_force: Parameters  # likewise for the data, whatever their weight
+    free: Any  # the nodes that neither rested on a limit nor were stopped at one
     iterations: Any
 
 
@@ -182,13 +183,15 @@ def solve_load(
         total = of_survey.maps + priors(change).maps + data_weight * of_data.maps
         return total + load.diagonal * change.maps, field, of_survey, of_data
 
-    def response(move: Array, freedom: Freedom, iterations: Array) -> Response:
+    def response(move: Array, freedom: Freedom, iterations: Array) -> tuple[Response, Array]:
+        """Also the force that is left on all nodes, whether they are free or not."""
         change = Parameters(move, load.scalars)
         total, field, of_survey, of_data = forces(change, load.observed)
-        return Response(change, _allowed(freedom, load.force - total), field, of_survey, of_data, iterations)
+        force = load.force - total
+        return Response(change, _allowed(freedom, force), field, of_survey, of_data, freedom.free, iterations), force
 
     if not len(maps):
-        return response(load.start, freedom, jnp.array(0))
+        return response(load.start, freedom, jnp.array(0))[0]
     row_sums = data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
     precondition = objective.preconditioner.at(
         objective, parameters, freedom.free, row_sums, jnp.maximum(load.diagonal, 0)
@@ -198,7 +201,10 @@ def solve_load(
     tolerance = load.tolerance * (tightening if reorthogonalize else tightening**2)
 
     def improve(state: tuple[Array, Response, Freedom]) -> tuple[Array, Response, Freedom]:
-        """Cutting a move off at the limits leaves creases. So stop the nodes that overshoot, and solve again."""
+        """Cutting a move off at the limits leaves creases. So stop the nodes that overshoot, and solve again.
+
+        When none does, release those that the new shape pulls off their limit. That is an active-set method.
+        """
         rounds, last, freedom = state
         correction, report = conjugate_gradients(
             lambda direction: _allowed(freedom, forces(Parameters(direction, still))[0]),
@@ -212,15 +218,20 @@ def solve_load(
         move = last.change.maps + correction
         overshoot = maps + move - objective.limits.project(maps + move, jnp)
         is_guess = rounds > load.rounds
-        is_creased = ~is_guess & (rounds > 1) & (jnp.abs(overshoot).max() > CREASE * jnp.abs(move).max())
+        may_revise = ~is_guess & (rounds > 1)
+        is_creased = may_revise & (jnp.abs(overshoot).max() > CREASE * load.tolerance * jnp.abs(move).max())
         overshoot *= is_creased
-        left = freedom.without(overshoot != 0)
-        now = response(move - overshoot, left, last.iterations + report.iterations)
-        return (is_guess | is_creased) * (rounds - 1), now, left
+        move -= overshoot
+        held = freedom.without(overshoot != 0)
+        now, force = response(move, held, last.iterations + report.iterations)
+        left = held.releasing(objective.limits.pulled_off(maps + move, force) & may_revise & ~is_creased)
+        now = now._replace(unbalanced=_allowed(left, force))
+        goes_on = is_guess | is_creased | jnp.any(left.free != held.free)
+        return goes_on * (rounds - 1), now, left
 
     # The first round has nothing to solve, and only weighs the guess. That way the forces are compiled once less.
     guess = Parameters(_allowed(freedom, load.start), load.scalars)
-    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, jnp.array(0))
+    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, freedom.free, jnp.array(0))
     return lax.while_loop(lambda state: state[0] > 0, improve, (load.rounds + 1, unweighed, freedom))[1]
 
 

@@ -10,6 +10,7 @@ from jaxgeo._programs import returnable
 from jaxgeo.model.layers import confine
 
 _TOUCH = 1e-7  # a gap is a difference of rounded depths, so it never meets its limit exactly
+_ROUNDING = 16  # units of the last digit by which a step to a limit may fall short of it
 
 
 @pytree
@@ -66,10 +67,11 @@ class Limits:
 
     def freedom(self, maps: Any, gradient: Any, xp: Any = np) -> "Freedom":
         """What may move downhill. Maps pressed against each other move as one, until one of them meets a limit."""
-        lower, upper, least, most = map(xp.asarray, (self.lower, self.upper, self.least, self.most))
+        least, most = map(xp.asarray, (self.least, self.most))
+        on_lower, on_upper = self._resting(maps)
 
         def stopped(push: Any) -> Any:
-            return ((maps <= lower) & (push >= 0)) | ((maps >= upper) & (push <= 0))
+            return (on_lower & (push >= 0)) | (on_upper & (push <= 0))
 
         # A map that its own limit stops does not press on its neighbour.
         gap, pressing = xp.diff(maps, axis=0), xp.diff(xp.where(stopped(gradient), 0, gradient), axis=0)
@@ -78,6 +80,16 @@ class Limits:
         together = group[:, None] == group
         held = stopped(xp.sum(together * gradient, axis=1))
         return Freedom(together, ~held).without(held)
+
+    def pulled_off(self, maps: Any, force: Any) -> Any:
+        """The nodes that rest on one of their own limits, and that this force would lift from it."""
+        on_lower, on_upper = self._resting(maps)
+        return (on_lower & ~on_upper & (force > 0)) | (on_upper & ~on_lower & (force < 0))
+
+    def _resting(self, maps: Any) -> tuple[Any, Any]:
+        """The nodes on their lower limit, and those on their upper."""
+        rounding = _ROUNDING * np.finfo(maps.dtype).eps * abs(maps)
+        return maps <= self.lower + rounding, maps >= self.upper - rounding
 
 
 @returnable
@@ -89,6 +101,11 @@ class Freedom(NamedTuple):
 
     def without(self, stopped: Any) -> "Freedom":
         return Freedom(self.together, self.free & ~(self.together & stopped).any(axis=1))
+
+    def releasing(self, nodes: Any) -> "Freedom":
+        """Maps that move as one are released only if all of them are."""
+        free = self.free | nodes
+        return Freedom(self.together, free).without(~free)
 
     @property
     def projector(self) -> Any:
