@@ -58,7 +58,7 @@ def _stored_jit(function: Callable[..., Any], folder: Path, device: Any) -> Call
             draft.write_bytes(hashlib.sha256(serialized).digest() + serialized)
         return program.call(*leaves)
 
-    return jax.jit(call, in_shardings=jax.sharding.SingleDeviceSharding(device))
+    return jax.jit(call, in_shardings=jax.sharding.make_single_device_sharding(device))
 
 
 @functools.cache

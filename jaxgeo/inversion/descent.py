@@ -215,7 +215,7 @@ class Descent:
         now = self._now
         inflation = saved.get("inflation", now.inflation)
         objective = self._with_noise(now.objective, saved.get("noise", now.noise), inflation)
-        stiffness = {int(k): weights for k, weights in part("stiffness", saved).items()}
+        stiffness = {int(k): to_device(weights) for k, weights in part("stiffness", saved).items()}
         objective = reweighting.with_stiffness(objective, stiffness)
         if "smoothings" in saved:
             smoothings = saved["smoothings"]

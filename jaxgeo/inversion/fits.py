@@ -11,7 +11,6 @@ from jaxgeo.errors import count
 from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.linear import evaluate
 from jaxgeo.inversion.trust import Solution
-from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.surveys.survey import Survey
 
 FIELDS = ("observed", "predicted", "regional", "residual", "unexplained")
@@ -114,4 +113,4 @@ def model_fields(solution: Solution) -> tuple[Host, Host, Host]:
 def remainder(solution: Solution) -> Host:
     """For all surveys: what the fit and the regionals leave, each in its own unit."""
     outcome = solution.outcome
-    return residuals(outcome.objective.survey.regional, outcome.point.difference)[0] * outcome.noise
+    return outcome.readback.whitened_residual * outcome.noise

@@ -152,7 +152,18 @@ class Model:
         return [unit.name for unit in self.units]
 
     def index(self, name: str) -> int:
-        """The place among the `units` of the one with this name."""
+        """Find a layer or a body among the `units`.
+
+        Parameters
+        ----------
+        name : str
+            Its name.
+
+        Returns
+        -------
+        int
+            Its place, counted from 0.
+        """
         if name not in self.names:
             raise InputError(f"the model has nothing named {name!r}; it has {', '.join(map(repr, self.names))}")
         return self.names.index(name)

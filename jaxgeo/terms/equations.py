@@ -12,6 +12,7 @@ from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.solvers.sparse import Entries, Matrix
 from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.picks import capped_weights
 from jaxgeo.variational.bases import Splines
 from jaxgeo.variational.equations import flattened
 from jaxgeo.variational.expressions import Scalar
@@ -63,8 +64,7 @@ class SurfaceEquations(Term):
 
     @property
     def weights(self) -> Array:
-        most = self.smoothing * self.firmest
-        return most / jnp.maximum(most * self.variances, 1)
+        return capped_weights(self.variances, self.smoothing * self.firmest)
 
     def residuals(self, surface: Array) -> Array:
         roots = jnp.sqrt(self.weights)

@@ -58,6 +58,18 @@ class Observed(Term):
             raise InputError("std must be one positive number, or one for each of the observed values")
 
     def residuals(self, model: Model) -> Array:
+        """How far a model misses these data.
+
+        Parameters
+        ----------
+        model : Model
+            Without unknowns. Its arrays may be traced by JAX.
+
+        Returns
+        -------
+        Array
+            Predicted less observed, over the standard deviation, as one flat vector.
+        """
         predicted = self.predict(model)
         if jnp.shape(predicted) != np.shape(self.values):
             raise InputError(

@@ -21,6 +21,11 @@ EXACT_WEIGHT = 2e3
 TIE_SWEEPS = 60
 
 
+def capped_weights(variances: Array, most: Array) -> Array:
+    """One over each variance, which may be zero, but no more than `most`."""
+    return most / jnp.maximum(most * variances, 1)
+
+
 @pytree
 class Wells(Term):
     """A `PickMisfit` whose weights follow the smoothing, which an inversion is still choosing.
@@ -56,8 +61,7 @@ class Wells(Term):
 
     @property
     def weights(self) -> Array:
-        most = self.smoothing * self.firmest
-        return most / jnp.maximum(most * self.variances, 1)
+        return capped_weights(self.variances, self.smoothing * self.firmest)
 
     @property
     def exact(self) -> Array:

@@ -63,29 +63,32 @@ class _Slabs:
     def fit(self, objective: Objective, start: Parameters, goal: float, densities: bool = False) -> tuple[Point, bool]:
         """The last point, and whether the residual reached the goal or stopped falling."""
         point, factor = self._tied(objective, start), np.ones(1)
+        now = Readback.of(objective, point)
         for _ in range(self._settings.most):
-            earlier = point
-            before = rms(Readback.of(objective, point).residual)
+            earlier = now
+            before = rms(earlier.residual)
             if densities and point.parameters.corrections.size:
                 point = self._corrected(objective, point)
+                now = Readback.of(objective, point)
             if objective.priors:
-                maps, misses = np.asarray(point.parameters.maps), Readback.of(objective, point).residual
+                maps = now.parameters.maps
                 field = slab_fields(objective.survey, 0, point.parameters)
                 weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + 1e-30
-                move = self._shares * self._spread(misses) * field / np.maximum(field**2, weakest**2)
+                move = self._shares * self._spread(now.residual) * field / np.maximum(field**2, weakest**2)
                 trial = self._tied(objective, point.parameters._replace(maps=maps + factor * move))
-                left = Readback.of(objective, trial).residual
-                if rms(left) > before and factor.max() > 1:
+                tried = Readback.of(objective, trial)
+                if rms(tried.residual) > before and factor.max() > 1:
                     factor = np.ones(1)
                     continue
                 # Formula 5.11: the change of depth that a unit of field took, as a multiple of the slab's.
-                asked = np.sum(field * (np.asarray(trial.parameters.maps) - maps), axis=0)
-                gained = self._spread(misses - left)
+                asked = np.sum(field * (tried.parameters.maps - maps), axis=0)
+                gained = self._spread(now.residual - tried.residual)
                 factor = np.clip(asked * gained / (gained**2 + 0.01 * np.mean(gained**2) + 1e-30), 1, LONGEST)
-                point = trial if rms(left) < rms(misses) else point
-            self._settings.record(objective.margin, Readback.of(objective, earlier), Readback.of(objective, point))
+                if rms(tried.residual) < rms(now.residual):
+                    point, now = trial, tried
+            self._settings.record(objective.margin, earlier, now)
             self._settings.show()
-            after = rms(Readback.of(objective, point).residual)
+            after = rms(now.residual)
             if after < goal or after > (1 - STEADY) * before:
                 return point, True
         return point, False

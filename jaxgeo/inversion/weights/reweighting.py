@@ -32,19 +32,19 @@ def outlier_inflation(blocks: tuple[Block, ...], readback: Readback, inflation: 
 
 def softened(objective: Objective, point: Point, norms: list[str]) -> Objective:
     """With less weight on the roughness wherever a surface with a Huber or total-variation norm bends sharply."""
-    roughness = [prior.roughness for prior in objective.priors]
-    for k, norm in enumerate(norms):
-        if norm != "quadratic":
-            stiffness = _stiffness(objective.priors[k], point.parameters.maps, to_device(CORNERS[norm]))
-            roughness[k] = dataclasses.replace(roughness[k], stiffness=stiffness)
-    return objective.with_priors(roughness=roughness)
+    stiffness = {
+        k: _stiffness(objective.priors[k], point.parameters.maps, to_device(CORNERS[norm]))
+        for k, norm in enumerate(norms)
+        if norm != "quadratic"
+    }
+    return with_stiffness(objective, stiffness)
 
 
-def with_stiffness(objective: Objective, stiffness: dict[int, Host]) -> Objective:
+def with_stiffness(objective: Objective, stiffness: dict[int, Array]) -> Objective:
     """With these weights of roughness at the nodes of these maps."""
     roughness = [prior.roughness for prior in objective.priors]
     for k, weights in stiffness.items():
-        roughness[k] = dataclasses.replace(roughness[k], stiffness=to_device(weights))
+        roughness[k] = dataclasses.replace(roughness[k], stiffness=weights)
     return objective.with_priors(roughness=roughness)
 
 

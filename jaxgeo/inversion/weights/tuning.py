@@ -90,7 +90,7 @@ class Tuner:
         forces, bending, flat_layer = jax.device_get(
             (
                 misfit_gradient(objective.survey.regional, point.difference - step.field),
-                _bending(objective.priors, _departures(objective.priors, point, step)) if objective.priors else None,
+                _bending_after(objective.priors, point, step) if objective.priors else None,
                 _flat_layer(objective.preconditioner, objective.survey, point.parameters) if has_floor else None,
             )
         )
@@ -200,9 +200,10 @@ def _typical(strength: Host, depth: Host) -> tuple[Host, Host]:
 
 
 @cached_jit
-def _departures(priors: Any, point: Point, step: Response) -> Array:
-    """Of the maps at the end of a step from their references."""
-    return point.parameters.maps + step.change.maps - jnp.stack([prior.reference for prior in priors])
+def _bending_after(priors: Any, point: Point, step: Response) -> Array:
+    """The force of roughness on the maps at the end of a step."""
+    references = jnp.stack([prior.reference for prior in priors])
+    return _bending(priors, point.parameters.maps + step.change.maps - references)
 
 
 @cached_jit
