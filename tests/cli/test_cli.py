@@ -42,6 +42,13 @@ def test_help_loads_no_jax():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("False\n")
 
 
+def test_the_command_works_as_a_process_of_its_own():
+    words = ["grid", "picks.csv", "-o", "out.nc", "--region", "-5/5/0/9", "--spacing", "1", "--tension", "0"]
+    done = subprocess.run([sys.executable, "-m", "jaxgeo", *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert xr.load_dataarray("out.nc").sel(x=5, y=9) == pytest.approx(4, abs=1e-3)
+
+
 def test_grid_writes_the_plane_and_prints_its_choice(capsys):
     assert main(["grid", "picks.csv", "-o", "new/out.nc", "--region", "-5/5/0/9", "--spacing", "1/0.5"]) == 0
     surface = xr.load_dataarray("new/out.nc")
