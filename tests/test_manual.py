@@ -16,6 +16,7 @@ from jaxgeo.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 CODE = {name: "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)) for name, text in PAGES.items()}
+SLOW_PAGES = "inversion.md", "scripting.md", "uncertainty.md"
 # What each tutorial concludes, in the names that its code defines.
 LESSONS = {
     "first-horizon": "faulted_error < 0.6 * unbroken_error and 0.5 < faulted.blind_error / faulted_error < 2",
@@ -33,7 +34,10 @@ MODULES_WITH_EXAMPLES = [
 ]
 
 
-@pytest.mark.parametrize("page", [name for name in CODE if "jg." in CODE[name]])
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_PAGES)) for name in CODE if "jg." in CODE[name]],
+)
 def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -146,6 +146,7 @@ def test_results_never_replace_the_stations(capsys):
     assert "overwrite an input" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_demo_recovers_its_dome_and_keeps_edits(capsys):
     assert main(["demo"]) == 0
     model, truth = xr.load_dataset("demo/results/model.nc"), xr.load_dataarray("demo/true_top.nc")

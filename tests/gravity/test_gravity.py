@@ -112,7 +112,9 @@ def test_a_large_jitted_field_matches_the_direct_sum(random):
     )
 
 
-@pytest.mark.parametrize(("method", "outside"), [("fft", "extend"), ("direct", "empty")])
+@pytest.mark.parametrize(
+    ("method", "outside"), [pytest.param("fft", "extend", marks=pytest.mark.slow), ("direct", "empty")]
+)
 def test_gradients_in_every_top_density_and_knot(random, check_gradient, method, outside):
     model, stations = rugged(random, outside, random.uniform(-80, -20, GRID.shape)), scattered(random, 90, 120, 12)
     operator = jg.gravity_operator(model, stations, method=method, anomaly="free-air", depth_range=(-100, 3600))

@@ -76,6 +76,7 @@ def test_a_wrong_uncertain_pick_yields_to_gravity():
     assert error(invert(jg.UnknownTop(picks=picks))) < 12
 
 
+@pytest.mark.slow
 def test_neighbouring_tops_bound_it():
     truth = np.clip(3 * (TRUTH - 1300), 0, 2000)
 
@@ -88,6 +89,7 @@ def test_neighbouring_tops_bound_it():
     assert error(result, truth) < 25
 
 
+@pytest.mark.slow
 def test_fixed_cells_stay_and_reveal_a_smooth_regional():
     free = np.hypot(X - 8000, Y - 9000) < 4000
     start, regional = (
@@ -100,6 +102,7 @@ def test_fixed_cells_stay_and_reveal_a_smooth_regional():
     assert np.std(result.regional - regional.ravel()) < 0.1
 
 
+@pytest.mark.slow
 def test_a_fault_keeps_its_throw():
     truth, fault = TRUTH + 600 * (X > 12_500), jg.Faults([[(12_500, 0), (12_500, 19_000)]])
     picks = jg.Picks(*WELLS.T, at(truth))
@@ -113,11 +116,13 @@ def test_without_wells_the_start_sets_the_mean_depth():
     assert error(result) < 10
 
 
+@pytest.mark.slow
 def test_a_users_prior_acts():
     unknown = jg.UnknownTop(picks=PICKS, prior=lambda top: 0.5 * (top[3, 12] - TRUTH[3, 12] - 30) ** 2)
     assert invert(unknown).model["rock"].top[3, 12] == pytest.approx(TRUTH[3, 12] + 30, abs=1)
 
 
+@pytest.mark.slow
 def test_the_terms_of_gridding_act_on_an_inverted_surface():
     def terms(top):
         return top.dips(19_000, 16_000, 3, 90), top.follows(TRUTH, weight=1e7)
@@ -170,6 +175,7 @@ def test_total_variation_keeps_a_cliff_that_curvature_rounds_off():
     assert bent < 0.95 * smooth
 
 
+@pytest.mark.slow
 def test_the_diagnosis_points_at_a_wrong_fixed_patch_and_is_otherwise_empty():
     assert invert(jg.UnknownTop(picks=PICKS)).diagnosis == []
     wrong = np.hypot(X - 15_000, Y - 6000) < 2600

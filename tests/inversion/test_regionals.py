@@ -81,6 +81,7 @@ def test_cross_validation_stiffens_the_plate_as_far_as_the_field_allows(random):
         (jg.AnchoredRegional(PICKS.x[[0, 3, 4]], PICKS.y[[0, 3, 4]]), 20 + 0 * U),
     ],
 )
+@pytest.mark.slow
 def test_an_inversion_sees_through_its_regional(regional, field):
     result = invert(jg.UnknownTop(picks=PICKS), observe() + field, regional=regional)
     assert error(result) < 20

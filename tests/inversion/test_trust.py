@@ -45,6 +45,7 @@ def test_other_sources_stay_out_of_the_surface_and_the_band_holds_the_truth():
     assert 0.6 < np.mean((low <= TRUTH) & (high >= TRUTH)) < 0.97
 
 
+@pytest.mark.slow
 def test_gravity_that_has_nothing_to_do_with_the_surface_is_said_to_add_nothing(random):
     flat = jg.Picks(*PLACES.T, 1500 + random.normal(0, 20, len(PLACES)))
     result = invert(jg.UnknownTop(picks=flat), observe(1500) + other_sources(1, 2.0))
@@ -99,6 +100,7 @@ def test_misfit_over_fixed_ground_rejects_the_joint_fit_unless_the_regional_is_s
     assert error(result) < np.sqrt(np.mean((unknown.start - TRUTH) ** 2))
 
 
+@pytest.mark.slow
 def test_a_flat_fixed_rim_is_no_evidence_against_the_gravity():
     inside = np.hypot(X - 11_000, Y - 9000) < 7000
     truth = 1500 + 600 * inside * bump(11_000, 9000, 9e6)
@@ -131,6 +133,7 @@ def test_picks_that_contradict_each_other_are_fitted_to_their_scatter(random):
     assert error(result) < 20
 
 
+@pytest.mark.slow
 def test_a_basin_is_found_from_the_outcrops_around_it():
     truth = np.maximum(1100 * bump(11_500, 9500, 3e7) - 150, 0)
     angles = np.arange(24) * np.pi / 12
@@ -185,6 +188,7 @@ def test_the_margin_of_a_thin_grid_at_most_triples_its_nodes():
     assert profile.size < Margin.for_depth(profile, 5000).grid.size < 3 * profile.size
 
 
+@pytest.mark.slow
 def test_a_density_map_may_be_blank_only_where_its_layer_is_absent():
     top = np.maximum(TRUTH - 1400, 0)
     density = np.where(top > 0, 2300.0, np.nan)

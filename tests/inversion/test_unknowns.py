@@ -74,6 +74,7 @@ def test_two_tops_keep_their_wells_order_and_thickness():
     np.testing.assert_allclose(np.delete(at(found.model["rock"].top) - PICKS.value, 1), 0, atol=0.01)
 
 
+@pytest.mark.slow
 def test_shares_split_the_anomaly_and_polygons_hold_the_rest():
     ring = np.array([[2500, 2500], [20_500, 2500], [20_500, 16_500], [2500, 16_500]])
     change = 200 * bump(11_500, 9500, 1.5e7)
@@ -85,6 +86,7 @@ def test_shares_split_the_anomaly_and_polygons_hold_the_rest():
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+@pytest.mark.slow
 def test_stages_are_inversions_one_after_another():
     truth, first = stack(600 - 300 * bump(5000, 5000, 2e6), TRUTH), jg.UnknownTop(picks=PICKS, smoothing=0.01)
     both = fit(stack(jg.UnknownTop(start=600, stage=2), first), truth)
@@ -94,6 +96,7 @@ def test_stages_are_inversions_one_after_another():
     assert [step.number for step in both.history] == list(range(1, len(both.history) + 1))
 
 
+@pytest.mark.slow
 def test_a_bodys_base_grows_from_nothing_and_only_under_its_top():
     top, thickness = np.where(np.hypot(X - 11_000, Y - 9000) < 7000, 800, np.nan), 900 * bump(11_000, 9000, 1e7)
 

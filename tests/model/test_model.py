@@ -177,6 +177,7 @@ def test_probe():
     np.testing.assert_allclose(density, [2929, 2150, 2700, np.nan, np.nan], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_contact_is_found_beside_a_body():
     truth = 1500 + 150 * np.sin(X / 700)
     model = dataclasses.replace(intruded(), layers=[jg.Layer("a", 0, 2200), jg.Layer("d", truth, 2700)])

@@ -145,6 +145,7 @@ def test_runs_in_one_chunk_give_what_they_give_alone(command, monkeypatch):
 @pytest.mark.parametrize(
     "options", [{"robust": True, "noise": None}, {"optimizer": optax.adam(2.0), "max_iterations": 5}]
 )
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_and_other_inputs_are_refused(tmp_path, monkeypatch, options):
     def fill(step):
         def fail(_):
@@ -175,6 +176,7 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     np.testing.assert_allclose(resumed.model["rock"].top, invert(unknown, data).model["rock"].top, atol=5)
 
 
+@pytest.mark.slow
 def test_the_cache_changes_no_result_even_when_damaged(command, cache):
     def predicted(density):
         Path("project.toml").write_text(PROJECT.split("top = {")[0].replace("2300", density) + "top = 900")

@@ -47,6 +47,7 @@ def wells(heading, values):
     return "wells.csv"
 
 
+@pytest.mark.slow
 def test_init_writes_a_project_that_runs_from_any_folder(capsys):
     words = ["init", "stations.csv", wells("Z", [-420, -720, -490]), "--densities", "2300/2700", "-o", "a b/p.toml"]
     assert main(words) == 0
@@ -110,6 +111,7 @@ def test_a_wrong_change_is_refused_at_once(changes, cause):
         jg.load_project("project.toml").replace(changes)
 
 
+@pytest.mark.slow
 def test_a_script_gives_what_the_command_gives():
     assert main(["invert", "project.toml", "-o", "out"]) == 0
     result = jg.load_project("project.toml").invert()

@@ -76,6 +76,7 @@ def test_two_surfaces_scalars_and_strict_relations_match_a_dense_solve():
     )
 
 
+@pytest.mark.slow
 def test_bounds_give_the_constrained_minimum_not_the_clipped_one():
     picks, surface = picks_of(np.maximum(GUIDE, 0)), Surface(GRID)
     terms = surface.roughness(), surface.at(PX, PY).equals(picks.value, weight=10)
