@@ -27,14 +27,14 @@ def predicted():
     return jg.predict_depth(field, wells, min_depth=100, max_depth=base).depth.values, np.nan
 
 
-def inverted(optimizer, start=None, iterations=60):
+def inverted(optimizer, start=None, **limits):
     layers = [
         jg.Layer("cover", 0, jg.DepthLaw([0, 5000], [2200, 2700])),
         jg.Layer("salt", dataclasses.replace(unknown, start=start), 2200),
         jg.Layer("subsalt", base, 2700),
     ]
     options = {"noise": 0.1, "regional": jg.PolynomialRegional(2), "optimizer": optimizer}
-    result = jg.invert(jg.Model(grid, layers), stations, table.gravity, max_iterations=iterations, **options)
+    result = jg.invert(jg.Model(grid, layers), stations, table.gravity, **options, **limits)
     return result.model["salt"].top, rms(result.residual)
 
 
@@ -44,7 +44,7 @@ runs = {
     "correlation": predicted,
     "the book's iteration": lambda: inverted("slab", tops["correlation"]),
     "Gauss-Newton": lambda: inverted(None),
-    "L-BFGS, 600 steps": lambda: inverted(optax.lbfgs(), iterations=6),
+    "L-BFGS, 600 steps": lambda: inverted(optax.lbfgs(), max_iterations=6, trust="gravity"),
 }
 figure, axes = panels(2, methods)
 print("method                depth error, m  residual, mGal  time, s")
