@@ -16,7 +16,9 @@ jax.config.update("jax_enable_x64", True)
 (samples,) = arguments(400)
 grid, random = jg.Grid((0, 15_000, 0, 12_000), 1000), np.random.default_rng(0)
 x, y = np.meshgrid(grid.x, grid.y)
-truth, where = 1200 + 800 * np.exp(-((x - 6000) ** 2 + (y - 7000) ** 2) / 1.5e7), ([2, 3, 10, 7], [2, 12, 13, 6])
+truth = 1200 + 800 * np.exp(-((x - 6000) ** 2 + (y - 7000) ** 2) / 1.5e7)
+# Six wells, since with fewer the realizations also vary the density contrast, which the log density holds fixed.
+where = [2, 3, 10, 7, 10, 1], [2, 12, 13, 6, 2, 7]
 stations = jg.Stations(*random.uniform(0, [15_000, 12_000], (120, 2)).T, 1)
 
 
@@ -28,7 +30,7 @@ wells, data = (
     jg.Picks(x[where], y[where], truth[where], 10),
     jg.forward(basin(truth), stations) + random.normal(0, 0.1, 120),
 )
-result = jg.invert(basin(jg.UnknownTop(picks=wells)), stations, data, noise=0.1)
+result = jg.invert(basin(jg.UnknownTop(picks=wells)), stations, data, noise=0.1, trust="gravity")
 posterior = result.posterior
 
 
@@ -37,7 +39,7 @@ def volume(changes):
 
 
 print("well at        change of the volume for each metre, m³")
-for k, slope in enumerate(jax.grad(volume)(jnp.zeros(4))):
+for k, slope in enumerate(jax.grad(volume)(jnp.zeros(len(wells)))):
     print(f"{wells.x[k]:6.0f} {wells.y[k]:6.0f}  {slope:12.3g}")
 
 tops = posterior.sample(max(samples, 20)).basement_top.values
