@@ -85,23 +85,34 @@ def _eliminate(normal: Matrix, edges: list[int], rhs: Host) -> list[tuple[Host, 
 
 def fit_each(prior: Matrix, rows: Matrix, weights: Host, values: Host) -> Iterator[Host]:
     """The minimum alone, for each row of `weights` in turn."""
-    upper = sparse.triu(prior, format="coo")
+    lower = sparse.triu(prior, format="coo").T
     owner, first, second = _pairs_in_rows(rows)
     column = rows.indices[first]
     below = rows.indices[second] - column
     products = rows.data[first] * rows.data[second]
-    height = int(max((upper.col - upper.row).max(), below.max())) + 1
-    # LAPACK's storage, flat: each column in turn, from the diagonal down.
-    prior_places = upper.row * height + (upper.col - upper.row)
-    places = column * height + below
+    height = max(band_height(lower), int(below.max()) + 1)
+    places = column * height + below  # in the band, counted column by column
     for own in weights:
-        band = np.bincount(places, own[owner] * products, height * prior.shape[0])
-        band[prior_places] += upper.data
+        band = np.bincount(places, own[owner] * products, height * prior.shape[0]).reshape(-1, height).T
+        add_to_band(band, lower)
         with one_blas_thread():
-            x = linalg.solveh_banded(
-                band.reshape(-1, height).T, (own * values) @ rows, overwrite_ab=True, lower=True, check_finite=False
-            )
+            x = linalg.cho_solve_banded((band_cholesky(band), True), (own * values) @ rows, check_finite=False)
         yield x
+
+
+def band_height(lower: sparse.coo_array) -> int:
+    """How many diagonals this lower triangle reaches, with the main one."""
+    return int((lower.row - lower.col).max()) + 1
+
+
+def add_to_band(band: Host, lower: sparse.coo_array, weight: float = 1.0) -> None:
+    """Add a lower triangle to a matrix in LAPACK's banded form, whose row k holds the kth subdiagonal."""
+    band[lower.row - lower.col, lower.col] += weight * lower.data
+
+
+def band_cholesky(band: Host) -> Host:
+    """The lower Cholesky factor, in the same form. It overwrites a band that is in Fortran's order."""
+    return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
 
 def _pairs_in_rows(rows: Matrix) -> tuple[Host, Host, Host]:

@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from jaxgeo._arrays import Array, Host, einsum, to_device
+from jaxgeo.solvers.banded import add_to_band, band_cholesky, band_height
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.sparse import SMALLEST_BUCKET, Matrix, Rows, bucket
 
@@ -31,7 +32,7 @@ def solve_sparse(matrix: Matrix, rhs: Host, tolerance: float = 1e-8) -> tuple[Ho
     unit = matrix.diagonal()[order] ** -0.5
     listed = matrix.tocsr()[order][:, order].tocoo()
     scaled = listed.data * unit[listed.row] * unit[listed.col]
-    inverses, couplings = _block_factors(listed.row, listed.col, scaled, rhs.size)
+    inverses, couplings = _block_factors(sparse.tril(sparse.coo_array((scaled, listed.coords), listed.shape)))
 
     blocks, width, _ = inverses.shape
     padded = np.pad(rhs[order] * unit, (0, blocks * width - rhs.size))
@@ -41,18 +42,18 @@ def solve_sparse(matrix: Matrix, rhs: Host, tolerance: float = 1e-8) -> tuple[Ho
     return in_order[np.argsort(order)], jax.device_get(report)
 
 
-def _block_factors(row: Host, column: Host, values: Host, size: int) -> tuple[Host, Host]:
-    """D⁻¹ and C, each as `[blocks, width, width]`, for the matrix with these entries. It is padded with ones."""
-    bandwidth = int(np.abs(row - column).max())
+def _block_factors(lower: sparse.coo_array) -> tuple[Host, Host]:
+    """D⁻¹ and C, each as `[blocks, width, width]`, for the matrix with this lower triangle. It is padded with ones."""
+    size = lower.shape[0]
+    bandwidth = band_height(lower) - 1
     width = bucket(bandwidth)
     ratio = SMALLEST_BUCKET // _FEWEST_BLOCKS
     blocks = bucket(ratio * math.ceil(size / width)) // ratio
 
-    is_lower = row >= column
     band = np.zeros((bandwidth + 1, size), order="F")
-    band[(row - column)[is_lower], column[is_lower]] = values[is_lower]
+    add_to_band(band, lower)
     band[0] += _JITTER
-    band = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    band = band_cholesky(band)
 
     # Each block of the factor's columns, from the diagonal down: skewing the band puts its rows in place.
     skewed = np.zeros((blocks * width, 2 * width + 1))

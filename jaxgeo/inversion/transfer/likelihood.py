@@ -27,6 +27,7 @@ from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.transfer.bands import PLANE
+from jaxgeo.solvers.banded import add_to_band, band_cholesky, band_height
 from jaxgeo.solvers.multigrid import galerkin, hierarchy
 from jaxgeo.solvers.sparse import rows_matrix
 from jaxgeo.surfaces.roughness import FILL, Roughness
@@ -99,7 +100,7 @@ class PickModel:
         self._rows = rows[:, order].tocsr()
         self._lower = [sparse.tril(matrix[order][:, order], format="coo") for matrix in matrices]
         reached = [*self._lower, sparse.tril(abs(self._rows.T) @ abs(self._rows), format="coo")]
-        self._diagonals = 1 + max(int((lower.row - lower.col).max()) for lower in reached)
+        self._diagonals = max(map(band_height, reached))
 
         extent = max(cuts.grid.shape)
         self._expected = np.log(Scales(0.2, extent / 6, extent / 30, 0.02, 0.5, 0.1, 0.3))
@@ -177,8 +178,8 @@ class PickModel:
         weights = seen / variances
         weighted = self._rows.T @ sparse.diags_array(weights)
         band = self._prior(precision)
-        _add_lower(band, sparse.tril(weighted @ self._rows, format="coo"))
-        factor = _cholesky(band)
+        add_to_band(band, sparse.tril(weighted @ self._rows, format="coo"))
+        factor = band_cholesky(band)
         fields = self._rows @ linalg.cho_solve_banded((factor, True), weighted @ table, check_finite=False)
         products = table.T @ (weights[:, None] * (table - fields))
         log_determinant = 2 * np.log(factor[0]).sum() + np.log(variances[seen]).sum()
@@ -188,14 +189,14 @@ class PickModel:
         """The own field's precision in LAPACK's banded form, which has one diagonal in each row."""
         band = np.zeros((self._diagonals, self._rows.shape[1]), order="F")
         for weight, lower in zip(precision, self._lower, strict=True):
-            _add_lower(band, lower, weight)
+            add_to_band(band, lower, weight)
         band[0] += JITTER * band[0] + FILL**3 * precision[0]
         return band
 
     def _log_determinant(self, outer: float, inner: float) -> float:
         """That of the own field's precision, if its variance is 1."""
         precision = Scales(1, outer, inner, 0, 0, 0, 0).precision
-        return 2 * float(np.log(_cholesky(self._prior(precision))[0]).sum())
+        return 2 * float(np.log(band_cholesky(self._prior(precision))[0]).sum())
 
 
 def _coefficients(scales: Scales, products: Host) -> tuple[Host, Host, float]:
@@ -221,11 +222,3 @@ def _variance(precision: Host, least: float) -> float:
     """That of a field with these weights for curvature, slope and size, in wavenumbers from `least` to π a cell."""
     k = np.geomspace(least, np.pi, 200)
     return float(np.trapezoid(k**2 / np.polyval(precision, k**2), np.log(k))) / (2 * np.pi)
-
-
-def _add_lower(band: Host, lower: sparse.coo_array, weight: float = 1.0) -> None:
-    band[lower.row - lower.col, lower.col] += weight * lower.data
-
-
-def _cholesky(band: Host) -> Host:
-    return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
