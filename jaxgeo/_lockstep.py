@@ -98,7 +98,7 @@ def _stacked(function: Callable[..., Any]) -> Callable[[list[Any]], list[Any]]:
         results = jax.vmap(function)(*jax.tree.map(lambda *leaves: jnp.stack(leaves), *members))
         return [jax.tree.map(itemgetter(k), results) for k in range(len(members))]
 
-    return jax.jit(for_each)
+    return cached_jit(for_each)
 
 
 def is_in_lockstep() -> bool:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxgeo import _programs
 from jaxgeo._lockstep import Lockstep, batchable
 
 
@@ -62,3 +63,21 @@ def test_a_chunk_that_cannot_run_is_done_one_by_one():
 
     done = in_lockstep(batchable(double), [jnp.array(1.0), jnp.array(2.0)])
     assert [float(one.result()) for one in done] == [2, 4]
+
+
+def test_a_chunk_is_compiled_once_wherever_its_arguments_come_from(tmp_path, monkeypatch):
+    """JAX tells an array that a stored program returned from one that was put on the device."""
+    monkeypatch.setattr(_programs, "folder", tmp_path)
+    add = batchable(lambda first, second: first + second)
+    one = jax.device_put(np.ones(3))
+    two = add(one, one)
+    events = []
+
+    def record(event, *_, **__):
+        events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(record)
+    done = in_lockstep(lambda _: [add(one, one), add(two, one), add(one, two)], range(2))
+    jax.monitoring.unregister_event_duration_listener(record)
+    np.testing.assert_array_equal(np.array(done[0].result())[:, 0], [2, 3, 3])
+    assert sum("backend_compile" in event for event in events) == 1
