@@ -17,6 +17,7 @@ from jaxgeo._atomic import replacing
 from jaxgeo._lockstep import Lockstep
 from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, check_whole, is_out_of_memory, recording
 from jaxgeo.inversion import checkpoints
+from jaxgeo.inversion.optimizers.linear import KEPT_VALUES
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
@@ -29,6 +30,7 @@ MAX_RUNS = 10_000
 DEFAULT_CHUNK = 32  # at most; each run of a chunk has a thread, and they share one interpreter
 MAX_CHUNK = 256
 BYTES_PER_NODE = 8000  # of each unknown map: the peak memory of an inversion of 512² nodes on a CPU
+KEPT_BYTES = 8 * KEPT_VALUES  # the most that CG's kept residuals take; on a small grid they outweigh all the rest
 USABLE_MEMORY = 0.5  # of a device's, since a chunk holds its inputs twice
 RECORD = "run.json"  # written last in each run's folder, so that it marks the run as done
 
@@ -134,7 +136,7 @@ class Study:
                 model = load(self._project, True, self._changes(next(iter(self.runs)))).model
         except InputError:  # that run will report it
             return 1
-        needed = BYTES_PER_NODE * model.grid.size * max(len(unknowns(model)), 1)
+        needed = KEPT_BYTES + BYTES_PER_NODE * model.grid.size * max(len(unknowns(model)), 1)
         return int(min(max(USABLE_MEMORY * memory // needed, 1), DEFAULT_CHUNK))
 
     def _one(self, name: str) -> None:

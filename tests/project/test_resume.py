@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -22,6 +23,7 @@ import jaxgeo as jg
 from jaxgeo import _programs
 from jaxgeo._lockstep import Lockstep
 from jaxgeo.cli import main
+from jaxgeo.project.batch import read_study
 
 PROJECT = """
 [grid]
@@ -126,6 +128,13 @@ def test_a_killed_batch_resumes_to_the_table_of_two_processes_and_refuses_other_
     Path("wells.csv").write_text(Path("wells.csv").read_text() + "\n")
     assert main(["batch", "study.toml", "-o", "one"]) == 1
     assert "other settings or data" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("gigabytes", "chunk"), [(0, 1), (0.1, 1), (1, 7), (80, 32)])
+def test_a_chunk_takes_half_of_a_device_at_most(command, gigabytes, chunk):
+    """A run on these 480 nodes needs 64 MB and 480 times 8 kB. A CPU reports no memory."""
+    device = SimpleNamespace(memory_stats=lambda: {"bytes_limit": gigabytes * 1e9} if gigabytes else None)
+    assert read_study(Path("study.toml"), Path("out"))._fitting_chunk(device) == chunk
 
 
 @pytest.mark.slow
