@@ -68,3 +68,17 @@ def einsum(subscripts: str, *operands: Any) -> Array:
 def unbatched(factorize: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """Under `vmap`, factorize one matrix at a time. Two batched LAPACK calls can deadlock XLA's threads on a CPU."""
     return jax.custom_batching.sequential_vmap(factorize)
+
+
+@jax.custom_batching.custom_vmap
+def in_any_copy(flag: Array) -> Array:
+    """The flag itself, or under `vmap` one flag for the whole batch, which is true if it is true in any copy.
+
+    If each copy has a flag of its own, a `cond` runs both branches, and a loop copies its whole state in every pass.
+    """
+    return flag
+
+
+@in_any_copy.def_vmap
+def _in_any_of_batch(_size: int, _is_batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return in_any_copy(jnp.any(flags)), False

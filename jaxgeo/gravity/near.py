@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, pytree, static, to_device
+from jaxgeo._arrays import Array, in_any_copy, pytree, static, to_device
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.kernels import Kernel
@@ -88,7 +88,7 @@ class NearField:
             z = _take(depth, index) - level
             if not self.kernel.is_symmetric:  # its near part levels off with depth, but not at zero
                 return field(self.kernel.near_step, z, jump)
-            is_close = jnp.abs(z).min() < self.split.radius
+            is_close = in_any_copy(jnp.abs(z).min() < self.split.radius)
             return lax.cond(is_close, partial(field, self.kernel.near_step), lambda *_: zero, z, jump)
 
         def ramp(depth: Array, gradient: Array) -> Array:

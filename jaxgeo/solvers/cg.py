@@ -17,11 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, einsum, pytree
+from jaxgeo._arrays import Array, einsum, in_any_copy, pytree
 
 Operator = Callable[[Array], Array]
 
 BLOCK = 8  # kept residuals that are taken out at a time, so that only those that exist are read
+
+_RESULTS = ("x", "status", "iterations", "residuals", "errors")  # the parts of the loop's state that a solve returns
 
 
 class Status(enum.IntEnum):
@@ -135,6 +137,7 @@ def conjugate_gradients(
         otherwise = jnp.where(is_definite, Status.ITERATION_LIMIT, Status.BREAKDOWN)
         return {
             "k": k + 1,
+            "iterations": k + 1,
             "x": x,
             "residual": residual,
             "basis": basis,
@@ -150,10 +153,16 @@ def conjugate_gradients(
     def is_running(state: dict[str, Any]) -> Array:
         return (state["status"] == Status.ITERATION_LIMIT) & (state["k"] < max_iterations)
 
+    def iterate_together(state: dict[str, Any]) -> dict[str, Any]:
+        """Under `vmap` all copies go on until the last has ended, but each keeps the results with which it ended."""
+        new = iterate(state)
+        return new | {name: jnp.where(is_running(state), new[name], state[name]) for name in _RESULTS}
+
     one = jnp.ones((), rhs.dtype)
     history = jnp.full(max_iterations, jnp.nan, rhs.dtype)
     start: dict[str, Any] = {
         "k": 0,
+        "iterations": 0,
         "x": jnp.zeros_like(rhs),
         "residual": rhs / unit,
         "basis": _Basis.empty(kept, rhs.size) if kept >= BLOCK else None,
@@ -165,8 +174,8 @@ def conjugate_gradients(
         "residuals": history,
         "errors": history,
     }
-    end = lax.while_loop(is_running, iterate, start)
-    return end["x"] * unit, Convergence(end["status"], end["k"], end["residuals"], end["errors"])
+    end = lax.while_loop(lambda state: in_any_copy(is_running(state)), iterate_together, start)
+    return end["x"] * unit, Convergence(end["status"], end["iterations"], end["residuals"], end["errors"])
 
 
 def _largest(values: Array) -> Array:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, to_device
+from jaxgeo._arrays import Array, in_any_copy, to_device
 from jaxgeo._lockstep import batchable
 from jaxgeo._programs import returnable
 from jaxgeo._threads import two_at_a_time
@@ -125,7 +125,8 @@ def search(
         trial, first_value, promise, best, _ = state
         length = jnp.where(trial == 0, 0, SHORTENING ** (trial - 1)).astype(move.dtype)
         parameters = origin._replace(maps=objective.limits.project(origin.maps + length * move, jnp))
-        fit = lax.cond(is_current & (trial == 0), lambda: survey, lambda: _survey_fit(objective, parameters))
+        is_stale = in_any_copy(~is_current | (trial > 0))
+        fit = lax.cond(is_stale, lambda: _survey_fit(objective, parameters), lambda: survey)
         point = _point(objective, parameters, *fit)
         first_value = jnp.where(trial == 0, point.value, first_value)
         promise = jnp.where(trial == 0, -0.5 * jnp.sum(point.gradient * move), promise)
