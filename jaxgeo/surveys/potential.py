@@ -5,6 +5,7 @@ the field's source, and the same contacts, moments and transforms serve every ki
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -230,7 +231,7 @@ class PotentialSurvey(Survey):
         # A gradient is strongest for waves as long as the contact is deep, and a wave's two crests span its relief.
         distance = max(depth + self.stations.elevation.mean(), model.grid.dx)
         slabs = [
-            2 * np.pi * G * contrast * max(source.kernel.gains) / (np.e * distance) ** source.kernel.order
+            2 * np.pi * G * contrast * max(source.kernel.gains) / (math.e * distance) ** source.kernel.order
             for source, contrast in zip(sources, contrasts, strict=True)
         ]
         return Sight(max(contrasts), np.ptp(self.observed, axis=1).max() / max(slabs))
