@@ -44,6 +44,7 @@ top = { invert = true, picks = "wells.csv" }
 """
 # A background job would ignore Ctrl-C.
 LAUNCH = "import signal, jaxgeo.cli; signal.signal(signal.SIGINT, signal.default_int_handler); jaxgeo.cli.run()"
+TIMEOUT_SECONDS = 300
 STUDY = """
 project = "project.toml"
 [sweep]
@@ -68,9 +69,15 @@ def command(tmp_path, monkeypatch, cache):
 
     def start(words, devices=1):
         environment = os.environ | {"JAXGEO_CACHE": cache, "JAX_NUM_CPU_DEVICES": str(devices)}
-        options = {"env": environment, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        started.append(subprocess.Popen([sys.executable, "-u", "-c", LAUNCH, *words.split()], **options))
-        return started[-1]
+        environment.pop("TF_CPP_MIN_LOG_LEVEL", None)  # importing JAX set it here; a user's shell would not have it
+        # A pipe that nobody is reading would fill, and block the command.
+        log = tmp_path / f"command-{len(started)}.log"
+        with log.open("w") as output:
+            options = {"env": environment, "stdout": output, "stderr": subprocess.STDOUT}
+            process = subprocess.Popen([sys.executable, "-u", "-c", LAUNCH, *words.split()], **options)
+        process.log = log
+        started.append(process)
+        return process
 
     yield start
     for process in started:
@@ -78,14 +85,17 @@ def command(tmp_path, monkeypatch, cache):
 
 
 def ended(process, status=0):
-    printed = process.communicate(timeout=300)[0]
+    process.wait(TIMEOUT_SECONDS)
+    printed = process.log.read_text()
     assert process.returncode == status, printed
     return printed
 
 
 def stopped(process, when, how):
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not Path(when).exists():
-        assert process.poll() is None, process.stdout.read()
+        assert process.poll() is None, process.log.read_text()
+        assert time.monotonic() < deadline, process.log.read_text()
         time.sleep(0.005)
     process.send_signal(how)
     process.wait(60)
