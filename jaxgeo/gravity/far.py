@@ -19,17 +19,20 @@ import numpy as np
 from jax import lax
 from scipy import fft
 
-from jaxgeo._arrays import Array, einsum, pytree, static, to_device, unbatched
+from jaxgeo._arrays import Array, einsum, pytree, static, to_device
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
+from jaxgeo.gravity import separable
 from jaxgeo.gravity.chebyshev import Axis, series
 from jaxgeo.gravity.plan import Plan
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
 from jaxgeo.gravity.tables import Lattice, phase, taps
 from jaxgeo.model.layers import confine
+from jaxgeo.solvers.gathering import windows
 
 _RANK = 6  # the fewest terms that a sensitivity keeps
+_FAINTEST = 10  # units of rounding, of the strongest moment's power: a fainter one counts as this strong
 _STORED = 240_000_000  # bytes of spectra; above this the kernels are mixed from the table as they are needed
 
 Sides = tuple[Array, Array]  # of a map: its southern row plus its northern, and its western column plus its eastern
@@ -39,11 +42,12 @@ Sides = tuple[Array, Array]  # of a map: its southern row plus its northern, and
 class FarField:
     spectra: Array  # [moments, levels, kx, ky], or the table [distances, outputs, kx, ky] that `mixing` turns into it
     mixing: Array | None
-    borders: tuple[Array, Array, Array] | None  # [moments, levels, ...]: along x, along y, and the corners
+    borders: separable.Borders | None  # [moments, levels, ...]
     recipes: tuple[Array, Array]  # [moments, depth terms]: for a density jump, and for a gradient
-    nodes: tuple[Array, Array]  # [taps, stations]: the rows and the columns that each station reads
-    shares: tuple[Array, Array]  # its weights for those rows and columns
+    corners: Array  # [stations, 2]: the first row and column that each station reads, among the readable ones
+    shares: tuple[Array, Array]  # [stations, taps]: its weights for the rows and for the columns from there on
     levels: Array  # [terms, stations]: and for the terms in its depth
+    shape: tuple[int, int] = static()  # of the grid
     depth: Axis = static()
     outputs: int = static()
     flat: bool = static()  # whether the stations differ so little in height that a sensitivity may ignore it
@@ -66,14 +70,16 @@ class FarField:
         )
         stored = plan.station.terms == 1 or mixing[..., 0].size * table[0].nbytes <= _STORED
         along_x, along_y, corner = (to_device(_as_levels(np.tensordot(mixing, limit, 1))) for limit in limits)
+        firsts = [separable.first_readable(size, 2 * half) for size, half in zip(grid.shape, halves, strict=True)]
         return cls(
             to_device(_as_levels(np.tensordot(mixing, table, 1)) if stored else table),
             None if stored else to_device(mixing),
             (along_x, along_y, corner) if outside == "extend" else None,
             (to_device(plan.moments), to_device(plan.moments @ plan.depth.integral())),
-            (to_device(rows % (2 * halves[0])), to_device(columns % (2 * halves[1]))),
-            (to_device(row_shares), to_device(column_shares)),
+            to_device(np.c_[rows[0], columns[0]] - firsts),
+            (to_device(row_shares.T), to_device(column_shares.T)),
             to_device(plan.station.basis(-stations.elevation).T),
+            grid.shape,
             plan.depth,
             plan.kernel.outputs,
             plan.station.high - plan.station.low < 0.01 * min(grid.dx, grid.dy),
@@ -106,63 +112,57 @@ class FarField:
 
             rows = jnp.moveaxis(self.spectra, 2, 0), transforms.swapaxes(0, 1)
             mixed = lax.map(jax.checkpoint(row), rows).swapaxes(0, 1)
-        return self._total(lax.map(lambda level: self._read(self._restore(level * self._phases(zero))), mixed), sides)
+
+        def at_stations(level: tuple[Array, Any]) -> Array:
+            field = self._readable(self._restore(level[0] * self._phases(zero)))
+            return self._read(field + level[1][0][:, None] + level[1][1] if self.borders else field)
+
+        return self._total(lax.map(at_stations, (mixed, self._beyond(sides) if self.borders else None)))
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
-        """A cheap approximation to the change of the field when a contact moves, for reverse mode only.
+        """A cheap approximation to the change of the field when a contact moves, in float32.
 
-        The polynomials are recombined into the few that matter at the depths where the contact now lies.
+        The moments are recombined into the few that matter at the depths where the contact now lies.
         """
         slopes = jax.jvp(self.depth.polynomials, (depth,), (jump,))[1].reshape(self.depth.terms, -1)
         slopes = einsum("mn,ni->mi", self.recipes[0], slopes)
-        kx, ky = self.spectra.shape[-2:]
-        difference = np.outer(np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)), np.sin(np.pi * np.arange(ky) / ky))
-        spectra = self.spectra * difference.astype(depth.dtype)
-        if self.mixing is None:
-            gram = einsum("mlxy,nlxy->mn", spectra, spectra.conj()).real
-        else:
-            overlaps = einsum("aoxy,boxy->ab", spectra, spectra.conj()).real
-            gram = einsum("mla,ab,nlb->mn", self.mixing, overlaps, self.mixing)
-        sizes, axes = jnp.linalg.eigh(gram)
-        scaled = einsum("mn,mi->ni", axes * jnp.sqrt(jnp.maximum(sizes, 0)), slopes)
-        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, ::-1][:, : max(_RANK, len(gram) // 2)]
-        maps = unbatched(lambda columns: jnp.linalg.qr(columns)[0])(einsum("mr,mi->ir", leading, scaled))
-        recipe = einsum("mi,ir->mr", slopes, maps)
+        analysis, synthesis = self._leading_combinations(lax.stop_gradient(slopes))
+        maps = einsum("mr,mi->ri", analysis, slopes).reshape(-1, *depth.shape).astype(np.float32)
         terms = 1 if self.flat else len(self.levels)
 
         def recombine(kernels: Array, levels: int = terms * self.outputs) -> Array:
-            return einsum("ml...,mr->rl...", kernels[:, :levels], recipe)
+            return einsum("ml...,mr->rl...", kernels[:, :levels], synthesis)
 
         if self.mixing is None:
             few = recombine(self.spectra)
         else:
             few = _as_levels(einsum("rla,aoxy->rloxy", recombine(self.mixing, terms), self.spectra))
-        small = dataclasses.replace(
-            self,
-            spectra=few.astype(np.complex64 if jnp.iscomplexobj(few) else np.float32),
-            mixing=None,
-            borders=jax.tree.map(recombine, self.borders),
-            levels=self.levels[:terms],
-        )
-        maps = maps.T.reshape(-1, *depth.shape)
-        return lambda change: small._quickly(maps * change)
+        convolve = separable.convolution(few, jax.tree.map(recombine, self.borders), self.shape)
+        shares = self.shares[0].astype(np.float32), self.shares[1].astype(np.float32)
+        single = dataclasses.replace(self, shares=shares, levels=self.levels[:terms])
 
-    def _quickly(self, moments: Array) -> Array:
-        """In float32, and with the adjoint written out: the one that JAX derives takes complex transforms."""
-        differences, sides = self._by_parts(moments)
-        ny, nx = differences.shape[1:]
+        def apply(change: Array) -> Array:
+            fields = convolve(jnp.stack([one * change.astype(np.float32) for one in maps], axis=1))
+            return single._total(lax.map(single._read, fields.swapaxes(0, 1))).astype(change.dtype)
 
-        def convolve(kernels: Array, phases: Array, values: Array) -> Array:
-            return self._restore(_dot(kernels, self._transform(values)[:, None]) * phases)
+        return apply
 
-        def adjoint(saved: tuple[Array, Array], fields: Array) -> tuple[None, None, Array]:
-            spectra = _dot(saved[0].swapaxes(0, 1).conj(), self._transform(fields)[:, None] * saved[1].conj())
-            return None, None, self._restore(spectra, ny)[..., :nx]
+    def _leading_combinations(self, slopes: Array) -> tuple[Array, Array]:
+        """Two `[moments, few]` matrices: that which combines the moments, and that which combines their kernels.
 
-        paired = jax.custom_vjp(convolve)
-        paired.defvjp(lambda *operands: (convolve(*operands), operands[:2]), adjoint)
-        fields = paired(self.spectra, self._phases(self.spectra), differences.astype(np.float32))
-        return self._total(lax.map(self._read, fields.astype(moments.dtype)), sides)
+        They come from a truncated singular value decomposition of the kernels times these `[moments, nodes]` slopes.
+        """
+        kx, ky = self.spectra.shape[-2:]
+        difference = np.outer(np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)), np.sin(np.pi * np.arange(ky) / ky))
+        spectra = (self.spectra * difference.astype(slopes.dtype)).reshape(len(self.spectra), -1)
+        gram = einsum("mk,nk->mn", spectra, spectra.conj()).real
+        if self.mixing is not None:
+            gram = einsum("mla,ab,nlb->mn", self.mixing, gram, self.mixing)
+        powers, axes = jnp.linalg.eigh(gram)
+        sizes = jnp.sqrt(jnp.maximum(powers / powers[-1], _FAINTEST * jnp.finfo(powers.dtype).eps))
+        scaled = einsum("mn,mi->ni", axes * sizes, slopes)
+        leading = jnp.linalg.eigh(einsum("mi,ni->mn", scaled, scaled))[1][:, -max(_RANK, len(gram) // 2) :]
+        return einsum("mn,nr->mr", axes * sizes, leading), einsum("mn,nr->mr", axes / sizes, leading)
 
     def _by_parts(self, moments: Array) -> tuple[Array, Sides]:
         """Their mixed differences, and what they continue as beyond the grid."""
@@ -170,50 +170,53 @@ class FarField:
         sides = rimmed[..., 0, :] + rimmed[..., -1, :], rimmed[..., 0] + rimmed[..., -1]
         return jnp.diff(jnp.diff(rimmed, axis=-2)), sides
 
-    def _total(self, terms: Array, sides: Sides) -> Array:
-        """`terms` holds each level at the stations, but for the borders. The result has one output after another."""
-        if self.borders:
-            along_x, along_y, corner = self.borders
-            south_north, west_east = sides
-            terms += einsum("ml,m->l", corner, south_north[:, 0] + south_north[:, -1])[:, None]
-            terms -= self._border(along_x, south_north, 1) + self._border(along_y, west_east, 0)
-        return jnp.sum(terms.reshape(len(self.levels), self.outputs, -1) * self.levels[:, None], axis=0).ravel()
+    def _beyond(self, sides: Sides) -> tuple[Array, Array]:
+        """The field of the layers beyond the grid at each level, as a function of y plus one of x."""
+        assert self.borders is not None
+        along_x, along_y, corner = self.borders
+        south_north, west_east = sides
+        of_corners = einsum("ml,m->l", corner, south_north[:, 0] + south_north[:, -1])
+        return of_corners[:, None] - self._border(along_y, west_east, 0), -self._border(along_x, south_north, 1)
 
     def _border(self, kernels: Array, values: Array, axis: int) -> Array:
-        size = self._shape[axis]
-        spectrum = jnp.fft.rfft(jnp.diff(values), size)
+        period = self.periods[axis]
+        spectrum = jnp.fft.rfft(jnp.diff(values), period)
         if not jnp.iscomplexobj(kernels):
-            spectrum *= phase(size, values.dtype)[: size // 2 + 1]
-        fields = jnp.fft.irfft(jnp.sum(kernels * spectrum[:, None], axis=0), size)
-        return jnp.sum(fields[:, self.nodes[axis]] * self.shares[axis], axis=1)
+            spectrum *= phase(period, values.dtype)[: period // 2 + 1]
+        fields = jnp.fft.irfft(jnp.sum(kernels * spectrum[:, None], axis=0), period)
+        return separable.readable(fields, self.shape[axis])
+
+    def _readable(self, field: Array) -> Array:
+        return separable.readable(separable.readable(field, self.shape[1]).T, self.shape[0]).T
 
     def _read(self, field: Array) -> Array:
-        """A periodic grid's values at the stations. Whole windows are read, which is quicker than single nodes."""
+        """The values at the stations. Whole windows are read, which is quicker than single nodes."""
         row_shares, column_shares = self.shares
-        window = len(row_shares), len(column_shares)
-        wrapped = jnp.pad(field, [(0, size - 1) for size in window], "wrap")
-        corners = jnp.stack([self.nodes[0][0], self.nodes[1][0]], axis=1)
-        layout = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(), start_index_map=(0, 1))
-        windows = lax.gather(wrapped, corners, layout, window, mode="promise_in_bounds")
-        return jnp.sum(windows * row_shares.T[:, :, None] * column_shares.T[:, None, :], axis=(1, 2))
+        around = windows(field, self.corners, (row_shares.shape[1], column_shares.shape[1]))
+        return jnp.sum(around * row_shares[:, :, None] * column_shares[:, None, :], axis=(1, 2))
+
+    def _total(self, terms: Array) -> Array:
+        """`terms` holds each level at the stations. The result has one output after another."""
+        return jnp.sum(terms.reshape(len(self.levels), self.outputs, -1) * self.levels[:, None], axis=0).ravel()
 
     @property
-    def _shape(self) -> tuple[int, int]:
+    def periods(self) -> tuple[int, int]:
+        """The rows and the columns of the periodic grid."""
         return self.spectra.shape[-1], 2 * (self.spectra.shape[-2] - 1)
 
     def _phases(self, like: Array) -> Array:
         """What the spectra still have to be multiplied by."""
         if jnp.iscomplexobj(self.spectra):
             return jnp.ones((), like.dtype)
-        rows, columns = self._shape
+        rows, columns = self.periods
         return jnp.multiply(phase(columns, like.dtype)[: columns // 2 + 1, None], phase(rows, like.dtype))
 
     def _transform(self, values: Array) -> Array:
         """From `[..., y, x]` to `[..., kx, ky]`. The rows that only pad the values are never transformed."""
-        return jnp.fft.fft(jnp.fft.rfft(values, self._shape[1]).swapaxes(-1, -2), self._shape[0])
+        return jnp.fft.fft(jnp.fft.rfft(values, self.periods[1]).swapaxes(-1, -2), self.periods[0])
 
-    def _restore(self, spectra: Array, rows: int | None = None) -> Array:
-        return jnp.fft.irfft(jnp.fft.ifft(spectra)[..., :rows].swapaxes(-1, -2), self._shape[1])
+    def _restore(self, spectra: Array) -> Array:
+        return jnp.fft.irfft(jnp.fft.ifft(spectra).swapaxes(-1, -2), self.periods[1])
 
 
 def _weighted(recipe: Array, scaled_depth: Array, size: Array) -> Array:

@@ -24,6 +24,7 @@ from jaxgeo.gravity.far import FarField
 from jaxgeo.gravity.kernels import Kernel
 from jaxgeo.gravity.near import NearField
 from jaxgeo.gravity.operator import GravityOperator
+from jaxgeo.gravity.separable import first_readable
 from jaxgeo.gravity.split import Split
 from jaxgeo.gravity.tables import taps
 
@@ -65,13 +66,13 @@ def moved(operator: GravityOperator, box: Stations, stations: Stations, places: 
 def _far(far: FarField, box: Stations, position: Array, depth: Array) -> FarField:
     rows, row_shares = _taps(position[:, 1])
     columns, column_shares = _taps(position[:, 0])
-    kx, ky = far.spectra.shape[-2:]
+    firsts = np.array([*map(first_readable, far.shape, far.periods)], np.int32)
     lowest, highest = (-box.elevation).tolist()
     heights = Axis(highest, lowest, highest, _UNSTRETCHED * (lowest - highest + 1), len(far.levels))
     return dataclasses.replace(
         far,
-        nodes=(rows % ky, columns % (2 * (kx - 1))),
-        shares=(row_shares, column_shares),
+        corners=jnp.stack([rows[0], columns[0]], axis=1) - firsts,
+        shares=(row_shares.T, column_shares.T),
         levels=heights.polynomials(depth),
     )
 

@@ -16,6 +16,7 @@ from jaxgeo.gravity.kernels import Kernel
 from jaxgeo.gravity.prism import G
 from jaxgeo.gravity.sources import Sources
 from jaxgeo.gravity.split import Split
+from jaxgeo.solvers.gathering import take
 
 _CHUNK = 250_000  # station-column pairs at a time
 _REMEMBERED = 20  # chunks up to which derivatives keep their coefficients rather than work them out again
@@ -53,21 +54,25 @@ class NearField:
 
         each = jax.checkpoint(chunk) if len(self.nodes) > _REMEMBERED else chunk
         fields = lax.map(each, (self.nodes, self.places)).swapaxes(0, 1)
-        return fields.reshape(self.kernel.outputs, -1)[:, self.positions].ravel()
+        return self._in_given_order(fields.reshape(self.kernel.outputs, -1))
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """The change of the field when a contact moves, in float32, with its coefficients worked out once."""
         index, present, x, y, level = self._columns(self.nodes.reshape(-1, 2), self.places.reshape(-1, 3), depth.shape)
-        z = _take(depth, index) - level
-        size = G * present * _take(jump, index)
+        z = take(depth, index) - level
+        size = G * present * take(jump, index)
         x, y, z, size = (values.astype(np.float32) for values in (x, y, z, size))
         slopes = jax.jvp(lambda z: self.kernel.near_step(self.split, x, y, z), (z,), (size,))[1]
 
         def apply(change: Array) -> Array:
-            field = jnp.sum(slopes * _take(change.astype(np.float32), index), axis=1)
-            return field[:, self.positions].ravel().astype(change.dtype)
+            field = jnp.sum(slopes * take(change.astype(np.float32), index), axis=1)
+            return self._in_given_order(field).astype(change.dtype)
 
         return apply
+
+    def _in_given_order(self, fields: Array) -> Array:
+        """From `[outputs, stations of all chunks]` to one output after another."""
+        return fields.at[:, self.positions].get(mode="promise_in_bounds", unique_indices=True).ravel()
 
     def _columns(self, nodes: Array, places: Array, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """[columns, stations]: each column's node, whether it exists, and where it lies; and the stations' depths."""
@@ -82,21 +87,17 @@ class NearField:
         index, present, x, y, level = self._columns(nodes, places, sources.steps.shape[1:])
 
         def field(column: Callable[..., Array], z: Array, size: Array) -> Array:
-            return jnp.sum(present * _take(size, index) * column(self.split, x, y, z), axis=1)
+            return jnp.sum(present * take(size, index) * column(self.split, x, y, z), axis=1)
 
         def step(depth: Array, jump: Array) -> Array:
-            z = _take(depth, index) - level
+            z = take(depth, index) - level
             if not self.kernel.is_symmetric:  # its near part levels off with depth, but not at zero
                 return field(self.kernel.near_step, z, jump)
             is_close = in_any_copy(jnp.abs(z).min() < self.split.radius)
             return lax.cond(is_close, partial(field, self.kernel.near_step), lambda *_: zero, z, jump)
 
         def ramp(depth: Array, gradient: Array) -> Array:
-            return field(self.kernel.near_ramp, _take(depth, index) - level, gradient)
+            return field(self.kernel.near_ramp, take(depth, index) - level, gradient)
 
         zero = jnp.zeros((self.kernel.outputs, level.size), level.dtype)
         return G * sources.total(zero, step, ramp)
-
-
-def _take(values: Array, index: Array) -> Array:
-    return jnp.ravel(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

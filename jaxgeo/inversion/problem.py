@@ -124,7 +124,7 @@ class Problem:
     def _with_pick_places(self, name: str, places: Any) -> "Problem":
         k = self.index(name)
         moved = self._prepared_from().with_picks(self.objective.wells[k], k, self.pick_counts[k], places)
-        return self._with_wells(k, nodes=moved.nodes, shares=moved.shares, lookup=moved.lookup)
+        return self._with_wells(k, nodes=moved.nodes, shares=moved.shares)
 
     def _with_wells(self, k: int, **changes: Any) -> "Problem":
         """The objective and the transfer weigh the same wells differently."""

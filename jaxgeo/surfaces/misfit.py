@@ -19,7 +19,7 @@ from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
-from jaxgeo.solvers.lookup import Lookup
+from jaxgeo.solvers.gathering import take
 from jaxgeo.solvers.sparse import Matrix, bucket, rows_matrix
 from jaxgeo.solvers.stiff import independence
 from jaxgeo.surfaces.terms import Term
@@ -61,7 +61,6 @@ class PickMisfit(Term):
     weights: Array
     nodes: Array
     shares: Array
-    lookup: Lookup  # reads the nodes
     stopped_short: Array | None = None  # true where the surface may be deeper than the value at no cost
 
     @classmethod
@@ -71,8 +70,7 @@ class PickMisfit(Term):
         if weights is None:
             weights = pick_weights(cuts.grid, picks, rows_matrix(nodes, shares, cuts.grid.size), variance)
         weights = np.broadcast_to(np.asarray(weights, float), len(picks)) * shares.any(axis=1)
-        lookup = Lookup.of(nodes, cuts.grid.size)
-        return cls(to_device(picks.value), to_device(weights), to_device(nodes), to_device(shares), lookup)
+        return cls(to_device(picks.value), to_device(weights), to_device(nodes), to_device(shares))
 
     def padded(self) -> "PickMisfit":
         """With weightless picks added up to a round number, so that like problems share a compilation."""
@@ -97,7 +95,7 @@ class PickMisfit(Term):
         array, shape (picks,)
             In the units of the surface.
         """
-        return jnp.sum(self.lookup(surface.ravel())[: len(self.shares)] * self.shares, axis=1)
+        return jnp.sum(take(surface, self.nodes) * self.shares, axis=1)
 
     def spread(self, amounts: Array, like: Array) -> Array:
         """The transpose of `sample`: an amount at each pick is shared among its nodes, in an array `like` this."""

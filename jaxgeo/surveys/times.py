@@ -22,6 +22,7 @@ from jaxgeo.model.density import as_law
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import Parameters, Template
 from jaxgeo.seismic.times import check_velocities, crossed, time_to
+from jaxgeo.solvers.gathering import take
 from jaxgeo.surveys.survey import Scope, Sight, Survey
 from jaxgeo.terms.surveys import Response
 
@@ -49,7 +50,7 @@ class TravelTimes:
 
     def __call__(self, model: Model) -> Array:
         times = self.margin.crop(time_to(on_grid(model), self.reflector))
-        return jnp.sum(times.ravel()[self.nodes] * self.shares, axis=1)
+        return jnp.sum(take(times, self.nodes) * self.shares, axis=1)
 
     def field(self, template: Template, parameters: Parameters) -> Array:
         return self(template.model(parameters))

@@ -11,7 +11,6 @@ from jaxgeo._arrays import Array, Host, pytree, to_device
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sampling, traced_sampling
-from jaxgeo.solvers.lookup import Lookup
 from jaxgeo.surfaces.misfit import CROWDED_WEIGHT, PickMisfit
 from jaxgeo.surfaces.terms import Term
 
@@ -36,7 +35,6 @@ class Wells(Term):
     depths: Array
     nodes: Array  # [wells, 4], flat node numbers
     shares: Array  # [wells, 4]
-    lookup: Lookup
     variances: Array  # in m²; zero for exact wells
     firmest: Array  # the most that each may weigh, relative to the smoothing; zero hides a well
     stopped_short: Array
@@ -52,7 +50,6 @@ class Wells(Term):
             depths=to_device(wells.value),
             nodes=to_device(nodes),
             shares=to_device(shares),
-            lookup=Lookup.of(nodes, cuts.grid.size),
             variances=to_device(wells.std**2),
             firmest=to_device(np.where(crowded, CROWDED_WEIGHT, EXACT_WEIGHT)),
             stopped_short=to_device(np.arange(len(wells)) >= len(picks or ())),
@@ -69,7 +66,7 @@ class Wells(Term):
 
     @property
     def misfit(self) -> PickMisfit:
-        return PickMisfit(self.depths, self.weights, self.nodes, self.shares, self.lookup, self.stopped_short)
+        return PickMisfit(self.depths, self.weights, self.nodes, self.shares, self.stopped_short)
 
     def sample(self, surface: Array) -> Array:
         return self.misfit.sample(surface)
@@ -98,7 +95,7 @@ class Wells(Term):
         nodes, shares = traced_sampling(cuts, x, y)
         nodes = jnp.concatenate([nodes, self.nodes[len(x) :]])
         shares = jnp.concatenate([shares, self.shares[len(x) :]])
-        return dataclasses.replace(self, nodes=nodes, shares=shares, lookup=Lookup.of(nodes, cuts.grid.size, jnp))
+        return dataclasses.replace(self, nodes=nodes, shares=shares)
 
     def tie(self, surface: Array, lower: Array, upper: Array) -> Array:
         """Move the nodes around exact wells as little as will meet them, keeping within the limits."""

@@ -41,7 +41,7 @@ class Response(Protocol):
         """It is right up to a field that no parameter changes."""
 
     def jacobian(self, template: Template, parameters: Parameters) -> Callable[[Parameters], Array]:
-        """From a change of the parameters to that of the field. It may be approximate, and for reverse mode only."""
+        """From a change of the parameters to that of the field. It may be approximate."""
 
     def slab(self, template: Template, parameters: Parameters) -> tuple[Array, Array]:
         """The field of a unit change of each map, if that were as wide as a slab; and the depth it comes from."""
@@ -135,7 +135,7 @@ class SurveyMisfit(Misfit):
         return (self.observed - self.background - self.field(parameters)) / self.noise
 
     def jacobian(self, parameters: Parameters) -> Callable[[Parameters], Array]:
-        """From a change of the parameters to that of the field over the noise, for reverse mode only.
+        """From a change of the parameters to that of the field over the noise.
 
         It is approximate, and so good for the direction of a step, which the exact gradient then judges.
         """
@@ -146,15 +146,17 @@ class SurveyMisfit(Misfit):
         """The part of the Hessian that Gauss-Newton leaves out, as a stack of maps.
 
         The field is a sum over columns, each of which depends on its own depths alone, so this part is diagonal.
+        It is as approximate as the `jacobian`.
         """
-        force = self.regional.force(difference) / self.noise
+        force = self.regional.force(difference)
 
-        def work(maps: Array) -> Array:
-            return -jnp.sum(force * self.field(parameters._replace(maps=maps)))
+        def gradient(maps: Array) -> Array:
+            transposed = jax.linear_transpose(self.jacobian(parameters._replace(maps=maps)), parameters)
+            return transposed(-force)[0].maps
 
         is_surface = jnp.array([slot.is_surface for slot in self.template.slots], difference.dtype)
         lowering = jnp.broadcast_to(is_surface[:, None, None], parameters.maps.shape)
-        return lowering * jax.jvp(jax.grad(work), (parameters.maps,), (lowering,))[1]
+        return lowering * jax.jvp(gradient, (parameters.maps,), (lowering,))[1]
 
     def without_means(self, values: Host) -> Host:
         """Each block less its own mean."""

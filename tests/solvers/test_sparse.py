@@ -1,23 +1,17 @@
 """Sparse operators against dense algebra, and the scatters that they compile to."""
 
 import dataclasses
-import re
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from programs import scatters
 from scipy import sparse
 
 import jaxgeo as jg
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.solvers.sparse import Entries
-
-
-def scatters(function, *arguments):
-    """For each scatter in the program for a GPU, whether its indices are declared to be unique."""
-    program = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
-    return ["unique_indices = true" in line for line in re.findall(r'"stablehlo\.scatter".*', program)]
 
 
 def uneven(random, rows=700, columns=600):
