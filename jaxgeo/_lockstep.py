@@ -17,7 +17,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxgeo._programs import cached_jit
+from jaxgeo._programs import cached_jit, is_traced
 
 _THIS_THREAD = threading.local()
 
@@ -122,7 +122,7 @@ def batchable(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def dispatch(*arguments: Any) -> Any:
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        if is_traced(arguments):
             return program(*arguments)
         call = _Call(function, arguments)
         result = _THIS_THREAD.lockstep.result_of(call) if is_in_lockstep() else None

@@ -15,6 +15,9 @@ from jaxgeo.errors import InputError
 
 folder: Path | None = None  # only the command sets this, since stored programs do not work under `vmap`
 
+# On a CPU this takes a third off the time to compile, and the programs run as fast.
+QUICK_COMPILING = {"xla_backend_optimization_level": 1}
+
 T = TypeVar("T")
 
 
@@ -23,13 +26,18 @@ def returnable(cls: type[T]) -> type[T]:
     return jax.export.register_namedtuple_serialization(cls, serialized_name=f"jaxgeo.{cls.__name__}")
 
 
+def is_traced(tree: Any) -> bool:
+    """Whether these values belong to a program that JAX is tracing."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """`jax.jit` for a function that returns arrays in plain containers, or in `returnable` ones."""
     unstored = jax.jit(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        if folder is None:
+        if folder is None or is_traced(arguments):
             return unstored(*arguments)
         return _stored_jit(function, folder, current_device())(*arguments)
 
@@ -58,7 +66,8 @@ def _stored_jit(function: Callable[..., Any], folder: Path, device: Any) -> Call
             draft.write_bytes(hashlib.sha256(serialized).digest() + serialized)
         return program.call(*leaves)
 
-    return jax.jit(call, in_shardings=jax.sharding.make_single_device_sharding(device))
+    options = QUICK_COMPILING if device.platform == "cpu" else None
+    return jax.jit(call, in_shardings=jax.sharding.make_single_device_sharding(device), compiler_options=options)
 
 
 @functools.cache

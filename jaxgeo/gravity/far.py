@@ -31,7 +31,7 @@ from jaxgeo.gravity.tables import Lattice, phase, taps
 from jaxgeo.model.layers import confine
 from jaxgeo.solvers.gathering import windows
 
-_RANK = 6  # the fewest terms that a sensitivity keeps
+_RANK = 6  # the fewest terms that a sensitivity keeps; it keeps half of the moments if that is more
 _FAINTEST = 10  # units of rounding, of the strongest moment's power: a fainter one counts as this strong
 _STORED = 240_000_000  # bytes of spectra; above this the kernels are mixed from the table as they are needed
 
@@ -154,7 +154,8 @@ class FarField:
         """
         kx, ky = self.spectra.shape[-2:]
         difference = np.outer(np.sin(np.pi / 2 * np.arange(kx) / (kx - 1)), np.sin(np.pi * np.arange(ky) / ky))
-        spectra = (self.spectra * difference.astype(slopes.dtype)).reshape(len(self.spectra), -1)
+        sampled = self.spectra[..., 1::2, 1::2] * difference[1::2, 1::2].astype(slopes.dtype)  # they are smooth
+        spectra = sampled.reshape(len(sampled), -1)
         gram = einsum("mk,nk->mn", spectra, spectra.conj()).real
         if self.mixing is not None:
             gram = einsum("mla,ab,nlb->mn", self.mixing, gram, self.mixing)

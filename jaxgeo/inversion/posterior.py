@@ -280,8 +280,7 @@ def _perturbations(objective: Objective, here: Parameters, observed: Array, guid
     """The force of changing the survey's data, of moving the priors' references, and of perturbing all other data."""
     force = curvature(objective.priors, here)(Parameters(guided, jnp.zeros_like(here.scalars))).maps
     if objective.survey:
-        transposed = jax.vjp(objective.survey.jacobian(here), here)[1]
-        force += transposed(objective.survey.regional.force(observed))[0].maps
+        force += objective.survey.linearized(here)(jax.tree.map(jnp.zeros_like, here), -observed)[1].maps
     for k, term in enumerate(objective.data):
         force += term.perturbation(here, jax.random.fold_in(jax.random.key(seed), k)).maps
     return force

@@ -15,7 +15,7 @@ from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.descent import Outcome
 from jaxgeo.inversion.objective import Objective, energy
 from jaxgeo.inversion.optimizers.gauss_newton import newton_step, unrestrained
-from jaxgeo.inversion.optimizers.linear import reevaluate, respond, unloaded
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, reevaluate, respond, unloaded
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact
@@ -141,12 +141,12 @@ def _without_tied_starts(objective: Objective, judges: dict[int, Evidence]) -> O
     return objective.with_priors(reference=references)
 
 
-def chi_square(outcome: Outcome, contacts: list[Contact]) -> float:
+def chi_square(outcome: Outcome, contacts: list[Contact], tolerance: float = TOLERANCE) -> float:
     """How far the wells lie from the surface that gravity alone gives, in that surface's own uncertainty.
 
     This is twice the amount by which the wells raise the least value of the linearized objective. Where the physics
     is right it is about the number of picks. Unlike the forces at the wells, it needs no exact solution.
-    Observed depths count as wells.
+    Observed depths count as wells. A looser `tolerance` of the solves is quicker, and understates it.
     """
     objective, point = outcome.objective, outcome.point
     terms: tuple[Term, ...] = tuple(
@@ -163,7 +163,8 @@ def chi_square(outcome: Outcome, contacts: list[Contact]) -> float:
     }
 
     def fall(objective: Objective, force: Host) -> float:
-        response = respond(objective, point.parameters, point.freedom, unloaded(point)._replace(force=to_device(force)))
+        load = unloaded(point)._replace(force=to_device(force), tolerance=to_device(tolerance))
+        response = respond(objective, point.parameters, point.freedom, load)
         return 0.5 * float(np.sum(force * np.asarray(response.change.maps)))
 
     force = -np.asarray(point.gradient)

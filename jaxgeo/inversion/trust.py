@@ -47,6 +47,7 @@ AGREES = 3.0  # below this, the gains must predict significantly better to be pr
 DISAGREES = 9.0  # above this, the joint fit must predict significantly better to be kept
 HOPELESS = 100.0  # above this it is not worth finishing
 FIRST_LOOK = 2  # the first iteration of the joint fit after which that is asked, if it is near its minimum
+ROUGH_LOOK = 0.15  # the tolerance of the solves that answer it, since only a vast χ² matters then
 SIGNIFICANT = 2.0  # standard errors
 UNLIKELY = 0.01  # a χ² less probable than this widens the realizations, and a ratio of errors is significant
 RUINED = 4.0  # the joint fit is given up if it stays this many times worse than the noise and the apparent fit
@@ -163,6 +164,7 @@ def _joint_if_agreed(
     objective = objective.with_smoothings([prior.smoothing for prior in objective.priors])
     picks = max(_depth_count(setup), 1)
     picked = _with_enough_picks(learnt)
+    contacts = setup.known.contacts
 
     noise = apparent.noise / apparent.inflation * setup.data.exchange
     bearable = max(rms(apparent.readback.residual), rms(noise))
@@ -171,7 +173,7 @@ def _joint_if_agreed(
         if iterations >= FIRST_LOOK and all(step.misfit > RUINED * bearable for step in settings.history[-FIRST_LOOK:]):
             return True
         is_due = iterations >= FIRST_LOOK and outcome.is_near_minimum
-        return bool(picked and is_due) and scoring.chi_square(outcome, setup.known.contacts) > HOPELESS * picks
+        return bool(picked and is_due) and scoring.chi_square(outcome, contacts, ROUGH_LOOK) > HOPELESS * picks
 
     first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
     tuned = Descent(setup, settings, first, Tuner(setup, apparent=False)).run(is_hopeless)
@@ -182,7 +184,7 @@ def _joint_if_agreed(
     if has_fixed_ground and is_misfit and not _has_smooth_regionals(setup):
         return None
     tuned = tuned.with_long_waves()
-    surprise = scoring.chi_square(tuned, setup.known.contacts) if picked else 0.0
+    surprise = scoring.chi_square(tuned, contacts) if picked else 0.0
     if surprise > HOPELESS * picks:
         return None
     predicted = scoring.joint_predictions(tuned, picked)

@@ -22,6 +22,7 @@ RUN = 4  # entries of one row that are summed together; twice as many if the lon
 MOST_JOINED = 8  # sums that one pass adds up, in a row of several runs
 FEW_ENTRIES = 16_000  # a product with no more, padding included, takes less time than the stencil beside it
 SMALL = 5000  # rows up to which one stencil gains nothing, and its list of departures would keep changing shape
+MOST_DEPARTING = 1 / 8  # of the rows; with more, it is quicker to read every row's coefficients than their list
 SMALLEST_BUCKET = 64  # entries; shorter lists cost nothing more to apply, so they all share this shape
 VECTOR_MULTIPLE = 64  # XLA vectorizes a loop only if it divides evenly among the threads
 
@@ -210,7 +211,7 @@ class Stencil:
             behind = max(-offset, 0)
             difference[behind : size - ahead] -= value * probe[ahead : size - behind]
         departing = np.flatnonzero(np.abs(difference) > _ROUNDING * np.abs(diagonal))
-        if departing.size > size // 2:
+        if departing.size > MOST_DEPARTING * size:
             return cls.varying(matrix, width, padded)
 
         columns = departing[:, None] + np.r_[0, offsets]

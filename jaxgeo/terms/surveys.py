@@ -142,6 +142,21 @@ class SurveyMisfit(Misfit):
         linear = [[one.jacobian(self.template, parameters) for one in own] for own in self.responses]
         return lambda change: self._joined([[one(change) for one in own] for own in linear]) / self.noise
 
+    def linearized(self, parameters: Parameters) -> Callable[[Parameters, Any], tuple[Array, Parameters]]:
+        """From changes of the parameters and of the data over the noise, to those of the field and of the gradient."""
+        jacobian = self.jacobian(parameters)
+        transposed = jax.linear_transpose(jacobian, parameters)
+
+        def changes(change: Parameters, observed: Any) -> tuple[Array, Parameters]:
+            field = jacobian(change)
+            return field, transposed(self.regional.force(field - observed))[0]
+
+        return changes
+
+    def curvature(self, parameters: Parameters) -> Callable[[Parameters], Parameters]:
+        changes = self.linearized(parameters)
+        return lambda change: changes(change, 0.0)[1]
+
     def second_order(self, parameters: Parameters, difference: Array) -> Array:
         """The part of the Hessian that Gauss-Newton leaves out, as a stack of maps.
 

@@ -174,14 +174,13 @@ def solve_load(
     maps, survey = parameters.maps, objective.survey
     data_weight = objective.data_weight * load.data_weight
     still = jnp.zeros_like(parameters.scalars)
-    jacobian = survey.jacobian(parameters) if survey else lambda _: load.observed
-    transposed = jax.vjp(jacobian, parameters)[1]
+    nothing = jax.tree.map(jnp.zeros_like, parameters)
+    of_surveys = survey.linearized(parameters) if survey else lambda *_: (load.observed, nothing)
     priors = curvature(objective.priors, parameters)
     data = curvature(objective.data, parameters)
 
     def forces(change: Parameters, observed: Any = 0.0) -> tuple[Array, Array, Parameters, Parameters]:
-        field = jacobian(change)
-        of_survey = transposed(survey.regional.force(field - observed) if survey else field)[0]
+        field, of_survey = of_surveys(change, observed)
         of_data = data(change)
         total = of_survey.maps + priors(change).maps + data_weight * of_data.maps
         return total + load.diagonal * change.maps, field, of_survey, of_data

@@ -55,16 +55,14 @@ def _replaced(objective: Objective, **changes: Array) -> Objective:
 @batchable
 def _products(objective: Objective, parameters: Parameters, numbers: Array) -> Array:
     """The Gauss-Newton Hessian of the surveys and the roughness, times each of these waves."""
-    waves, survey = objective.preconditioner.long_waves, objective.survey
+    waves = objective.preconditioner.long_waves
     free = objective.limits.unfixed(jnp).free
-    jacobian = survey.jacobian(parameters)
-    transposed = jax.vjp(jacobian, parameters)[1]
-    priors = curvature(objective.priors, parameters)
+    hessian = curvature((objective.survey, *objective.priors), parameters)
 
     def product(number: Array) -> Array:
         wave = waves.shape_of(jax.nn.one_hot(number, len(waves), dtype=parameters.maps.dtype))
         change = Parameters(free * wave, jnp.zeros_like(parameters.scalars))
-        return free * (transposed(survey.regional.force(jacobian(change)))[0].maps + priors(change).maps)
+        return free * hessian(change).maps
 
     return lax.map(product, numbers)
 

@@ -10,34 +10,27 @@ gridding with tension and damping, so it breaks at faults. The variances and the
 marginal likelihood, times a weak prior. The precedents are Smith and Sandwell (1994) for gains that soundings decide,
 and Kennedy and O'Hagan (2001) for a field that stands for what a model lacks.
 
-The algebra is banded and is done on a multigrid level, so its cost is linear in the number of picks.
+The own field's algebra is in `own_field`.
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize
 
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
-from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.transfer.bands import PLANE
-from jaxgeo.solvers.banded import add_to_band, band_cholesky, band_height
-from jaxgeo.solvers.multigrid import galerkin, hierarchy
-from jaxgeo.solvers.sparse import rows_matrix
-from jaxgeo.surfaces.roughness import FILL, Roughness
+from jaxgeo.inversion.transfer.own_field import Solved, own_field
 from jaxgeo.surfaces.support import support
 
-SITES_PER_PICK, FEWEST_SITES, MOST_SITES = 10, 2500, 20_000  # of the level on which the likelihood is computed
 GAIN_MEMORY = 2.0  # bands over which the departures of the gains stay alike
 LEVEL_VARIANCE = 100.0  # of the plane's constant, in the picks' variance: large enough to leave it free
 LEAST_DETAIL = 1e-3  # the variance between nodes, in that of the own field's curvature
-JITTER = 1e-9  # small pieces between faults repeat one another
 PRIOR_REACH = 5.0  # deviations of the prior within which the search stays
 FLAT = 0.01  # the search ends at this slope of the scaled likelihood
 FLAT_PER_PICK = 0.002  # or at this slope for each pick, which leaves the scales a few percent from their best
@@ -83,25 +76,7 @@ class PickModel:
         self.picks, self.scattered = picks, scattered
         self.support = support(cuts, picks)
         self.unit = max(float(picks.value.std()), float(picks.std.max()), 1.0)
-        roughness = Roughness.of(cuts, self.support, 0.0, coupling)
-        matrices = [dataclasses.replace(roughness, tension=tension).matrix() for tension in (0.0, 1.0)]
-        matrices.append(sparse.diags_array(np.where(self.support.void, FILL, 1.0).ravel(), format="csr"))
-        rows = rows_matrix(*sampling(cuts, picks.x, picks.y), cuts.grid.size)
-
-        lattice = roughness.lattice()
-        sites = int(np.clip(SITES_PER_PICK * len(picks), FEWEST_SITES, MOST_SITES))
-        coarser = hierarchy(lattice, sites, math.inf)
-        for lattice, prolongation in coarser:  # noqa: B007
-            matrices = [galerkin(matrix, prolongation) for matrix in matrices]
-            rows = rows @ prolongation
-        row, column = np.divmod(lattice.sites, lattice.shape[1])
-        order = np.lexsort((column, row) if lattice.shape[0] > lattice.shape[1] else (row, column))
-        self._cell = 2 ** len(coarser)
-        self._rows = rows[:, order].tocsr()
-        self._lower = [sparse.tril(matrix[order][:, order], format="coo") for matrix in matrices]
-        reached = [*self._lower, sparse.tril(abs(self._rows.T) @ abs(self._rows), format="coo")]
-        self._diagonals = max(map(band_height, reached))
-
+        self._field = own_field(cuts, self.support, coupling, picks)
         extent = max(cuts.grid.shape)
         self._expected = np.log(Scales(0.2, extent / 6, extent / 30, 0.02, 0.5, 0.1, 0.3))
         self._doubt = np.array(Scales(2.0, 1.0, 1.5, 3.0, 2.0, 2.0, 2.0))  # the deviations of those logarithms
@@ -114,15 +89,12 @@ class PickModel:
         table = self._table(guides, values, seen)
 
         @lru_cache(maxsize=8)
-        def reduced(field: tuple[float, ...]) -> tuple[Host, float]:
-            return self._reduced(Scales._make((*field, 0, 0, 0)), table, seen)[:2]
-
-        of_prior = lru_cache(maxsize=8)(self._log_determinant)
+        def solved(field: tuple[float, ...]) -> Solved:
+            return self._solved(Scales._make((*field, 0, 0, 0)), table, seen)
 
         def cost(logs: Host) -> float:
             scales = Scales(*np.exp(logs))
-            products, log_determinant = reduced(scales[:4])
-            log_determinant -= of_prior(scales.outer, scales.inner) - self._rows.shape[1] * np.log(scales.own)
+            products, log_determinant, _ = solved(scales[:4])
             coefficients, _, occam = _coefficients(scales, products)
             misfit = products[-1, -1] - products[-1, :-1] @ coefficients
             return 0.5 * (misfit + log_determinant + occam + np.sum(((logs - self._expected) / self._doubt) ** 2))
@@ -141,7 +113,7 @@ class PickModel:
 
     def given(self, scales: Scales, guides: Host, values: Host, seen: Host) -> Regression:
         """The gains for these scales."""
-        products = self._reduced(scales, self._table(guides, values, seen), seen)[0]
+        products = self._solved(scales, self._table(guides, values, seen), seen).products
         coefficients, covariance, _ = _coefficients(scales, products)
         units = np.r_[np.ones(coefficients.size - PLANE), np.full(PLANE, self.unit)]
         coefficients = coefficients * units
@@ -158,7 +130,7 @@ class PickModel:
     def predicted(self, scales: Scales, guides: Host, values: Host, seen: Host) -> Host:
         """The values at every pick, from those that are `seen`."""
         table = self._table(guides, values, seen)
-        products, _, fields = self._reduced(scales, table, seen)
+        products, _, fields = self._solved(scales, table, seen)
         coefficients = _coefficients(scales, products)[0]
         own = fields[:, -1] - fields[:, :-1] @ coefficients
         return values[seen].mean() + self.unit * (table[:, :-1] @ coefficients + own)
@@ -167,36 +139,12 @@ class PickModel:
         """The guides and then the values, in units of the picks' deviation."""
         return np.c_[guides[:, :-PLANE] / self.unit, guides[:, -PLANE:], (values - values[seen].mean()) / self.unit]
 
-    def _reduced(self, scales: Scales, table: Host, seen: Host) -> tuple[Host, float, Host]:
-        """For K, the covariance of own field and scatter: tableᵀ K⁻¹ table, log det K, and each column's own field.
-
-        The determinant is still to be divided by that of the own field's precision.
-        """
+    def _solved(self, scales: Scales, table: Host, seen: Host) -> Solved:
+        """Detail that is finer than the own field's level counts as scatter."""
         precision = scales.precision
-        detail = LEAST_DETAIL / precision.sum() + _variance(precision, np.pi / self._cell)
+        detail = LEAST_DETAIL / precision.sum() + _variance(precision, np.pi / self._field.cell)
         variances = (self.picks.std / self.unit) ** 2 + scales.scatter * self.scattered + detail
-        weights = seen / variances
-        weighted = self._rows.T @ sparse.diags_array(weights)
-        band = self._prior(precision)
-        add_to_band(band, sparse.tril(weighted @ self._rows, format="coo"))
-        factor = band_cholesky(band)
-        fields = self._rows @ linalg.cho_solve_banded((factor, True), weighted @ table, check_finite=False)
-        products = table.T @ (weights[:, None] * (table - fields))
-        log_determinant = 2 * np.log(factor[0]).sum() + np.log(variances[seen]).sum()
-        return (products + products.T) / 2, log_determinant, fields
-
-    def _prior(self, precision: Host) -> Host:
-        """The own field's precision in LAPACK's banded form, which has one diagonal in each row."""
-        band = np.zeros((self._diagonals, self._rows.shape[1]), order="F")
-        for weight, lower in zip(precision, self._lower, strict=True):
-            add_to_band(band, lower, weight)
-        band[0] += JITTER * band[0] + FILL**3 * precision[0]
-        return band
-
-    def _log_determinant(self, outer: float, inner: float) -> float:
-        """That of the own field's precision, if its variance is 1."""
-        precision = Scales(1, outer, inner, 0, 0, 0, 0).precision
-        return 2 * float(np.log(band_cholesky(self._prior(precision))[0]).sum())
+        return self._field.solved(precision, variances, table, seen)
 
 
 def _coefficients(scales: Scales, products: Host) -> tuple[Host, Host, float]:
