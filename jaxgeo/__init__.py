@@ -54,14 +54,14 @@ _MODULES = {
     "project.scripting": ("load_project",),
     "project.starting": ("init_project",),
     "surfaces.gauss_seidel": ("gauss_seidel",),
-    "surfaces.misfit": ("pick_misfit",),
-    "surfaces.roughness": ("roughness",),
+    "terms.picks": ("pick_misfit",),
+    "terms.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
     "surveys.gradients": ("GradientSurvey",),
     "surveys.gravity": ("GravitySurvey",),
     "surveys.magnetic": ("MagneticSurvey",),
     "surveys.times": ("TimeSurvey",),
-    "terms.equations": ("equation_misfit",),
+    "variational.misfit": ("equation_misfit",),
     "terms.observed": ("Observed",),
     "terms.on_surface": ("on_surface",),
 }
@@ -130,17 +130,17 @@ if TYPE_CHECKING:
     from jaxgeo.project.scripting import load_project as load_project
     from jaxgeo.project.starting import init_project as init_project
     from jaxgeo.surfaces.gauss_seidel import gauss_seidel as gauss_seidel
-    from jaxgeo.surfaces.misfit import pick_misfit as pick_misfit
-    from jaxgeo.surfaces.roughness import roughness as roughness
     from jaxgeo.surfaces.solver import preconditioner as preconditioner
     from jaxgeo.surfaces.solver import solve as solve
     from jaxgeo.surveys.gradients import GradientSurvey as GradientSurvey
     from jaxgeo.surveys.gravity import GravitySurvey as GravitySurvey
     from jaxgeo.surveys.magnetic import MagneticSurvey as MagneticSurvey
     from jaxgeo.surveys.times import TimeSurvey as TimeSurvey
-    from jaxgeo.terms.equations import equation_misfit as equation_misfit
     from jaxgeo.terms.observed import Observed as Observed
     from jaxgeo.terms.on_surface import on_surface as on_surface
+    from jaxgeo.terms.picks import pick_misfit as pick_misfit
+    from jaxgeo.terms.roughness import roughness as roughness
+    from jaxgeo.variational.misfit import equation_misfit as equation_misfit
 else:
     __all__ = sorted(name for names in (*_MODULES.values(), _PACKAGES) for name in names)
 

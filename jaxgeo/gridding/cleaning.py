@@ -21,7 +21,7 @@ from jaxgeo.geometry.points import Picks, joined, numbered
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.gridding.tracks import MAD_TO_DEVIATION, examine_tracks
 from jaxgeo.surfaces.merging import merge_groups, place
-from jaxgeo.surfaces.misfit import CROWDED_WEIGHT
+from jaxgeo.terms.picks import CROWDED_WEIGHT
 from jaxgeo.variational.constraints import constrained
 from jaxgeo.variational.equations import flattened
 from jaxgeo.variational.expressions import Scalar

@@ -23,6 +23,7 @@ from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined, numbered
 from jaxgeo.geometry.sampling import sample
+from jaxgeo.geometry.support import support
 from jaxgeo.gridding import knowledge
 from jaxgeo.gridding.cleaning import Cleaned, clean
 from jaxgeo.gridding.contours import contour_tension
@@ -33,7 +34,6 @@ from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES
 from jaxgeo.surfaces.choice import Choice, checked_weights
 from jaxgeo.surfaces.merging import cut_and_check, place, seen, usable
 from jaxgeo.surfaces.spread import spread_factors
-from jaxgeo.surfaces.support import support
 from jaxgeo.surfaces.validation import blind_errors, choose, strays
 from jaxgeo.variational import Surface
 

@@ -17,7 +17,7 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.polygons import area, vertices
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.surfaces.merging import place, usable
-from jaxgeo.surfaces.misfit import CROWDED_WEIGHT
+from jaxgeo.terms.picks import CROWDED_WEIGHT
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.surface import Surface
 

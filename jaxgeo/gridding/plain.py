@@ -20,14 +20,14 @@ from jaxgeo._arrays import Array, Host, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.support import Support
 from jaxgeo.solvers.cg import Convergence, conjugate_gradients
 from jaxgeo.solvers.ensembles import generator, mapped
 from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.gradient import energy_gradient
-from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import Roughness, perturbation
 from jaxgeo.surfaces.solver import Preconditioner, warn_unconverged
-from jaxgeo.surfaces.support import Support
+from jaxgeo.terms.picks import PickMisfit
+from jaxgeo.terms.roughness import Roughness, perturbation
 from jaxgeo.variational.solution import REALIZATION_TOLERANCE
 
 MAX_ITERATIONS = 300  # of CG, as in `solve`; about twenty are usual

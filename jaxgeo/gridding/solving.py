@@ -11,13 +11,13 @@ from jaxgeo.errors import count, warn
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined
+from jaxgeo.geometry.support import Support, support
 from jaxgeo.gridding.knowledge import Bounds, anchors, continuity
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.solvers.cg import Convergence
 from jaxgeo.solvers.ensembles import generator
 from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.spread import stretched
-from jaxgeo.surfaces.support import Support, support
 from jaxgeo.variational import Scalar, Surface, minimize
 from jaxgeo.variational.equations import flattened
 

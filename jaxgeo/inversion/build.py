@@ -31,13 +31,14 @@ from jaxgeo.model.views import spans
 from jaxgeo.solvers.shifted import ShiftedMultigrid
 from jaxgeo.surveys.potential import PotentialSurvey
 from jaxgeo.surveys.survey import Scope, Sight
-from jaxgeo.terms.equations import SurfaceEquations
 from jaxgeo.terms.observed import Observed, Traced, UsersData, UsersPrior
 from jaxgeo.terms.on_map import OnMap
-from jaxgeo.terms.picks import Wells
 from jaxgeo.terms.regional import Regionals
 from jaxgeo.terms.smoothness import MEAN_WEIGHT, Smoothness, roughness_with_margin
+from jaxgeo.terms.surface_equations import SurfaceEquations
 from jaxgeo.terms.surveys import SurveyMisfit
+from jaxgeo.terms.wells import Wells
+from jaxgeo.variational.misfit import term_of
 from jaxgeo.variational.surface import Surface
 
 PRIOR_SPREAD = 3.0  # a map's deviation where nothing else holds it, in the whole range of its limits
@@ -229,7 +230,7 @@ def _terms(contact: Contact, example: Host) -> list[Any]:
         terms.append(Wells.of(contact.cuts, contact.picks, contact.deeper_than, contact.crowded))
     if unknown.terms:
         surface = Surface(contact.cuts.grid, unknown.faults, tension=unknown.tension, coupling=unknown.coupling)
-        terms.append(SurfaceEquations.of(surface, unknown.terms, str(contact.slot)))
+        terms.append(term_of(surface, unknown.terms, str(contact.slot)))
     if unknown.prior:
         terms.append(UsersPrior(Traced.of(unknown.prior, to_device(example))))
     return [term for term in terms if term is not None]

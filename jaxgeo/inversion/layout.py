@@ -15,9 +15,9 @@ from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion.regionals import moving
 from jaxgeo.inversion.regionals.kinds import Part
 from jaxgeo.surveys.survey import Scope, Survey
-from jaxgeo.terms.picks import Wells
 from jaxgeo.terms.regional import Regionals
 from jaxgeo.terms.surveys import SurveyMisfit
+from jaxgeo.terms.wells import Wells
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.surfaces.terms import Term
 from jaxgeo.terms.observed import UsersData
 from jaxgeo.terms.on_map import OnMap
-from jaxgeo.terms.picks import Wells
 from jaxgeo.terms.smoothness import Smoothness
+from jaxgeo.terms.term import Term
+from jaxgeo.terms.wells import Wells
 
 
 @pytree

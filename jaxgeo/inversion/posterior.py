@@ -34,7 +34,7 @@ from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.model.views import areas, spans
 from jaxgeo.solvers.box import covariance_root
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
-from jaxgeo.surfaces.roughness import FILL, perturbation
+from jaxgeo.terms.roughness import FILL, perturbation
 
 ROUNDING = 1e-6  # metres by which a position may pass a limit and still count as within it
 FAINTEST = 1e-6  # of the firmest datum's weight; less is rounding

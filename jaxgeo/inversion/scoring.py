@@ -20,10 +20,10 @@ from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.surfaces.terms import Term
 from jaxgeo.terms.observed import UsersData
 from jaxgeo.terms.on_map import OnMap
-from jaxgeo.terms.picks import Wells
+from jaxgeo.terms.term import Term
+from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
 BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on {}"}

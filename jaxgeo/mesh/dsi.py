@@ -14,7 +14,7 @@ from jaxgeo._floats import TINY
 from jaxgeo.geometry.triangles import areas, gradients
 from jaxgeo.mesh.cutting import CutMesh
 from jaxgeo.solvers.sparse import rows_matrix
-from jaxgeo.surfaces.equations import LinearEquations
+from jaxgeo.terms.equations import LinearEquations
 
 # A sliver's kinks are huge. Capping their stiffness, at this many times that of a usual hinge, keeps the matrix within
 # reach of its factorization.

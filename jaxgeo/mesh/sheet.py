@@ -18,7 +18,8 @@ from jaxgeo.mesh import dsi
 from jaxgeo.mesh.cutting import BORDER, CutMesh
 from jaxgeo.mesh.fault_surfaces import FaultSurfaces
 from jaxgeo.solvers.sparse import rows_matrix
-from jaxgeo.surfaces.equations import LinearEquations, minimum
+from jaxgeo.surfaces.direct import minimum
+from jaxgeo.terms.equations import LinearEquations
 
 HARD = 1e6  # the weight of a hard constraint, in the mesh's own stiffness
 STRIDE = 3.0  # the furthest that a lip moves in one iteration, in the mesh's spacing

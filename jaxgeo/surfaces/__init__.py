@@ -1,1 +1,1 @@
-"""Discrete smooth interpolation: terms that add up, their solver, and the choice of their weights."""
+"""Discrete smooth interpolation: solving a sum of terms for one surface, and choosing their weights."""

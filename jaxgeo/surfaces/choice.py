@@ -17,8 +17,8 @@ from jaxgeo._arrays import Host, to_device
 from jaxgeo.errors import InputError, check_fraction
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
-from jaxgeo.surfaces.roughness import Roughness, across_grain
-from jaxgeo.surfaces.support import Support
+from jaxgeo.geometry.support import Support
+from jaxgeo.terms.roughness import Roughness, across_grain
 
 # A block that takes its dip from its neighbours keeps this share of the tension that would otherwise level it.
 BRIDGED_LEVELLING = 0.01

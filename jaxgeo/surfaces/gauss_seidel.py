@@ -13,7 +13,7 @@ from jax import lax
 
 from jaxgeo._arrays import Array
 from jaxgeo.surfaces.solver import Energy
-from jaxgeo.surfaces.terms import Sum, as_sum
+from jaxgeo.terms.term import Sum, as_sum
 
 REACH = 4  # no term joins nodes this far apart, so those of one colour can all move at once
 

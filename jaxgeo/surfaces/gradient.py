@@ -11,8 +11,8 @@ import jax.numpy as jnp
 
 from jaxgeo._arrays import Array
 from jaxgeo.solvers.sparse import vector_size
-from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import Roughness
+from jaxgeo.terms.picks import PickMisfit
+from jaxgeo.terms.roughness import Roughness
 
 
 def energy_gradient(roughness: Roughness) -> Callable[[PickMisfit, Array], Array]:

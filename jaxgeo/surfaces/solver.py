@@ -15,9 +15,9 @@ from jaxgeo.solvers.multigrid import Hierarchy, hierarchy
 from jaxgeo.solvers.newton import minimize_convex
 from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.solvers.stiff import StiffMultigrid
-from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.terms import Sum, as_sum
+from jaxgeo.terms.picks import PickMisfit
+from jaxgeo.terms.roughness import Roughness
+from jaxgeo.terms.term import Sum, as_sum
 
 Energy = Callable[[Array], Array]
 

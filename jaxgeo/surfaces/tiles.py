@@ -27,12 +27,12 @@ from jaxgeo.geometry.folds import Folds, block_folds
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.support import Support, support
 from jaxgeo.solvers import banded
 from jaxgeo.solvers.multigrid import galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.surfaces.choice import BRIDGED_LEVELLING, Choice
-from jaxgeo.surfaces.roughness import FILL, Roughness, across_grain
-from jaxgeo.surfaces.support import Support, support
+from jaxgeo.terms.roughness import FILL, Roughness, across_grain
 
 TILE_GAPS = 2600  # the largest area of a tile, in squared gaps: that of about 600 random picks
 SITES = 3200  # of a tile's level, at most; its cells are then one to two gaps wide

@@ -1,1 +1,1 @@
-"""The terms of an inversion: what surveys, picks, equations and priors each say about the unknowns."""
+"""Every term, one to a file: what roughness, picks, equations, surveys and priors each say about the unknowns."""

@@ -17,7 +17,7 @@ from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
-from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.term import Term
 
 
 @dataclass(frozen=True, eq=False)

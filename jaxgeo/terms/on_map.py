@@ -7,7 +7,7 @@ import jax
 from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.term import Term
 
 
 @pytree

@@ -8,7 +8,7 @@ from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.errors import InputError, check_choice
 from jaxgeo.model.checks import on_grid
 from jaxgeo.model.layers import Model
-from jaxgeo.surfaces.terms import Sum, Term, as_sum
+from jaxgeo.terms.term import Sum, Term, as_sum
 
 
 @pytree

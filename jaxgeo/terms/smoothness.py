@@ -14,10 +14,10 @@ import numpy as np
 from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.margin import Margin
+from jaxgeo.geometry.support import Support
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.support import Support
-from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.roughness import Roughness
+from jaxgeo.terms.term import Term
 
 MEAN_WEIGHT = 1e4  # w: as stiff as about a thousand wells
 MARGIN_TENSION = 16.0  # over the square of the margin's width; the contact levels off within a quarter of it

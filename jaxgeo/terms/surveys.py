@@ -16,8 +16,8 @@ from jaxgeo._arrays import Array, Host, pytree, static
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
-from jaxgeo.surfaces.terms import Term
 from jaxgeo.terms.regional import Regionals
+from jaxgeo.terms.term import Term
 
 
 class Response(Protocol):

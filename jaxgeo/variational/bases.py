@@ -16,10 +16,10 @@ from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.support import support
 from jaxgeo.solvers.coarsening import Lattice
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
-from jaxgeo.surfaces.roughness import Roughness
-from jaxgeo.surfaces.support import support
+from jaxgeo.terms.roughness import Roughness
 
 Orders = tuple[int, int]  # of a derivative, along x and along y
 

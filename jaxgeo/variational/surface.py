@@ -13,7 +13,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.lips import lips_near
 from jaxgeo.geometry.points import Picks, columns, numbered
 from jaxgeo.solvers.sparse import Matrix
-from jaxgeo.surfaces.misfit import CROWDED_WEIGHT, pick_weights
+from jaxgeo.terms.picks import CROWDED_WEIGHT, pick_weights
 from jaxgeo.variational.bases import Basis, Splines
 from jaxgeo.variational.equations import Equations, Linear
 from jaxgeo.variational.expressions import Expression, Places, Scalar, as_expression, listed

@@ -21,7 +21,7 @@ from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import hierarchy
 from jaxgeo.solvers.sparse import Entries, Matrix, Stencil, bucket
 from jaxgeo.solvers.stiff import LARGEST_CLUSTER, StiffMultigrid, clusters
-from jaxgeo.surfaces.roughness import perturbation
+from jaxgeo.terms.roughness import perturbation
 from jaxgeo.variational.equations import Equations
 from jaxgeo.variational.expressions import MAX_SCALARS, Scalar
 from jaxgeo.variational.surface import Surface

@@ -11,9 +11,9 @@ from scipy.interpolate import RBFInterpolator
 import jaxgeo as jg
 from jaxgeo._arrays import rms
 from jaxgeo.geometry.faults import cut
+from jaxgeo.geometry.support import support
 from jaxgeo.surfaces.choice import Choice
 from jaxgeo.surfaces.gradient import energy_gradient
-from jaxgeo.surfaces.support import support
 
 GRID = jg.Grid((0, 72, 0, 72), 1)
 X, Y = GRID.nodes()

@@ -8,7 +8,8 @@ import jaxgeo as jg
 from jaxgeo.mesh import dsi
 from jaxgeo.mesh.layout import Layout
 from jaxgeo.solvers.sparse import rows_matrix
-from jaxgeo.surfaces.equations import LinearEquations, minimum
+from jaxgeo.surfaces.direct import minimum
+from jaxgeo.terms.equations import LinearEquations
 
 SIDE = 1000.0
 

@@ -6,7 +6,7 @@ from programs import scatters
 
 import jaxgeo as jg
 from jaxgeo.geometry.faults import cut
-from jaxgeo.terms.picks import Wells
+from jaxgeo.terms.wells import Wells
 
 GRID = jg.Grid((0, 90, 0, 70), 10)
 

@@ -25,9 +25,8 @@ POOR, GOOD = 0.25, 0.6  # shares of its promise below which a step damps the nex
 MAX_FAILURES = 4  # steps in a row that gain nothing
 UNMEASURABLE = 0.5  # a gain below this is less than 1 in χ², which the noise cannot tell apart
 NEAR = 0.1  # of the objective: a step that promises less starts near the minimum
-# Of CG in a Newton step. One long solve finds the broad shapes that gravity barely sees, which short ones only inch to.
-EXACT_TOLERANCE = 0.002
-EXACT_WARM_TOLERANCE = 0.01  # and for the sensitivities, on which the final scalars depend
+EXACT_TOLERANCE = 0.01  # of CG in a Newton step, and in the update of a sensitivity, on which the final scalars depend
+FIRST_TOLERANCE = 0.002  # one long solve finds a sensitivity's broad shapes, which short ones only inch to
 KNOWN_SENSITIVITY = 0.001  # of its largest entry: a sensitivity that is this near needs no more correcting
 RELEASE = 4.0  # a good step divides the damping by this
 ROUNDS, EXACT_ROUNDS = 3, 7  # the most solves for one step, to find the nodes that rest on a limit
@@ -95,8 +94,10 @@ def newton_step(
     units = unit_loads(objective, calibration, point, state.guesses)
     if exact:
         load = load._replace(tolerance=to_device(EXACT_TOLERANCE))
-        tolerance, enough = _sensitivity_tolerances(state.last_shifts)
+        tolerance, enough, of_held = _sensitivity_settings(state.last_shifts, diagonal, objective.data_weight)
         units = [unit._replace(tolerance=tolerance, enough=enough) for unit in units]
+        held = len(calibration.chosen)
+        units[:held] = [unit._replace(diagonal=of_held) for unit in units[:held]]
     step, *responses = respond_to_each(objective, point, [load, *units])
     if not responses:
         return step, state
@@ -118,12 +119,16 @@ def take_step(
 
 
 @cached_jit
-def _sensitivity_tolerances(last_shifts: Array) -> tuple[Array, Array]:
-    """Short solves miss the broad shapes in a sensitivity too, so the first is long. Later ones only update it."""
+def _sensitivity_settings(last_shifts: Array, diagonal: Array, data_weight: Array) -> tuple[Array, Array, Array]:
+    """A load's `tolerance` and `enough`, and its `diagonal` while the data hold the maps.
+
+    The first solve is long, and later ones only update it. The maps follow a scalar with the step's own Hessian. But
+    where the data have no weight, that same solve defines the scalar's condition, which the diagonal must not change.
+    """
     is_first = jnp.all(last_shifts == 0)
-    tolerance = jnp.where(is_first, EXACT_TOLERANCE, EXACT_WARM_TOLERANCE)
+    tolerance = jnp.where(is_first, FIRST_TOLERANCE, EXACT_TOLERANCE)
     enough = jnp.where(is_first, 0.0, KNOWN_SENSITIVITY)
-    return tolerance.astype(last_shifts.dtype), enough.astype(last_shifts.dtype)
+    return tolerance.astype(last_shifts.dtype), enough.astype(last_shifts.dtype), data_weight * diagonal
 
 
 @cached_jit

@@ -13,6 +13,7 @@ from jaxgeo._arrays import Array, Host, einsum, pytree, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.margin import Margin
+from jaxgeo.geometry.support import support
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.preconditioner import HELD
 from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
@@ -21,15 +22,14 @@ from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.constraints import Constraints
 from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.surfaces.misfit import PickMisfit
-from jaxgeo.surfaces.roughness import FILL, Roughness
 from jaxgeo.surfaces.solver import Preconditioner
-from jaxgeo.surfaces.support import support
-from jaxgeo.surfaces.terms import Damping
-from jaxgeo.terms.equations import SurfaceEquations
+from jaxgeo.terms.damping import Damping
 from jaxgeo.terms.observed import UsersData
 from jaxgeo.terms.on_map import OnMap
+from jaxgeo.terms.picks import PickMisfit
+from jaxgeo.terms.roughness import FILL, Roughness
 from jaxgeo.terms.smoothness import Smoothness
+from jaxgeo.terms.surface_equations import SurfaceEquations
 
 UNCHECKED_GAIN = 0.1  # the deviation of a gain that no picks could check: contrasts are seldom known better
 

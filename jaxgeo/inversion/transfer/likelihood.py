@@ -24,9 +24,9 @@ from scipy import linalg, optimize
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.support import support
 from jaxgeo.inversion.transfer.bands import PLANE
 from jaxgeo.inversion.transfer.own_field import Solved, own_field
-from jaxgeo.surfaces.support import support
 
 GAIN_MEMORY = 2.0  # bands over which the departures of the gains stay alike
 LEVEL_VARIANCE = 100.0  # of the plane's constant, in the picks' variance: large enough to leave it free

@@ -21,11 +21,11 @@ from jaxgeo._arrays import Host
 from jaxgeo.geometry.faults import Cuts
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
+from jaxgeo.geometry.support import Support
 from jaxgeo.solvers.banded import add_to_band, band_cholesky, band_height
 from jaxgeo.solvers.multigrid import galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
-from jaxgeo.surfaces.roughness import FILL, Roughness
-from jaxgeo.surfaces.support import Support
+from jaxgeo.terms.roughness import FILL, Roughness
 
 SITES_PER_PICK, FEWEST_SITES, MOST_SITES = 10, 2500, 20_000  # of the level on which the field is taken
 JITTER = 1e-9  # small pieces between faults repeat one another

@@ -21,12 +21,12 @@ from jaxgeo.errors import check_fraction
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
+from jaxgeo.geometry.support import Support, support
 from jaxgeo.solvers.coarsening import Lattice
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
-from jaxgeo.surfaces.bridges import bridges
-from jaxgeo.surfaces.equations import LinearEquations
-from jaxgeo.surfaces.support import Support, support
-from jaxgeo.surfaces.terms import Term
+from jaxgeo.terms.bridges import bridges
+from jaxgeo.terms.equations import LinearEquations
+from jaxgeo.terms.term import Term
 
 # The flags of a link between two nodes. A stencil has those of all its links.
 CUT = 1  # a fault crosses it

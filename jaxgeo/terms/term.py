@@ -5,13 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.tree_util import Partial
-from scipy import sparse
 
 from jaxgeo._arrays import Array, pytree
 from jaxgeo.solvers.lanczos import correlated_noise
-from jaxgeo.solvers.sparse import Matrix
 
 
 class Term:
@@ -86,19 +83,6 @@ class Sum(Term):
 
     def __call__(self, unknowns: Any) -> Array:
         return jnp.asarray(sum(weight * term(unknowns) for term, weight in zip(self.terms, self.weights, strict=True)))
-
-
-@pytree
-class Damping(Term):
-    """½ Σ weights · surface²."""
-
-    weights: Array
-
-    def __call__(self, surface: Array) -> Array:
-        return 0.5 * jnp.sum(self.weights * surface**2)
-
-    def matrix(self, scale: float = 1.0) -> Matrix:
-        return sparse.diags_array(scale * np.asarray(self.weights).ravel(), format="csr")
 
 
 def as_sum(term: Callable[[Array], Array]) -> Sum:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.solvers.sparse import bucket, rows_matrix
-from jaxgeo.surfaces.equations import LinearEquations
+from jaxgeo.terms.equations import LinearEquations
 
 LONGEST = 12  # cells; a longer bridge would weigh little, and widen the band of every matrix that holds it
 _SIGNS = np.array([1, -1, -1, 1])  # of the two ends of one link, and then of those of the other
