@@ -18,13 +18,13 @@ from jaxgeo._lockstep import Lockstep
 from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, check_whole, is_out_of_memory, recording
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.optimizers.linear import KEPT_VALUES
+from jaxgeo.inversion.optimizers.preconditioner import long_wave_values
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
 from jaxgeo.project.runs import CHECKPOINT, run_invert
 from jaxgeo.project.schema import load
 from jaxgeo.project.section import Section, followed_by
-from jaxgeo.solvers import balancing
 
 RUN_FORMAT = 1
 MAX_RUNS = 10_000
@@ -139,8 +139,7 @@ class Study:
         except InputError:  # that run will report it
             return 1
         nodes = model.grid.size * max(len(unknowns(model)), 1)
-        long_waves = min(balancing.MOST_WAVES * nodes, balancing.MOST_VALUES)
-        needed = KEPT_BYTES + LONG_WAVE_BYTES * long_waves + BYTES_PER_NODE * nodes
+        needed = KEPT_BYTES + LONG_WAVE_BYTES * long_wave_values(nodes) + BYTES_PER_NODE * nodes
         return int(min(max(USABLE_MEMORY * memory // needed, 1), DEFAULT_CHUNK))
 
     def _one(self, name: str) -> None:

@@ -38,7 +38,7 @@ class LongWaves:
     def on(cls, shape: tuple[int, ...]) -> "LongWaves":
         """For a stack of maps, `[maps, y, x]`. The shortest wave is about as many cells long in both directions."""
         maps, ny, nx = shape
-        each = max(min(MOST_WAVES, MOST_VALUES // math.prod(shape)) // maps, 1)
+        each = max(most_waves(math.prod(shape)) // maps, 1)
         rows = int(np.clip(round(math.sqrt(each * ny / nx)), 1, min(ny, each)))
         columns = min(each // rows, nx)
         count = maps * rows * columns
@@ -94,6 +94,10 @@ class LongWaves:
         """The modes and the first level's answer together, less the modes that this answer holds already."""
         held = self.is_used * einsum("mn,n->m", self.forces, short.ravel().astype(np.float32))
         return short + self.shape_of(einsum("mw,m->w", self.modes, long - held))
+
+
+def most_waves(unknowns: int) -> int:
+    return min(MOST_WAVES, MOST_VALUES // unknowns)
 
 
 def _cosines(count: int, size: int) -> Host:

@@ -140,9 +140,9 @@ def test_a_killed_batch_resumes_to_the_table_of_two_processes_and_refuses_other_
     assert "other settings or data" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("gigabytes", "chunk"), [(0, 1), (0.1, 1), (1, 6), (80, 32)])
+@pytest.mark.parametrize(("gigabytes", "chunk"), [(0, 1), (0.1, 1), (1, 7), (80, 32)])
 def test_a_chunk_takes_half_of_a_device_at_most(command, gigabytes, chunk):
-    """A run on these 480 nodes needs 64 MB, and 480 times 19 kB. A CPU reports no memory."""
+    """A run on these 480 nodes needs 64 MB, and 480 times 8 kB. A CPU reports no memory."""
     device = SimpleNamespace(memory_stats=lambda: {"bytes_limit": gigabytes * 1e9} if gigabytes else None)
     assert read_study(Path("study.toml"), Path("out"))._fitting_chunk(device) == chunk
 

@@ -7,6 +7,7 @@ survey. One that reads only the column beneath it, such as a survey of seismic t
 diagonal changes, and the device updates it. Once the weights are final, `long_waves` adds a second level.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sampling
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.solvers.balancing import LongWaves
+from jaxgeo.solvers.balancing import LongWaves, most_waves
 from jaxgeo.solvers.shifted import ShiftedMultigrid
 from jaxgeo.terms.surveys import SurveyMisfit
 
@@ -54,7 +55,7 @@ class FlatLayerPreconditioner:
             coverages.append((_local_coverage if is_local else _blurred_coverage)(survey.grid, own, weights))
             elevations.append(0.0 if is_local else own.elevation.mean())
         shape = len(multigrids), *survey.grid.shape
-        long_waves = LongWaves.on(shape) if np.prod(shape) >= SMALL_SYSTEM else None
+        long_waves = LongWaves.on(shape) if long_wave_values(math.prod(shape)) else None
         return cls(tuple(multigrids), to_device(coverages), to_device(elevations), long_waves)
 
     def response(self, survey: SurveyMisfit, parameters: Parameters) -> tuple[Array, Array]:
@@ -106,6 +107,11 @@ class FlatLayerPreconditioner:
             return jnp.stack([cycle(own.ravel()).reshape(own.shape) / prior.smoothing for cycle, prior, own in parts])
 
         return apply if self.long_waves is None else self.long_waves.around(apply)
+
+
+def long_wave_values(unknowns: int) -> int:
+    """The most that the second level stores for a system of this size."""
+    return unknowns * most_waves(unknowns) if unknowns >= SMALL_SYSTEM else 0
 
 
 def orders(survey: SurveyMisfit) -> list[int | None]:
