@@ -9,20 +9,29 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
 
+ON_NODE = 1e-8  # cells: a point so near to a node is on it
+
 
 def spreading(grid: Grid, x: Host, y: Host) -> Callable[[Host], Host]:
     """From values at these points to a map: planes over their triangles, and the nearest value beyond them."""
     points = np.c_[x - grid.x0, y - grid.y0]
     nodes = np.stack(grid.nodes(), axis=-1).reshape(-1, 2) - [grid.x0, grid.y0]
-    _, nearest = KDTree(points).query(nodes)
+    distances, nearest = KDTree(points).query(nodes)
     corners = np.tile(nearest[:, None], 3)
     shares = np.full((grid.size, 3), 1 / 3)
-    with contextlib.suppress(QhullError):  # too few points, or all in a row
-        triangles = Delaunay(points)
-        found = triangles.find_simplex(nodes)
-        inside = found >= 0
-        affine = triangles.transform[found[inside]]
-        first_two = np.einsum("nij,nj->ni", affine[:, :2], nodes[inside] - affine[:, 2])
-        corners[inside] = triangles.simplices[found[inside]]
-        shares[inside] = np.c_[first_two, 1 - first_two.sum(axis=1)]
+    if distances.max() > ON_NODE * min(grid.dx, grid.dy):  # a survey on the grid itself needs no triangles
+        with contextlib.suppress(QhullError):  # too few points, or all in a row
+            inside, own_corners, own_shares = _in_triangles(points, nodes)
+            corners[inside] = own_corners
+            shares[inside] = own_shares
     return lambda values: np.sum(values[corners] * shares, axis=1).reshape(grid.shape)
+
+
+def _in_triangles(points: Host, nodes: Host) -> tuple[Host, Host, Host]:
+    """Which nodes lie in a triangle of the points; and for those, its three corners and their shares."""
+    triangles = Delaunay(points)
+    found = triangles.find_simplex(nodes)
+    inside = found >= 0
+    affine = triangles.transform[found[inside]]
+    first_two = np.einsum("nij,nj->ni", affine[:, :2], nodes[inside] - affine[:, 2])
+    return inside, triangles.simplices[found[inside]], np.c_[first_two, 1 - first_two.sum(axis=1)]

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from basin import GRID, NOISE, PICKS, TRUTH, error, invert, observe
+from basin import GRID, NOISE, PICKS, TRUTH, error, invert, model, observe
+from programs import scatters
 
 import jaxgeo as jg
 
@@ -51,6 +52,19 @@ def test_the_gradient_through_the_gains_matches_finite_differences(random):
 
     assert depth(0.0) == pytest.approx(result.model["rock"].top[9, 11], abs=0.1)
     assert jax.grad(depth)(0.0) == pytest.approx(float(depth(1.0) - depth(-1.0)) / 2, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_no_scatter_of_a_whole_fit_repeats_an_index_on_a_gpu(random):
+    """The stations are off the nodes and near the contact, so the field has both its parts."""
+    stations = jg.Stations(random.uniform(0, 23_000, 150), random.uniform(0, 19_000, 150), random.uniform(0, 60, 150))
+    gravity = jg.forward(model(TRUTH), stations)
+    unknown = jg.UnknownTop(picks=PICKS, faults=jg.Faults([[(12_500, -1), (13_500, 12_000)]]), smoothing=2e-3)
+    result = jg.invert(
+        model(unknown), stations, gravity, noise=0.05, regional=jg.PolynomialRegional(1), max_iterations=1
+    )
+    assert set(scatters(lambda values: jg.fit(result.problem.replace(gravity=values)).status, gravity)) == {True}
 
 
 @pytest.mark.slow

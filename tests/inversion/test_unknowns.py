@@ -136,6 +136,17 @@ def test_gradient_and_sensitivity_of_every_kind_of_unknown(random, check_gradien
     np.testing.assert_allclose(field, exact, atol=2e-3 * np.abs(exact).max())
     assert adjoint == pytest.approx(field @ force, rel=1e-4)
 
+    @jax.jit
+    def second_derivatives():
+        difference = survey.difference(here)
+        held = survey.regional.force(difference)
+        gradient = jax.grad(lambda maps: held @ survey.difference(here._replace(maps=maps)))
+        lowering = np.array([slot.is_surface for slot in survey.template.slots])[:, None, None] + 0 * here.maps
+        return survey.second_order(here, difference), lowering * jax.jvp(gradient, (here.maps,), (lowering,))[1]
+
+    quick, exact = map(np.asarray, second_derivatives())
+    np.testing.assert_allclose(quick, exact, atol=0.02 * np.abs(exact).max())
+
 
 @pytest.mark.parametrize("seed", range(5))
 def test_projection_keeps_every_limit_and_free_moves_do_not_break_a_tie(seed):
