@@ -113,11 +113,15 @@ class FarField:
             rows = jnp.moveaxis(self.spectra, 2, 0), transforms.swapaxes(0, 1)
             mixed = lax.map(jax.checkpoint(row), rows).swapaxes(0, 1)
 
-        def at_stations(level: tuple[Array, Any]) -> Array:
-            field = self._readable(self._restore(level[0] * self._phases(zero)))
-            return self._read(field + level[1][0][:, None] + level[1][1] if self.borders else field)
+        def at_stations(level: tuple[Array, tuple[Array, Array] | None]) -> Array:
+            spectrum, beyond = level
+            field = self._readable(self._restore(spectrum * self._phases(zero)))
+            if beyond is not None:
+                of_y, of_x = beyond
+                field += of_y[:, None] + of_x
+            return self._read(field)
 
-        return self._total(lax.map(at_stations, (mixed, self._beyond(sides) if self.borders else None)))
+        return self._total(lax.map(at_stations, (mixed, self._beyond(sides))))
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         """A cheap approximation to the change of the field when a contact moves, in float32.
@@ -171,9 +175,10 @@ class FarField:
         sides = rimmed[..., 0, :] + rimmed[..., -1, :], rimmed[..., 0] + rimmed[..., -1]
         return jnp.diff(jnp.diff(rimmed, axis=-2)), sides
 
-    def _beyond(self, sides: Sides) -> tuple[Array, Array]:
-        """The field of the layers beyond the grid at each level, as a function of y plus one of x."""
-        assert self.borders is not None
+    def _beyond(self, sides: Sides) -> tuple[Array, Array] | None:
+        """The field of any layers beyond the grid at each level, as a function of y plus one of x."""
+        if self.borders is None:
+            return None
         along_x, along_y, corner = self.borders
         south_north, west_east = sides
         of_corners = einsum("ml,m->l", corner, south_north[:, 0] + south_north[:, -1])

@@ -43,7 +43,7 @@ class Solved(NamedTuple):
 
 
 class BandedField:
-    """The `precision` of each method holds the weights for curvature, slope and size."""
+    """The whole field. Each method's `precision` holds the weights for curvature, slope and size."""
 
     def __init__(self, matrices: list[Matrix], rows: Matrix, cell: int) -> None:
         self.matrices = matrices
