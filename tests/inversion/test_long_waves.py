@@ -9,6 +9,7 @@ import jaxgeo as jg
 from jaxgeo._arrays import rms, to_device
 from jaxgeo.inversion.optimizers.linear import evaluate, respond, solve_load, unloaded
 from jaxgeo.inversion.optimizers.long_waves import without_long_waves
+from jaxgeo.terms.roughness import perturbation
 
 pytestmark = pytest.mark.slow
 
@@ -34,9 +35,22 @@ def problem():
 
 @pytest.fixture(scope="module")
 def known_answer(problem):
-    """A point, a move with broad shapes in it, and the load that holds that move."""
-    point = evaluate(problem.objective, problem.start)
-    move = gaussian_filter(np.random.default_rng(1).normal(size=point.gradient.shape), (0, 8, 8))
+    """A point, a move with broad shapes in it, and the load that holds that move.
+
+    Any move is a known answer. This one is about as large in each shape as the data leave that shape uncertain, like a
+    realization. Equal amounts of all shapes would need a load whose float32 rounding alone moves the softest by 2%.
+    """
+    objective = problem.objective
+    point = evaluate(objective, problem.start)
+    random = np.random.default_rng(1)
+    (prior,) = objective.priors
+    bending = np.sqrt(objective.smoothings) * perturbation(*prior.roughness.rows())(random)
+    shaken = unloaded(point)._replace(
+        force=to_device(bending.reshape(point.gradient.shape)),
+        observed=to_device(random.normal(size=GRID.size)),
+        tolerance=to_device(1e-5),
+    )
+    move = np.asarray(respond(objective, point.parameters, point.freedom, shaken).change.maps)
     weighing = unloaded(point)._replace(start=to_device(move), rounds=to_device(0))
     force = -respond(problem.objective, point.parameters, point.freedom, weighing).unbalanced
     return point, move, unloaded(point)._replace(force=force)

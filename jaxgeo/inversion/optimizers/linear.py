@@ -243,7 +243,7 @@ def _tightening(unknowns: int, has_survey: bool, reorthogonalize: bool) -> float
     share = min(max(unknowns / SMALL_SYSTEM, TIGHTER), 1)
     if reorthogonalize:
         return share
-    return min(share**2, TIGHTER) if has_survey else share**2
+    return TIGHTER**2 if has_survey else share**2
 
 
 def _kept_residuals(unknowns: int) -> int:
