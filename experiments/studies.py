@@ -42,7 +42,7 @@ print("well at        change of the volume for each metre, m³")
 for k, slope in enumerate(jax.grad(volume)(jnp.zeros(len(wells)))):
     print(f"{wells.x[k]:6.0f} {wells.y[k]:6.0f}  {slope:12.3g}")
 
-tops = posterior.sample(max(samples, 20)).basement_top.values
+tops = posterior.sample(max(samples, 20), calibrate=False).basement_top.values
 volumes = tops.sum(axis=(1, 2))
 covariance = np.tensordot(volumes - volumes.mean(), tops - tops.mean(axis=0), 1) / len(tops)
 gain = covariance**2 / (tops.var(axis=0) + 10**2) / volumes.var()

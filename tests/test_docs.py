@@ -16,7 +16,7 @@ SMALL = {
     "claudius": "200", "large_gridding": "33", "ridge": "100", "thesis": "1 10", "volve": "100 8",
     "horizons": "1 1", "methods": "200", "gpu": "16", "learn_weights": "2", "studies": "10",
     "terrain": "60 30 5", "blind": "valley/a 2", "copies": "2", "lines": "1 6 4", "tracks": "1 6",
-    "joint": "1 11 4 times", "tensor": "16 1",
+    "joint": "1 11 4 times", "tensor": "16 1", "bands": "1 16 100 domes",
 }  # fmt: skip
 ORDER = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", ARCHITECTURE)))
 

@@ -6,6 +6,7 @@ picks chose the gains, those are drawn too.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -21,8 +22,9 @@ from jaxgeo.errors import InputError, check_whole
 from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.fit import fit
 from jaxgeo.inversion.objective import Objective, curvature
-from jaxgeo.inversion.optimizers.calibration import sensitivities
+from jaxgeo.inversion.optimizers.calibration import scalar_modes
 from jaxgeo.inversion.optimizers.linear import Load, evaluate, solve_load, unloaded
+from jaxgeo.inversion.spread import detail_factors
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.transfer.gridding import UNCHECKED_GAIN
 from jaxgeo.inversion.trust import Solution
@@ -32,7 +34,6 @@ from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, get
 from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.model.views import areas, spans
-from jaxgeo.solvers.box import covariance_root
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
 from jaxgeo.terms.roughness import FILL, perturbation
 
@@ -116,7 +117,7 @@ class Posterior:
         )
         return fit(changed).model
 
-    def sample(self, realizations: int, seed: int = 0, *, shared: bool = True) -> xr.Dataset:
+    def sample(self, realizations: int, seed: int = 0, *, shared: bool = True, calibrate: bool = True) -> xr.Dataset:
         """Draw models that agree with the data as well as the solution does.
 
         Parameters
@@ -127,6 +128,9 @@ class Posterior:
             The same seed gives the same realizations on any number of devices.
         shared : bool, default True
             Whether every device and every process of `jax.distributed` takes part.
+        calibrate : bool, default True
+            Whether the misses at hidden picks scale the detail that gravity cannot see, in a joint fit. Otherwise it
+            is as rough as `log_density` has it.
 
         Returns
         -------
@@ -144,8 +148,9 @@ class Posterior:
             if objective.priors:
                 # A limit that the solution rests on is no reason to be sure of it, so those nodes move too.
                 common = objective, here, objective.limits.unfixed(), unloaded(evaluate(objective, here))
-                forces = self._forces(objective, here, seed)
-                moves = mapped(_move, common, forces, realizations, shared, self._remembered(seed))
+                factors = self._detail_factors if calibrate else np.ones(len(objective.priors))
+                forces = self._forces(objective, here, seed, factors)
+                moves = mapped(_move, common, forces, realizations, shared, self._remembered(seed, factors))
             shifts = self._shifts(realizations, seed)
             maps = self.position + solution.widening * (moves + shifts.maps)
             bounds = jax.device_get(solution.problem.calibration)
@@ -167,14 +172,21 @@ class Posterior:
         problem = self._solution.problem
         return problem.objective.margin.crop(problem.start.maps)
 
-    def _forces(self, objective: Objective, here: Parameters, seed: int) -> Callable[[int], Host]:
-        """For each member, the force on the maps of perturbing every term by its own uncertainty."""
+    @cached_property
+    def _detail_factors(self) -> Host:
+        return detail_factors(self._solution)
+
+    def _forces(self, objective: Objective, here: Parameters, seed: int, factors: Host) -> Callable[[int], Host]:
+        """For each member, the force on the maps of perturbing every term by its own uncertainty.
+
+        That of each map's roughness is multiplied by its factor.
+        """
         solution, transfer = self._solution, self._solution.problem.transfer
         samplers = [perturbation(*prior.roughness.rows()) for prior in objective.priors]
         dampings = [np.asarray(prior.damping) for prior in objective.priors]
         # Like the roughness, a damping that only fills a void is left still.
         roots = np.sqrt([damping * (damping > 10 * FILL * damping.max()) for damping in dampings])
-        scales = np.sqrt(objective.smoothings)
+        scales = factors * np.sqrt(objective.smoothings)
         columns = np.asarray(transfer.columns(self._apparent)) if transfer else np.zeros(0)
         emphasis = np.asarray(solution.outcome.objective.survey.regional.emphasis)
         contrast_error = self._contrast_error()
@@ -210,23 +222,20 @@ class Posterior:
     def _shifts(self, realizations: int, seed: int) -> Parameters:
         """Draws of the scalars that the data leave open, and the moves of the maps that go with them."""
         outcome = self._solution.outcome
-        count = len(outcome.calibration.chosen)
-        nothing = np.zeros((realizations, 1, 1, 1))
-        if not count:
-            return Parameters(nothing, np.zeros((realizations, 1)))
         point = outcome.point._replace(freedom=outcome.objective.limits.unfixed())
-        found = jax.device_get(sensitivities(outcome.objective, outcome.calibration, point, outcome.state.guesses))
-        white = np.array([generator(seed + 1, k).normal(size=count) for k in range(realizations)])
-        draws = white @ np.asarray(_covariance_root(found.stiffness)).T
-        maps = nothing if self._solution.problem.transfer else np.tensordot(draws, found.held.change.maps, 1)
-        return Parameters(maps, draws @ found.held.change.scalars)
+        modes = scalar_modes(outcome.objective, outcome.calibration, point, outcome.state.guesses)
+        white = np.array([generator(seed + 1, k).normal(size=len(modes.maps)) for k in range(realizations)])
+        maps = 0.0 if self._solution.problem.transfer else np.tensordot(white, modes.maps, 1)
+        return Parameters(maps, white @ modes.scalars)
 
-    def _remembered(self, seed: int) -> Callable[[Host, Callable[[], Host]], Host]:
+    def _remembered(self, seed: int, factors: Host) -> Callable[[Host, Callable[[], Host]], Host]:
+        """Chunks are kept in checkpoints. One that was drawn with other factors is drawn again."""
+
         def chunk(members: Host, compute: Callable[[], Host]) -> Host:
             name = f"realizations-{seed}-{members[0]}-{members[-1]}-{members.size}"
             saved = self._checkpoints.load(name)
-            if not saved:
-                saved = {"moves": compute()}
+            if not saved or np.any(saved.get("factors", 1.0) != factors):
+                saved = {"moves": compute(), "factors": factors}
                 self._checkpoints.save(name, saved)
             return np.asarray(saved["moves"])
 
@@ -270,9 +279,6 @@ def _known_places(objective: Objective, parameters: Parameters) -> int:
 def _resistance(data: tuple[Any, ...], parameters: Parameters) -> Array:
     shift = Parameters(jnp.ones_like(parameters.maps), jnp.zeros_like(parameters.scalars))
     return curvature(data, parameters)(shift).maps
-
-
-_covariance_root = cached_jit(covariance_root)
 
 
 @cached_jit

@@ -111,15 +111,21 @@ def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int
     labels = {k: evidence.folds.labels[: len(evidence.contact.measured or ())] for k, evidence in judges.items()}
     predicted = {k: np.empty(own.size) for k, own in labels.items()}
     for fold in np.unique(np.concatenate([[], *labels.values()])):
-        without = objective
-        for k, own in labels.items():
-            without = _hiding(without, k, judges[k].contact, own == fold)
+        without = without_fold(objective, judges, fold)
         point = reevaluate(without, outcome.point)
         step = newton_step(without, outcome.calibration, point, unrestrained(outcome.state))[0]
         maps = objective.margin.crop(objective.limits.project(outcome.parameters.maps + np.asarray(step.change.maps)))
         for k, own in labels.items():
             predicted[k][own == fold] = judges[k].at_picks(maps[k])[: own.size][own == fold]
     return predicted
+
+
+def without_fold(objective: Objective, judges: dict[int, Evidence], fold: int) -> Objective:
+    """With the measured depths of this fold hidden, on each of these surfaces."""
+    for k, evidence in judges.items():
+        is_hidden = evidence.folds.labels[: len(evidence.contact.measured or ())] == fold
+        objective = _hiding(objective, k, evidence.contact, is_hidden)
+    return objective
 
 
 def _hiding(objective: Objective, k: int, contact: Contact, hidden: Host) -> Objective:

@@ -36,9 +36,8 @@ def test_realizations_have_the_covariance_that_the_log_density_implies():
     units = jnp.eye(start.size).reshape(-1, *start.shape)
     hessian = jax.jit(lambda: jax.lax.map(jax.linearize(jax.grad(posterior.log_density), start)[1], units))()
     expected = posterior.model(np.sqrt(np.linalg.inv(-hessian.reshape(start.size, -1)).diagonal()).reshape(start.shape))
-    assert np.median(posterior.sample(60).rock_top.std("realization") / expected["rock"].top) == pytest.approx(
-        1, abs=0.08
-    )
+    deviations = posterior.sample(60, calibrate=False).rock_top.std("realization")
+    assert np.median(deviations / expected["rock"].top) == pytest.approx(1, abs=0.08)
 
 
 @pytest.mark.slow

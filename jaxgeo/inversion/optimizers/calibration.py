@@ -22,7 +22,7 @@ from jaxgeo._programs import cached_jit, returnable
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.linear import TOLERANCE, Load, Point, Response, respond_to_each, stacked, warm
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.solvers.box import bounded_step
+from jaxgeo.solvers.box import bounded_step, covariance_root
 
 DENSITY_REACH = 0.3  # the most that a change of density may move a map in one iteration, in that map's range
 DEPTH_REACH = 0.05  # a mean depth may move by this share of the range, or else as far as the step moves any node
@@ -66,6 +66,21 @@ def sensitivities(objective: Objective, calibration: Calibration, point: Point, 
         load._replace(tolerance=to_device(TOLERANCE)) for load in unit_loads(objective, calibration, point, guesses)
     ]
     return combined(objective, calibration, respond_to_each(objective, point, loads))
+
+
+def scalar_modes(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> Parameters:
+    """Independent changes of the chosen scalars, each of one deviation, with the moves of the maps that follow them.
+
+    The first axis counts the changes, and the arrays are on the host.
+    """
+    if not calibration.chosen:
+        return Parameters(*(np.zeros((0, *part.shape)) for part in point.parameters))
+    found = sensitivities(objective, calibration, point, guesses)
+    root, changes = jax.device_get((_covariance_root(found.stiffness), found.held.change))
+    return Parameters(*(np.tensordot(root.T, part, 1) for part in changes))
+
+
+_covariance_root = cached_jit(covariance_root)
 
 
 def unit_loads(objective: Objective, calibration: Calibration, point: Point, guesses: Array) -> list[Load]:
