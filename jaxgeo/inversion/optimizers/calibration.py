@@ -28,6 +28,7 @@ DENSITY_REACH = 0.3  # the most that a change of density may move a map in one i
 DEPTH_REACH = 0.05  # a mean depth may move by this share of the range, or else as far as the step moves any node
 SWING = 0.5  # a scalar that turns back may undo this share of its last change
 RECOVERY = 1.5  # the factor by which that limit then grows again in each iteration
+LEAST_CAUSE = 0.1  # of the change that a scalar may make now: a last change below this was no overshoot
 LEAST_SHARE = 1e-3  # of κ, so that gravity still decides a density that nothing else does
 
 
@@ -161,20 +162,32 @@ def calibrated(
     lower = jnp.maximum((calibration.lower - scalars)[chosen], -reach)
     upper = jnp.minimum((calibration.upper - scalars)[chosen], reach)
     wanted = bounded_step(found.stiffness, -imbalance, lower, upper)
-    # Far from the solution the conditions are not linear, and a scalar may swing to and fro unless it is reined in.
-    is_swinging = (wanted * strides.last < 0) & (jnp.abs(wanted) > SWING * jnp.abs(strides.last))
-    longest = jnp.where(is_swinging, SWING * jnp.abs(strides.last), RECOVERY * strides.longest)
-    shifts = wanted * jnp.min(jnp.where(jnp.abs(wanted) > longest, longest / jnp.abs(wanted), 1))
+    strides = reined_in(wanted, strides)
 
     def shifted(own: Array, per_scalar: Array) -> Array:
-        return own + einsum("j,j...->...", shifts, per_scalar)
+        return own + einsum("j,j...->...", strides.last, per_scalar)
 
     # A node that the step has stopped at a limit stays on it, or the next step would have to stop it again.
     following = found.held.change._replace(maps=found.held.change.maps * step.free)
     per_scalar = found.held._replace(change=following, free=None, iterations=None)
     arrays = jax.tree.map(shifted, step._replace(free=None, iterations=None), per_scalar)
     iterations = step.iterations + found.held.iterations
-    return arrays._replace(free=step.free, iterations=iterations), Strides(shifts, longest)
+    return arrays._replace(free=step.free, iterations=iterations), strides
+
+
+def reined_in(wanted: Array, strides: Strides) -> Strides:
+    """The changes that the scalars may make. Where their conditions are not linear, they would swing to and fro.
+
+    A last change that happened to be tiny is no measure. It would freeze the scalar, and the fit would seem converged.
+    """
+    size, last_size = jnp.abs(wanted), jnp.abs(strides.last)
+    turns_back = (wanted * strides.last < 0) & (size > SWING * last_size)
+    allowed = jnp.minimum(size, strides.longest)
+    has_overshot = last_size >= LEAST_CAUSE * allowed
+    after_turning = jnp.where(has_overshot, SWING * last_size, allowed)
+    longest = jnp.where(turns_back, after_turning, RECOVERY * strides.longest)
+    share = jnp.min(jnp.where(size > longest, longest / size, 1))
+    return Strides(share * wanted, longest)
 
 
 def dot(one: Parameters, other: Parameters) -> Array:
