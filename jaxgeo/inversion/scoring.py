@@ -108,7 +108,7 @@ def within_limits(evidence: Evidence, depths: Host) -> Host:
 def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
     """The depth at each pick after one Gauss-Newton step from a joint fit, with that pick's fold taken out."""
     objective = _without_tied_starts(outcome.objective, judges)
-    labels = {k: evidence.folds.labels[: len(evidence.contact.measured or ())] for k, evidence in judges.items()}
+    labels = {k: evidence.measured_folds for k, evidence in judges.items()}
     predicted = {k: np.empty(own.size) for k, own in labels.items()}
     for fold in np.unique(np.concatenate([[], *labels.values()])):
         without = without_fold(objective, judges, fold)
@@ -123,8 +123,7 @@ def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int
 def without_fold(objective: Objective, judges: dict[int, Evidence], fold: int) -> Objective:
     """With the measured depths of this fold hidden, on each of these surfaces."""
     for k, evidence in judges.items():
-        is_hidden = evidence.folds.labels[: len(evidence.contact.measured or ())] == fold
-        objective = _hiding(objective, k, evidence.contact, is_hidden)
+        objective = _hiding(objective, k, evidence.contact, evidence.measured_folds == fold)
     return objective
 
 

@@ -13,7 +13,7 @@ mostly noise. The factor c is the most probable one for the misses that the blin
 import numpy as np
 from scipy import special
 
-from jaxgeo._arrays import Array, Host, to_device
+from jaxgeo._arrays import Host, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.errors import remark
 from jaxgeo.geometry.sampling import sampling
@@ -24,6 +24,7 @@ from jaxgeo.inversion.optimizers.linear import Point, respond_to_each, unloaded
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.inversion.unknowns.contact import ON_LIMIT
+from jaxgeo.solvers.sparse import rows_matrix
 from jaxgeo.terms.smoothness import Smoothness
 
 MOST_PICKS = 48  # that are asked, since each costs a solve
@@ -86,10 +87,9 @@ def _readings(objective: Objective, evidence: Evidence, k: int, picks: Host) -> 
     """The a of each of these picks, as `[picks, maps, y, x]` with the margin."""
     margin = objective.margin
     nodes, shares = sampling(evidence.contact.cuts, evidence.picks.x[picks], evidence.picks.y[picks])
+    inner = rows_matrix(nodes, shares, margin.inner.size).toarray().reshape(-1, *margin.inner.shape)
     readings = np.zeros((picks.size, len(objective.priors), *margin.grid.shape))
-    for reading, own_nodes, own_shares in zip(readings, nodes, shares, strict=True):
-        inner = np.bincount(own_nodes, own_shares, margin.inner.size).reshape(margin.inner.shape)
-        reading[k] = margin.widen(inner, mode="constant")
+    readings[:, k] = margin.widen(inner, mode="constant")
     return readings
 
 
@@ -98,12 +98,9 @@ def _variances(objective: Objective, point: Point, k: int, readings: Host, modes
     loads = [unloaded(point)._replace(force=to_device(reading)) for reading in readings]
     moves = [response.change.maps for response in respond_to_each(objective, point, loads)]
     whole = np.sum(readings * np.array(moves), axis=(1, 2, 3))
-    of_detail = np.array([_bending(objective.priors[k], move) for move in moves])
+    of_detail = np.array([_bending(objective.priors[k], move[k]) for move in moves])
     of_scalars = np.sum(np.tensordot(readings, modes, ((1, 2, 3), (1, 2, 3))) ** 2, axis=1)
     return of_detail, np.maximum(whole - of_detail, 0) + of_scalars
 
 
-@cached_jit
-def _bending(prior: Smoothness, move: Array) -> Array:
-    """uᵀRu."""
-    return 2 * prior.smoothing * prior.roughness(move[prior.index])
+_bending = cached_jit(Smoothness.bending)

@@ -39,6 +39,10 @@ class Smoothness(Term):
         bending = self.roughness(departure) + 0.5 * self.mean_weight * drift**2
         return self.smoothing * bending + 0.5 * jnp.sum(self.damping * departure**2)
 
+    def bending(self, move: Array) -> Array:
+        """uᵀRu for a move u of this map, where R is the Hessian of λ times the roughness."""
+        return 2 * self.smoothing * self.roughness(move)
+
 
 def roughness_with_margin(
     margin: Margin, faults: Faults | None = None, tension: float = 0.0, coupling: float = 0.0

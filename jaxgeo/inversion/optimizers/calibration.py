@@ -110,7 +110,7 @@ def _combined(
             continue
         # Smoothing alone leaves a misfit about as large as the move's own bending, and that part does not count.
         moves = zip(objective.priors, response.change.maps, strict=True)
-        bending = sum(2 * prior.smoothing * prior.roughness(move) for prior, move in moves)
+        bending = sum(prior.bending(move) for prior, move in moves)
         left = jnp.maximum(dot(response.change, response.survey_force), jnp.finfo(response.field.dtype).tiny)
         shares.append(jnp.maximum(1 - bending / left, LEAST_SHARE))
     tests = [

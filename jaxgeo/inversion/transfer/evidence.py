@@ -64,6 +64,11 @@ class Evidence:
         nodes = np.stack(self.contact.cuts.grid.nodes(), axis=-1)[free]
         return block_folds(np.c_[self.picks.x, self.picks.y], nodes)
 
+    @property
+    def measured_folds(self) -> Host:
+        """The fold of each pick and observed depth, which come before the fixed nodes."""
+        return self.folds.labels[: len(self.contact.measured or ())]
+
     def at_picks(self, surface: Host) -> Host:
         return sample(self.contact.cuts, surface, self.model.picks.x, self.model.picks.y)
 
