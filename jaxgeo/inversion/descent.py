@@ -116,10 +116,26 @@ class Outcome:
 
 
 class Descent:
-    """With a `tuner`, it iterates until the weights have settled. Without one, it iterates to convergence."""
+    """With a `tuner`, it iterates until the weights have settled. Without one, it iterates to convergence.
 
-    def __init__(self, setup: Setup, settings: Settings, first: Outcome, tuner: Tuner | None = None) -> None:
-        self._setup, self._settings, self._tuner = setup, settings, tuner
+    The tuner that settled the weights is then its `reviewer`, and looks at the smoothing again after the first step.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        settings: Settings,
+        first: Outcome,
+        tuner: Tuner | None = None,
+        reviewer: Tuner | None = None,
+    ) -> None:
+        self._setup = setup
+        self._settings = settings
+        self._tuner = tuner
+        self._reviewer = reviewer
+        self._norms = [contact.unknown.norm for contact in setup.known.contacts]
+        # Whether the weights of stations or of roughness depend on the solution.
+        self._is_reweighted = settings.robust or any(norm != "quadratic" for norm in self._norms)
         self._now = dataclasses.replace(first, state=unrestrained(first.state), status=Status.ITERATION_LIMIT)
         self._first_order = None if settings.optimizer is None else FirstOrder(settings.optimizer)
         self._earlier = len(settings.history)
@@ -156,31 +172,40 @@ class Descent:
             self._reweigh(self._tuner, now, step)
         else:
             self._now = dataclasses.replace(self._now, status=Status(int(self._now.readback.state.status)))
+        if self._reviewer and self._count == 0 and now.has_settled and not self._is_reweighted:
+            self._review(self._reviewer, now, step)
         self._settings.record(objective.margin, now.readback, self._now.readback)
+
+    def _review(self, reviewer: Tuner, before: Outcome, step: Response) -> None:
+        smoothings = reviewer.reviewed(before.objective, before.point, before.readback, step)
+        if np.array_equal(smoothings, before.readback.smoothings):
+            return
+        now = self._now
+        objective = smoothed(now.objective, smoothings)
+        moved = now.moved(objective, reevaluate(objective, now.point), now.state, step)
+        self._now = dataclasses.replace(moved, status=Status.ITERATION_LIMIT)
 
     def _reweigh(self, tuner: Tuner, before: Outcome, step: Response) -> None:
         now = self._now
         objective, noise, inflation = now.objective, now.noise, now.inflation
-        norms = [contact.unknown.norm for contact in self._setup.known.contacts]
-        follows_solution = self._settings.robust or any(norm != "quadratic" for norm in norms)
         is_impatient = self._count >= 2 * PATIENCE
         if not tuner.state["settled"]:
             smoothings, noise = tuner.retune(objective, before.point, before.readback, step, now.is_near_minimum)
             objective = smoothed(objective, smoothings)
-        elif self._is_quiet(1 if follows_solution else QUIET) or is_impatient:
+        elif self._is_quiet(1 if self._is_reweighted else QUIET) or is_impatient:
             self._now = dataclasses.replace(now, status=Status.CONVERGED, has_settled=not is_impatient)
             return
         if self._settings.robust:
             inflation = reweighting.outlier_inflation(objective.survey.blocks, now.readback, now.inflation)
             noise = noise * inflation / now.inflation
-        objective = reweighting.softened(objective, now.point, norms)
+        objective = reweighting.softened(objective, now.point, self._norms)
         if self._settings.robust or not np.array_equal(noise, now.noise):
             objective = self._with_noise(objective, noise, inflation)
             point = evaluate(objective, now.point.parameters)
         else:
             point = reevaluate(objective, now.point)
         self._now = dataclasses.replace(now.moved(objective, point, now.state, step), inflation=inflation)
-        if tuner.state["settled"] and not follows_solution and self._is_quiet(QUIET):
+        if tuner.state["settled"] and not self._is_reweighted and self._is_quiet(QUIET):
             has_settled = bool(tuner.state["rounds"] < PATIENCE)
             self._now = dataclasses.replace(self._now, status=Status.CONVERGED, has_settled=has_settled)
 

@@ -97,7 +97,7 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
         LOG.info("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
     if apparent.status == Status.STALLED:  # it was paused once its smoothing had settled
         apparent = Descent(setup, settings, apparent, tuner).run()
-    apparent = Descent(setup, settings, apparent.with_long_waves()).run()
+    apparent = Descent(setup, settings, apparent.with_long_waves(), reviewer=tuner).run()
     return _transferred(setup, settings, apparent, _regressions(judges, apparent, learnt))
 
 
@@ -150,7 +150,7 @@ def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], 
     tuned = Descent(setup, settings, first, tuner).run().with_long_waves()
     picked = _with_enough_picks(learnt)
     surprise = scoring.chi_square(tuned, setup.known.contacts) if _depth_count(setup) else 0.0
-    return _finished(setup, settings, tuned, learnt, scoring.joint_predictions(tuned, picked), surprise)
+    return _finished(setup, settings, tuned, tuner, learnt, scoring.joint_predictions(tuned, picked), surprise)
 
 
 def _joint_if_agreed(
@@ -176,7 +176,8 @@ def _joint_if_agreed(
         return bool(picked and is_due) and scoring.chi_square(outcome, contacts, ROUGH_LOOK) > HOPELESS * picks
 
     first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
-    tuned = Descent(setup, settings, first, Tuner(setup, apparent=False)).run(is_hopeless)
+    tuner = Tuner(setup, apparent=False)
+    tuned = Descent(setup, settings, first, tuner).run(is_hopeless)
     if tuned.status == Status.STALLED:
         return None
     has_fixed_ground = any(evidence.contact.held.any() for evidence, _ in learnt.values())
@@ -194,7 +195,7 @@ def _joint_if_agreed(
         rival = scoring.within_limits(evidence, evidence.blind(_surfaces(apparent)[k], found))[: depths.size]
         if not _is_preferred(depths - known, rival - known, surprise / picks):
             return None
-    return _finished(setup, settings, tuned, learnt, predicted, surprise)
+    return _finished(setup, settings, tuned, tuner, learnt, predicted, surprise)
 
 
 def _has_smooth_regionals(setup: Setup) -> bool:
@@ -224,6 +225,7 @@ def _finished(
     setup: Setup,
     settings: Settings,
     tuned: Outcome,
+    tuner: Tuner,
     learnt: dict[int, tuple[Evidence, Regression]],
     predicted: dict[int, Host],
     surprise: float,
@@ -231,7 +233,9 @@ def _finished(
     """The joint fit, converged and scored. `surprise` is the picks' χ²."""
 
     def converged() -> Outcome:
-        return tuned if tuned.status == Status.ITERATION_LIMIT else Descent(setup, settings, tuned).run()
+        if tuned.status == Status.ITERATION_LIMIT:
+            return tuned
+        return Descent(setup, settings, tuned, reviewer=tuner).run()
 
     def scored() -> dict[int, BlindScore]:
         return {k: scoring.score(*learnt[k], depths, _anomaly(setup)) for k, depths in predicted.items()}

@@ -7,11 +7,12 @@ Each component of each survey has a noise of its own, which is its residual over
 is the estimation of variance components, and it is what weighs surveys of different kinds against each other.
 
 Each weight is judged on the linearized problem and moved a little every iteration, so that the choice costs a few
-more linear solves and no further inversions. Maps whose smoothing is chosen share one factor.
+more linear solves and no further inversions. The smoothing then takes the nearest rung of a ladder, which is reviewed
+once with accurate solves. Maps whose smoothing is chosen share one factor.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.optimizers.linear import Point, Response, respond_to_each, warm
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, WARM_TOLERANCE, Point, Response, respond_to_each, unloaded
 from jaxgeo.inversion.optimizers.preconditioner import orders
 from jaxgeo.inversion.readback import Readback, misfit_gradient
 from jaxgeo.model.parameters import Parameters
@@ -40,6 +41,42 @@ LEAST_FREEDOM = 1e-3  # for which a block counts, since a random probe may find 
 # An apparent surface amplifies the gravity's short waves by at most e to this power. Beyond that they are other
 # sources far more often than they are the surface, and they make the fit slow and unsteady.
 APPARENT_AMPLIFICATION = 2.5
+GREATEST_BALANCE = 1e3  # which stands for a smoothing that costs no misfit at all
+LEAST_STEEPNESS = 0.5  # where the balance is flatter than this, a Newton step on it would go too far
+TINY = 1e-30
+
+
+class LinearFit(NamedTuple):
+    """The fit at the end of a Gauss-Newton step, if the problem were linear."""
+
+    residual: Host  # over the noise
+    forces: Host  # the misfit's gradient with respect to the data
+    bending: Host  # the force of roughness on the maps
+    least_factor: float  # by which the smoothing may be multiplied; 0 unless the surfaces are apparent ones
+
+
+class Slopes(NamedTuple):
+    """How a fit changes with log λ. Below, a is the share of a wave of the data that is fitted, and d is its size."""
+
+    freedoms: Host  # the degrees of freedom of each block: Σ a
+    less_freedom: float  # how fast their sum falls: Σ a (1 − a)
+    worse_fit: float  # how fast ½χ² rises: Σ d² a (1 − a)²
+    held_back: float  # the mean of 1 − a, weighted by the terms of that last sum
+
+    @property
+    def steepness(self) -> float:
+        """How fast the logarithm of `less_freedom / worse_fit` falls.
+
+        The part of `worse_fit` is exact. That of `less_freedom` takes the degrees of freedom to be a power of λ.
+        """
+        of_misfit = 2 - 3 * self.held_back
+        of_freedom = self.less_freedom / max(self.freedoms.sum(), LEAST_FREEDOM)
+        return max(of_misfit + of_freedom, LEAST_STEEPNESS)
+
+    def overall(self, of_blocks: Host) -> float:
+        """A geometric mean over the blocks, in which those that shape the maps most speak for all."""
+        shares = np.maximum(self.freedoms, LEAST_FREEDOM)
+        return float(np.prod(of_blocks ** (shares / shares.sum())))
 
 
 class Tuner:
@@ -49,6 +86,7 @@ class Tuner:
         self._setup = setup
         self._apparent = apparent
         self._estimated = np.array([setup.data.is_estimated(block) for block in setup.data.blocks])
+        self._is_trusted = setup.data.spread([block.survey not in setup.data.distrusted for block in setup.data.blocks])
         objective = setup.problem.objective
         self._regional_freedoms = [float(fit.freedom) for fit in objective.survey.regional.fits]
         tensions = np.array([float(prior.roughness.tension) for prior in objective.priors])
@@ -86,7 +124,53 @@ class Tuner:
         if (smoothing > 1.001 * self._given)[~chosen].any():
             lowered = np.maximum(smoothing / FASTEST_FALL, self._given)
             return np.where(chosen, smoothing, lowered), noise
-        has_floor = self._apparent and chosen.any()
+        fit = self._linear_fit(objective, point, readback, step)
+        before = rms(readback.whitened_residual[self._is_trusted])
+        after = rms(fit.residual[self._is_trusted])
+        is_improving = before > 2 * after > 2 * math.sqrt(2)
+        if chosen.any() and not self._estimated.any() and is_improving and fit.least_factor < 1:
+            # The fit is still far from the noise and improving fast, so there is nothing to weigh yet.
+            return np.where(chosen, smoothing * max(1 / FASTEST_FALL, fit.least_factor), smoothing), noise
+
+        slopes = self._slopes(objective, point, readback.emphasis, fit, WARM_TOLERANCE)
+        variances = self._variances(readback, fit, slopes)
+        smoother = 1.0
+        if chosen.any():
+            smoother = self._allowed(self._factor(self._balance(slopes, variances), is_near), fit, slopes)
+
+        each_noisier = np.where(self._estimated, np.sqrt(variances), 1.0)
+        noise = noise * self._setup.data.spread(each_noisier)
+        smoothing = smoothing * np.where(chosen, smoother / slopes.overall(each_noisier) ** 2, 1)
+        self.state["rounds"] += 1
+        is_steady = is_near and np.abs(np.log([smoother, *each_noisier**2])).max() < SETTLED
+        self.state["settled"] = bool(is_steady or self.state["rounds"] >= PATIENCE)
+        if self.state["settled"] and chosen.any():
+            height = self._height(smoothing, noise)
+            smoothing *= np.where(chosen, math.exp(RUNG * round(height / RUNG) - height), 1)
+        return smoothing, noise
+
+    def reviewed(self, objective: Objective, point: Point, readback: Readback, step: Response) -> Host:
+        """The settled smoothings, moved by one rung of the ladder if accurate solves show that to be nearer the best.
+
+        The rough solves of `retune` miss the best smoothing by some percent, and by another amount on each machine.
+        Here one Newton step on the logarithm of the balance finds it, from whichever rung they led to.
+        """
+        if not self._chosen.any():
+            return readback.smoothings
+        fit = self._linear_fit(objective, point, readback, step)
+        slopes = self._slopes(objective, point, readback.emphasis, fit, TOLERANCE)
+        balance = self._balance(slopes, self._variances(readback, fit, slopes))
+        smoother = self._allowed(balance ** (1 / slopes.steepness), fit, slopes)
+        rungs = np.clip(np.round(math.log(smoother) / RUNG), -1, 1)
+        return readback.smoothings * np.where(self._chosen, math.exp(RUNG * rungs), 1)
+
+    def _height(self, smoothings: Host, noise: Host) -> float:
+        """On the ladder. The weight of roughness against an unweighted misfit is the smoothing times the variance."""
+        first_noise = np.median(noise[self._setup.data.blocks[0].rows])
+        return math.log(smoothings[self._chosen][0] * first_noise**2)
+
+    def _linear_fit(self, objective: Objective, point: Point, readback: Readback, step: Response) -> LinearFit:
+        has_floor = self._apparent and self._chosen.any()
         forces, bending, flat_layer = jax.device_get(
             (
                 misfit_gradient(objective.survey.regional, point.difference - step.field),
@@ -94,49 +178,31 @@ class Tuner:
                 _flat_layer(objective.preconditioner, objective.survey, point.parameters) if has_floor else None,
             )
         )
-        data = self._setup.data
-        is_trusted = data.spread([block.survey not in data.distrusted for block in data.blocks])
-        before = readback.whitened_residual[is_trusted]
-        left = forces / readback.emphasis**2
-        after = left[is_trusted]
-        least = self._least_factor(smoothing, *_typical(*flat_layer)) if has_floor else 0.0
-        if chosen.any() and not self._estimated.any() and rms(before) > 2 * rms(after) > 2 * math.sqrt(2) and least < 1:
-            # The fit is still far from the noise and improving fast, so there is nothing to weigh yet.
-            return np.where(chosen, smoothing * max(1 / FASTEST_FALL, least), smoothing), noise
+        least = self._least_factor(readback.smoothings, *_typical(*flat_layer)) if has_floor else 0.0
+        return LinearFit(forces / readback.emphasis**2, forces, bending, least)
 
-        freedoms, less_freedom, worse_fit = self._slopes(objective, point, readback.emphasis, forces, bending)
-        freedom = freedoms.sum()
-        variances = self._variances(noise, left, freedoms, readback.parameters.corrections.size)
-        shares = np.maximum(freedoms, LEAST_FREEDOM)  # the blocks that shape the maps most speak for all
-        shares /= shares.sum()
-        smoother = 1.0
-        if chosen.any():
-            # Residuals above a stated noise may be the mark of too much smoothing, so they earn no added caution.
-            charges = np.where(self._estimated, CAUTION * variances, np.maximum(CAUTION, variances))
-            charge = float(np.prod(charges**shares))
-            smoother = self._factor(charge * less_freedom, worse_fit, is_near)
-            is_plane = smoother > 1 and less_freedom < PLANE_FREEDOM
-            is_exhausted = smoother < 1 and freedom > MOST_FREEDOM * after.size
-            smoother = max(1.0 if is_plane or is_exhausted else smoother, min(least, FASTEST_RISE))
+    def _balance(self, slopes: Slopes, variances: Host) -> float:
+        """What more smoothing would save in degrees of freedom, over what it would cost in misfit."""
+        # Residuals above a stated noise may be the mark of too much smoothing, so they earn no added caution.
+        charges = np.where(self._estimated, CAUTION * variances, np.maximum(CAUTION, variances))
+        benefit = slopes.overall(charges) * slopes.less_freedom
+        return max(benefit, TINY) / max(slopes.worse_fit, benefit / GREATEST_BALANCE, TINY)
 
-        each_noisier = np.where(self._estimated, np.sqrt(variances), 1.0)
-        noisier = float(np.prod(each_noisier**shares))
-        smoothing = smoothing * np.where(chosen, smoother / noisier**2, 1)
-        self.state["rounds"] += 1
-        is_steady = is_near and np.abs(np.log([smoother, *each_noisier**2])).max() < SETTLED
-        self.state["settled"] = bool(is_steady or self.state["rounds"] >= PATIENCE)
-        if self.state["settled"] and chosen.any():
-            height = math.log(smoothing[chosen][0] * (each_noisier[0] * np.median(noise[data.blocks[0].rows])) ** 2)
-            smoothing *= np.where(chosen, math.exp(RUNG * round(height / RUNG) - height), 1)
-        return smoothing, noise * data.spread(each_noisier)
+    def _allowed(self, smoother: float, fit: LinearFit, slopes: Slopes) -> float:
+        """A factor on the smoothing, unless it would change nothing or pass the floor of an apparent surface."""
+        is_plane = smoother > 1 and slopes.less_freedom < PLANE_FREEDOM
+        is_exhausted = smoother < 1 and slopes.freedoms.sum() > MOST_FREEDOM * self._is_trusted.sum()
+        return max(1.0 if is_plane or is_exhausted else smoother, min(fit.least_factor, FASTEST_RISE))
 
-    def _variances(self, noise: Host, left: Host, freedoms: Host, corrections: int) -> Host:
+    def _variances(self, readback: Readback, fit: LinearFit, slopes: Slopes) -> Host:
         """The variance of each block, over that of its noise. A stated noise is never taken to be too large."""
         data = self._setup.data
+        noise = readback.noise
+        corrections = readback.parameters.corrections.size
         variances = []
-        for block, of_regional, freedom in zip(data.blocks, self._regional_freedoms, freedoms, strict=True):
-            own = left[block.rows]
-            spare = own.size - freedom - of_regional - corrections * (own.size / left.size)
+        for block, of_regional, freedom in zip(data.blocks, self._regional_freedoms, slopes.freedoms, strict=True):
+            own = fit.residual[block.rows]
+            spare = own.size - freedom - of_regional - corrections * (own.size / noise.size)
             variance = float(own @ own) / max(spare, LEAST_SPARE * own.size)
             least = data.each[block.survey].tolerance / noise[block.rows].min() if data.is_estimated(block) else 1.0
             variances.append(max(variance, least**2))
@@ -151,33 +217,33 @@ class Tuner:
         """The smoothings at which roughness balances the strongest survey, each at its own wavenumber."""
         return (strength * np.exp(-2 * wavenumber * depth) / wavenumber**self._powers).max(axis=0)
 
-    def _slopes(
-        self, objective: Objective, point: Point, emphasis: Host, forces: Host, bending: Host
-    ) -> tuple[Host, float, float]:
-        """The degrees of freedom of each block; how fast their sum falls with log λ; and how fast ½χ² rises with it."""
+    def _slopes(self, objective: Objective, point: Point, emphasis: Host, fit: LinearFit, tolerance: float) -> Slopes:
+        """From two solves: for a random change of the data, and for the force of a greater smoothing."""
         if not objective.priors:
-            return np.zeros(len(objective.survey.blocks)), 0.0, 0.0
-        signs = to_device(np.random.default_rng(0).choice([-1.0, 1.0], forces.size) / emphasis)
+            return Slopes(np.zeros(len(objective.survey.blocks)), 0.0, 0.0, 0.0)
+        signs = to_device(np.random.default_rng(0).choice([-1.0, 1.0], fit.forces.size) / emphasis)
         chosen = self._chosen[:, None, None]
+        blank = unloaded(point)._replace(tolerance=to_device(tolerance))
         loads = (
-            warm(point, to_device(self.state["probe"]))._replace(observed=signs),
-            warm(point, to_device(self.state["bending"]))._replace(force=to_device(chosen * bending)),
+            blank._replace(start=to_device(self.state["probe"]), observed=signs),
+            blank._replace(start=to_device(self.state["bending"]), force=to_device(chosen * fit.bending)),
         )
-        probe, relaxed = respond_to_each(objective, point, loads)
+        responses = respond_to_each(objective, point, loads)
         probing = misfit_gradient(objective.survey.regional, signs)
-        probe_bending = _bending(objective.priors, probe.change.maps)
-        probe, relaxed, probing, probe_bending = jax.device_get((probe, relaxed, probing, probe_bending))
+        bendings = [_bending(objective.priors, response.change.maps) for response in responses]
+        (probe, relaxed), probing, (of_probe, of_relaxed) = jax.device_get((responses, probing, bendings))
         self.state |= {"probe": probe.change.maps, "bending": relaxed.change.maps}
 
         freedoms = np.array([probing[block.rows] @ probe.field[block.rows] for block in objective.survey.blocks])
-        less_freedom = np.sum(chosen * probe.change.maps * probe_bending)
+        less_freedom = np.sum(chosen * probe.change.maps * of_probe)
         # The second form also counts the wells' misfit, but a rough solve cannot inflate it.
-        worse_fit = min(forces @ relaxed.field, np.sum(bending * relaxed.change.maps))
-        return freedoms, float(less_freedom), float(worse_fit)
+        relaxation = np.sum(fit.bending * relaxed.change.maps)
+        worse_fit = min(fit.forces @ relaxed.field, relaxation)
+        held_back = np.sum(chosen * relaxed.change.maps * of_relaxed) / max(relaxation, TINY)
+        return Slopes(freedoms, float(less_freedom), float(worse_fit), float(held_back))
 
-    def _factor(self, benefit: float, cost: float, is_near: bool) -> float:
-        """How to scale the smoothing so that the two come to balance."""
-        balance = benefit / max(cost, 1e-3 * benefit, 1e-30)
+    def _factor(self, balance: float, is_near: bool) -> float:
+        """How to scale the smoothing so that the balance comes to 1."""
         if is_near and (balance - 1) * (self.state["balance"] - 1) < 0:
             self.state["stride"] /= 2
         self.state["balance"] = balance
