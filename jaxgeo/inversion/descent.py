@@ -25,7 +25,7 @@ from jaxgeo.inversion.optimizers.gauss_newton import (
     take_step,
     unrestrained,
 )
-from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate, reevaluate
+from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate, reevaluate, with_greater_noise
 from jaxgeo.inversion.optimizers.long_waves import with_long_waves
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.inversion.weights import reweighting
@@ -35,6 +35,7 @@ from jaxgeo.model.parameters import Parameters
 NEGLIGIBLE = 1e-3  # of the objective: a robust misfit or prior has its final weights once a step gains less
 QUIET = 10.0  # the smoothing and the noise are final once a step gains less than this many times as much
 SETTLED_DENSITY = 0.002  # of its range
+ROUNDING = 16  # units in the last place, by which equal factors on the noise may differ
 
 
 @dataclass(frozen=True)
@@ -199,15 +200,21 @@ class Descent:
             inflation = reweighting.outlier_inflation(objective.survey.blocks, now.readback, now.inflation)
             noise = noise * inflation / now.inflation
         objective = reweighting.softened(objective, now.point, self._norms)
-        if self._settings.robust or not np.array_equal(noise, now.noise):
-            objective = self._with_noise(objective, noise, inflation)
-            point = evaluate(objective, now.point.parameters)
-        else:
-            point = reevaluate(objective, now.point)
+        objective = self._with_noise(objective, noise, inflation)
+        point = self._point_after(objective, noise / now.noise)
         self._now = dataclasses.replace(now.moved(objective, point, now.state, step), inflation=inflation)
         if tuner.state["settled"] and not self._is_reweighted and self._is_quiet(QUIET):
             has_settled = bool(tuner.state["rounds"] < PATIENCE)
             self._now = dataclasses.replace(self._now, status=Status.CONVERGED, has_settled=has_settled)
+
+    def _point_after(self, objective: Objective, noisier: Host) -> Point:
+        """The present point under new weights. Its field is computed again only if the noises change unequally."""
+        point = self._now.point
+        if self._settings.robust or np.ptp(noisier) > ROUNDING * np.finfo(point.difference.dtype).eps:
+            return evaluate(objective, point.parameters)
+        if noisier[0] != 1:
+            point = with_greater_noise(point, to_device(noisier[0]))
+        return reevaluate(objective, point)
 
     def _is_quiet(self, factor: float) -> bool:
         """Whether the last step changed the fit too little to matter to the weights: by `factor` negligible gains."""

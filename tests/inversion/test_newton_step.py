@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 import jaxgeo as jg
 from jaxgeo._arrays import to_device
 from jaxgeo.inversion.optimizers.gauss_newton import EXACT_TOLERANCE, first_state, newton_step, take_step
-from jaxgeo.inversion.optimizers.linear import evaluate, respond, unloaded
+from jaxgeo.inversion.optimizers.linear import evaluate, reevaluate, respond, unloaded, with_greater_noise
 from jaxgeo.model.parameters import Parameters
 
 FLOOR = 2000.0  # the true basin is 200 m deeper
@@ -68,3 +68,12 @@ def test_nodes_that_a_step_stops_at_a_limit_stay_there_while_the_mean_depth_move
     assert stopped.any()
     assert abs(step.change.scalars[0]) > 10
     np.testing.assert_allclose(np.asarray(reached.parameters.maps)[stopped], FLOOR, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_point_follows_a_greater_noise_without_its_field_being_computed_again(problem):
+    noisier = problem.objective.with_survey(noise=3 * problem.objective.survey.noise)
+    before = evaluate(problem.objective, problem.start)
+    spared = reevaluate(noisier, with_greater_noise(before, to_device(3.0)))
+    for found, computed in zip(jax.tree.leaves(spared), jax.tree.leaves(evaluate(noisier, problem.start)), strict=True):
+        np.testing.assert_allclose(found, computed, atol=1e-9 * np.abs(computed).max())

@@ -15,7 +15,7 @@ from jax import lax
 
 from jaxgeo._arrays import Array, in_any_copy, to_device
 from jaxgeo._lockstep import batchable
-from jaxgeo._programs import returnable
+from jaxgeo._programs import cached_jit, returnable
 from jaxgeo._threads import two_at_a_time
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.optimizers.preconditioner import SMALL_SYSTEM
@@ -107,6 +107,13 @@ def reevaluate(objective: Objective, point: Point) -> Point:
     """The same point of an objective that has changed, but not in its surveys or limits. That spares their fields."""
     survey = point.difference, point.survey_gradient
     return search(objective, point.parameters, jnp.zeros_like(point.gradient), survey, to_device(True))[0]
+
+
+@cached_jit
+def with_greater_noise(point: Point, factor: Array) -> Point:
+    """For `reevaluate`, once the noise of every value has grown by one factor. Only the surveys' parts are changed."""
+    gradient = jax.tree.map(lambda part: part / factor**2, point.survey_gradient)
+    return point._replace(difference=point.difference / factor, survey_gradient=gradient)
 
 
 def _blank(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
