@@ -54,16 +54,16 @@ _MODULES = {
     "project.scripting": ("load_project",),
     "project.starting": ("init_project",),
     "surfaces.gauss_seidel": ("gauss_seidel",),
-    "terms.picks": ("pick_misfit",),
-    "terms.roughness": ("roughness",),
     "surfaces.solver": ("preconditioner", "solve"),
     "surveys.gradients": ("GradientSurvey",),
     "surveys.gravity": ("GravitySurvey",),
     "surveys.magnetic": ("MagneticSurvey",),
     "surveys.times": ("TimeSurvey",),
-    "variational.misfit": ("equation_misfit",),
     "terms.observed": ("Observed",),
     "terms.on_surface": ("on_surface",),
+    "terms.picks": ("pick_misfit",),
+    "terms.roughness": ("roughness",),
+    "variational.misfit": ("equation_misfit",),
 }
 _PACKAGES = ("fields", "plot", "seismic", "variational")
 

@@ -11,7 +11,6 @@ from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo._threads import together
 from jaxgeo.geometry.points import Picks, Stations
-from jaxgeo.geometry.sampling import sampling
 from jaxgeo.inversion.descent import Outcome
 from jaxgeo.inversion.objective import Objective, energy
 from jaxgeo.inversion.optimizers.gauss_newton import newton_step, unrestrained
@@ -99,9 +98,8 @@ def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host)
 def within_limits(evidence: Evidence, depths: Host) -> Host:
     """Depths at the picks, kept within the limits there. Fixed nodes do not count, since they are being predicted."""
     contact = evidence.contact
-    nodes = sampling(contact.cuts, evidence.picks.x, evidence.picks.y)[0]
-    lower = np.where(contact.held, -np.inf, contact.lower).ravel()[nodes].min(axis=1)
-    upper = np.where(contact.held, np.inf, contact.upper).ravel()[nodes].max(axis=1)
+    lower = evidence.around_picks(np.where(contact.held, -np.inf, contact.lower)).min(axis=1)
+    upper = evidence.around_picks(np.where(contact.held, np.inf, contact.upper)).max(axis=1)
     return np.clip(depths, lower, upper)
 
 

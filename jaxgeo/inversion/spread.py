@@ -60,7 +60,7 @@ def hidden_misses(solution: Solution, k: int) -> tuple[Host, Host, Host]:
     evidence, regression = solution.regressions[k]
     judges = {j: solution.regressions[j][0] for j in solution.scores}
     point = outcome.point._replace(freedom=outcome.objective.limits.unfixed())
-    asked = _asked(evidence, len(score.picks))
+    asked = _asked(evidence)
     folds = evidence.folds.labels[asked]
     of_detail, of_rest = np.zeros((2, asked.size))
     for fold in np.unique(folds):
@@ -72,13 +72,14 @@ def hidden_misses(solution: Solution, k: int) -> tuple[Host, Host, Host]:
     return (score.predicted - score.picks.value)[asked], of_detail, of_rest + own[asked]
 
 
-def _asked(evidence: Evidence, count: int) -> Host:
-    """Some of the first `count` picks. Those on a limit are left out: a prediction that is cut off there is exact."""
-    contact, depths = evidence.contact, evidence.picks.value
-    nodes = sampling(contact.cuts, evidence.picks.x, evidence.picks.y)[0]
-    is_below = depths > contact.lower.ravel()[nodes].max(axis=1) + ON_LIMIT
-    is_above = depths < contact.upper.ravel()[nodes].min(axis=1) - ON_LIMIT
-    order = np.lexsort((evidence.picks.x[:count], evidence.picks.y[:count]))
+def _asked(evidence: Evidence) -> Host:
+    """Some of the measured depths. Those on a limit are left out: a prediction that is cut off there is exact."""
+    contact = evidence.contact
+    picks = evidence.picks
+    is_below = picks.value > evidence.around_picks(contact.lower).max(axis=1) + ON_LIMIT
+    is_above = picks.value < evidence.around_picks(contact.upper).min(axis=1) - ON_LIMIT
+    measured = picks[: evidence.measured_folds.size]
+    order = np.lexsort((measured.x, measured.y))
     free = order[(is_below & is_above)[order]]
     return np.random.default_rng(0).permutation(free)[:MOST_PICKS]
 

@@ -60,7 +60,7 @@ def test_the_variances_of_hidden_picks_are_those_of_the_dense_hessian():
     covariance = np.linalg.inv(dense((hidden.survey, *hidden.priors, *hidden.data)))
     roughness = dense([dataclasses.replace(hidden.priors[0], damping=0.0, mean_weight=0.0)])
     nodes = hidden.margin.crop(np.eye(here.maps.size).reshape(-1, *here.maps.shape[1:]))
-    asked = _asked(evidence, len(PLACES))
+    asked = _asked(evidence)
     is_hidden = evidence.folds.labels[asked] == 0
     readings = np.transpose([evidence.at_picks(node) for node in nodes])[asked[is_hidden]]
     moves = readings @ covariance
@@ -91,7 +91,7 @@ def test_picks_on_a_limit_are_not_asked():
     evidence = inverted(truth, max_depth=1600).posterior._solution.regressions[0][0]
     free = np.flatnonzero(evidence.picks.value < 1599)
     assert 0 < free.size < len(PLACES)
-    assert sorted(_asked(evidence, len(PLACES))) == sorted(free)
+    assert sorted(_asked(evidence)) == sorted(free)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import remark
 from jaxgeo.geometry.folds import Folds, block_folds
 from jaxgeo.geometry.points import Picks, joined
-from jaxgeo.geometry.sampling import sample
+from jaxgeo.geometry.sampling import sample, sampling
 from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
 from jaxgeo.inversion.transfer.likelihood import PickModel, Regression
 from jaxgeo.inversion.unknowns.contact import Contact
@@ -71,6 +71,11 @@ class Evidence:
 
     def at_picks(self, surface: Host) -> Host:
         return sample(self.contact.cuts, surface, self.model.picks.x, self.model.picks.y)
+
+    def around_picks(self, values: Host) -> Host:
+        """`[picks, nodes]`: a map's values at the nodes that each pick reads."""
+        nodes = sampling(self.contact.cuts, self.model.picks.x, self.model.picks.y)[0]
+        return values.ravel()[nodes]
 
     def guides(self, apparent: Host | None, reference: Host | None = None) -> Host:
         """`[picks, bands + 3]`: the bands of the apparent surface's departure from the reference, and a plane."""
