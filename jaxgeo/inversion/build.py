@@ -31,12 +31,13 @@ from jaxgeo.model.views import spans
 from jaxgeo.solvers.shifted import ShiftedMultigrid
 from jaxgeo.surveys.potential import PotentialSurvey
 from jaxgeo.surveys.survey import Scope, Sight
-from jaxgeo.terms.observed import Observed, Traced, UsersData, UsersPrior
+from jaxgeo.terms.observed import PREDICT, Observed, UsersData, UsersPrior
 from jaxgeo.terms.on_map import OnMap
 from jaxgeo.terms.regional import Regionals
 from jaxgeo.terms.smoothness import MEAN_WEIGHT, Smoothness, roughness_with_margin
 from jaxgeo.terms.surface_equations import SurfaceEquations
 from jaxgeo.terms.surveys import SurveyMisfit
+from jaxgeo.terms.traced import Traced
 from jaxgeo.terms.wells import Wells
 from jaxgeo.variational.misfit import term_of
 from jaxgeo.variational.surface import Surface
@@ -232,7 +233,7 @@ def _terms(contact: Contact, example: Host) -> list[Any]:
         surface = Surface(contact.cuts.grid, unknown.faults, tension=unknown.tension, coupling=unknown.coupling)
         terms.append(term_of(surface, unknown.terms, str(contact.slot)))
     if unknown.prior:
-        terms.append(UsersPrior(Traced.of(unknown.prior, to_device(example))))
+        terms.append(UsersPrior(Traced.of_energy(f"the prior of {contact.slot}", unknown.prior, to_device(example))))
     return [term for term in terms if term is not None]
 
 
@@ -245,11 +246,28 @@ def users_functions(known: Constraints, observed: Sequence[Observed]) -> list[An
         computed += [term.function.fingerprint if isinstance(term, UsersPrior) else term for term in own]
     leaves, structure = jax.tree.flatten(substituted(known.model, {one.slot: example for one in known.contacts}))
     for one in observed:
-        traced = Traced.of(
-            lambda *arrays, one=one: one.residuals(jax.tree.unflatten(structure, arrays)), *map(to_device, leaves)
-        )
-        computed.append(traced.fingerprint)
+
+        def residuals(*arrays: Any, one: Observed = one) -> Any:
+            return one.residuals(jax.tree.unflatten(structure, arrays))
+
+        computed.append(Traced.of(PREDICT, residuals, *map(to_device, leaves)).fingerprint)
     return computed
+
+
+def check_users_functions(terms: Sequence[Any], start: Parameters, slots: Sequence[Slot]) -> None:
+    """Refuse a prior, or data, whose energy or gradient is not finite at the start."""
+    for term in terms:
+        is_prior = isinstance(term, OnMap) and isinstance(term.term, UsersPrior)
+        if not is_prior and not isinstance(term, UsersData):
+            continue
+        name = f"the prior of {slots[term.index]}" if is_prior else PREDICT
+        value, gradient = jax.value_and_grad(term)(start)
+        if not np.isfinite(value):
+            raise InputError(f"{name} is not finite at the start; give a start at which it is")
+        if not all(np.isfinite(part).all() for part in gradient):
+            raise InputError(
+                f"{name} has no finite gradient at the start; if it takes a root of zero, add a small number under it"
+            )
 
 
 def _tells_depth(contact: Contact) -> bool:

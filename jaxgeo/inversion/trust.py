@@ -25,7 +25,7 @@ from jaxgeo._threads import together
 from jaxgeo.errors import LOG, InputError
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion import scoring
-from jaxgeo.inversion.build import Setup
+from jaxgeo.inversion.build import Setup, check_users_functions
 from jaxgeo.inversion.descent import Descent, Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status, first_state, newton_step, take_step
@@ -113,7 +113,10 @@ def as_joint(setup: Setup, outcome: Outcome) -> Solution:
 def _first(setup: Setup, tuner: Tuner, objective: Objective) -> Outcome:
     problem = setup.problem
     inflation = np.ones(setup.data.observed.size)
-    return Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
+    first = Outcome.at(tuner.first(objective, problem.start), problem.calibration, problem.start, inflation)
+    if not np.isfinite(first.readback.value) or not np.isfinite(first.point.gradient).all():
+        check_users_functions(first.objective.data, first.point.parameters, setup.known.slots)
+    return first
 
 
 def _apparent_objective(setup: Setup, relief: Host) -> Objective:

@@ -18,6 +18,7 @@ from jaxgeo.solvers.stiff import StiffMultigrid
 from jaxgeo.terms.picks import PickMisfit
 from jaxgeo.terms.roughness import Roughness
 from jaxgeo.terms.term import Sum, as_sum
+from jaxgeo.terms.traced import with_functions_traced
 
 Energy = Callable[[Array], Array]
 
@@ -159,7 +160,12 @@ def solve(
     >>> round(float(surface[5, 5]))
     20
     """
-    return _solve(as_sum(energy), prepared or preconditioner(energy), start, tolerance, max_iterations)
+    if prepared is None:
+        prepared = preconditioner(energy)
+    elif not isinstance(prepared, Preconditioner):
+        raise InputError("prepared must come from preconditioner; give a first surface by name, as start")
+    surface = jax.ShapeDtypeStruct(prepared.shape, jnp.result_type(float if start is None else start))
+    return _solve(with_functions_traced(as_sum(energy), surface), prepared, start, tolerance, max_iterations)
 
 
 def warn_unconverged(convergence: Convergence) -> None:

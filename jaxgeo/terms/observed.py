@@ -1,15 +1,11 @@
 """A user's own data and priors: any JAX function of the model."""
 
 import dataclasses
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import jaxpr_as_fun
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Array, Host, pytree, static, to_device
@@ -17,7 +13,10 @@ from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
-from jaxgeo.terms.term import Term
+from jaxgeo.terms.term import Term, check_model
+from jaxgeo.terms.traced import Traced
+
+PREDICT = "the predict function of an Observed"  # as errors name it
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +51,9 @@ class Observed(Term):
     def __post_init__(self) -> None:
         if not callable(self.predict):
             raise InputError(f"predict must be a function of the model, not {self.predict!r}")
-        if not np.isfinite(self.values).all():
-            raise InputError("the observed values must all be finite")
+        values = np.asarray(self.values)
+        if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+            raise InputError("the observed values must all be finite numbers")
         if np.shape(self.std) not in ((), np.shape(self.values)) or not np.min(self.std) > 0:
             raise InputError("std must be one positive number, or one for each of the observed values")
 
@@ -70,33 +70,13 @@ class Observed(Term):
         Array
             Predicted less observed, over the standard deviation, as one flat vector.
         """
-        predicted = self.predict(model)
+        check_model(model)
+        predicted = jnp.asarray(self.predict(model))
         if jnp.shape(predicted) != np.shape(self.values):
             raise InputError(
                 f"predict returns the shape {jnp.shape(predicted)}, but values has {np.shape(self.values)}"
             )
         return jnp.ravel((predicted - np.asarray(self.values)) / np.asarray(self.std))
-
-
-@dataclass(frozen=True)
-class Traced:
-    """A user's function as it behaves now, whatever becomes of the globals that it reads.
-
-    Two are equal if they compute the same, so that they share compilations and checkpoints only then.
-    """
-
-    fingerprint: str
-    program: Any = dataclasses.field(compare=False, repr=False)
-
-    @classmethod
-    def of(cls, function: Callable[..., Array], *examples: Any) -> "Traced":
-        # JAX remembers its traces by the function's identity, so each is made through a new one.
-        program = jax.make_jaxpr(lambda *arrays: function(*arrays))(*examples)
-        text = jax.jit(jaxpr_as_fun(program)).lower(*examples).as_text()
-        return cls(hashlib.sha256(text.encode()).hexdigest(), program)
-
-    def __call__(self, *arrays: Array) -> Array:
-        return jaxpr_as_fun(self.program)(*arrays)[0]
 
 
 @pytree
@@ -113,7 +93,7 @@ class UsersData(Term):
             model = template.model(Parameters(maps, scalars))
             return jnp.concatenate([one.residuals(model) for one in observed])
 
-        function = Traced.of(residuals, to_device(margin.crop(example.maps)), to_device(example.scalars))
+        function = Traced.of(PREDICT, residuals, to_device(margin.crop(example.maps)), to_device(example.scalars))
         return cls(to_device(np.ones(sum(np.size(one.values) for one in observed))), function, margin)
 
     def residuals(self, parameters: Parameters) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Array, Host, is_double, pytree, to_device
+from jaxgeo._arrays import Array, Host, is_double, pytree, static, to_device
 from jaxgeo.errors import InputError, count
 from jaxgeo.geometry.faults import Cuts, Faults, cut
 from jaxgeo.geometry.grid import Grid
@@ -22,7 +22,7 @@ from jaxgeo.geometry.sampling import sampling
 from jaxgeo.solvers.gathering import take
 from jaxgeo.solvers.sparse import Matrix, bucket, rows_matrix
 from jaxgeo.solvers.stiff import independence
-from jaxgeo.terms.term import Term
+from jaxgeo.terms.term import Term, check_surface
 
 # Three picks within a cell may ask for detail that the grid cannot hold, and forcing them would make it ring.
 CROWDED_WEIGHT = 50.0
@@ -62,6 +62,7 @@ class PickMisfit(Term):
     nodes: Array
     shares: Array
     stopped_short: Array | None = None  # true where the surface may be deeper than the value at no cost
+    shape: tuple[int, int] | None = static(default=None)  # of the surfaces that a user may give it
 
     @classmethod
     def of(cls, cuts: Cuts, picks: Picks, weights: ArrayLike | None = None, variance: float = 1.0) -> "PickMisfit":
@@ -107,9 +108,11 @@ class PickMisfit(Term):
         return miss if self.stopped_short is None else jnp.where(self.stopped_short & (miss < 0), 0, miss)
 
     def residuals(self, surface: Array) -> Array:
+        check_surface(surface, self.shape)
         return jnp.sqrt(self.weights) * self.misses(surface)
 
     def __call__(self, surface: Array) -> Array:
+        check_surface(surface, self.shape)
         # Without the roots of the weights, whose derivatives are infinite at zero.
         return 0.5 * jnp.sum(self.weights * self.misses(surface) ** 2)
 
@@ -169,4 +172,4 @@ def pick_misfit(
         raise InputError(f"the grid ({grid}) leaves out {count(outside, 'pick')}")
     if weights is not None and (np.shape(weights) not in ((), (len(picks),)) or not np.min(weights) >= 0):
         raise InputError(f"weights must be one non-negative number, or one for each of the {len(picks)} picks")
-    return PickMisfit.of(cut(grid, faults), picks, weights)
+    return dataclasses.replace(PickMisfit.of(cut(grid, faults), picks, weights), shape=grid.shape)

@@ -26,7 +26,7 @@ from jaxgeo.solvers.coarsening import Lattice
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.terms.bridges import bridges
 from jaxgeo.terms.equations import LinearEquations
-from jaxgeo.terms.term import Term
+from jaxgeo.terms.term import Term, check_surface
 
 # The flags of a link between two nodes. A stencil has those of all its links.
 CUT = 1  # a fault crosses it
@@ -85,6 +85,7 @@ class Roughness(Term):
         return self.east.shape[0], self.north.shape[1]
 
     def __call__(self, surface: Array) -> Array:
+        check_surface(surface, self.shape)
         total = jnp.zeros((), jax.dtypes.canonicalize_dtype(surface.dtype))
         for weight, taps in self.stencils(jnp):
             rows, columns = weight.shape

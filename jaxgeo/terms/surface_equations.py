@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from jaxgeo._arrays import Array, Host, einsum, pytree, to_device
+from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device
 from jaxgeo.geometry.margin import Margin
 from jaxgeo.solvers.sparse import Matrix
 from jaxgeo.terms.equations import LinearEquations
-from jaxgeo.terms.term import Term
+from jaxgeo.terms.term import Term, check_surface
 from jaxgeo.terms.wells import capped_weights
 
 FIRMEST = 1e3  # a strict equation is fitted with this many times the surface's own stiffness, and so closely
@@ -25,6 +25,7 @@ class SurfaceEquations(Term):
     variances: Array  # zero where the weight is relative to the roughness
     scalars: Array  # [rows, scalars]
     smoothing: Array
+    shape: tuple[int, int] | None = static(default=None)  # of the surfaces that a user may give it
 
     @classmethod
     def of(cls, rows: Matrix, scalars: Host, values: Host, weights: Host, statistical: Host) -> "SurfaceEquations":
@@ -45,6 +46,7 @@ class SurfaceEquations(Term):
         return dataclasses.replace(self.firmest, weights=weights)
 
     def residuals(self, surface: Array) -> Array:
+        check_surface(surface, self.shape)
         equations = self.equations
         misses = equations.residuals(surface)
         if not self.scalars.size:

@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, pytree, static
+from jaxgeo.errors import count
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
 from jaxgeo.terms.regional import Regionals
-from jaxgeo.terms.term import Term
+from jaxgeo.terms.term import Term, check_model
 
 
 class Response(Protocol):
@@ -99,7 +100,11 @@ class ModelMisfit(Misfit):
     operator: Callable[[Model], Array]
 
     def difference(self, model: Model) -> Array:
+        check_model(model)
         return (self.observed - self.operator(model)) / self.noise
+
+    def __repr__(self) -> str:
+        return f"<ModelMisfit of {count(self.observed.size, 'value')}>"
 
 
 @pytree

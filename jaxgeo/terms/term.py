@@ -1,5 +1,6 @@
 """Terms: differentiable functions of the unknowns that add up to an energy."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,8 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from jaxgeo._arrays import Array, pytree
+from jaxgeo.errors import InputError
+from jaxgeo.model.layers import Model
 from jaxgeo.solvers.lanczos import correlated_noise
 
 
@@ -83,6 +86,19 @@ class Sum(Term):
 
     def __call__(self, unknowns: Any) -> Array:
         return jnp.asarray(sum(weight * term(unknowns) for term, weight in zip(self.terms, self.weights, strict=True)))
+
+
+def check_surface(surface: Any, shape: tuple[int, int] | None) -> None:
+    """A term reads a surface by the numbers of its nodes, so one of another `shape` would silently give nonsense."""
+    if isinstance(surface, Model):
+        raise InputError("this term is a function of a surface; on_surface makes it a function of a model")
+    if shape and jnp.shape(surface) not in (shape, (math.prod(shape),)):
+        raise InputError(f"the surface has the shape {jnp.shape(surface)}, but the term's grid has {shape}, as [y, x]")
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError("this term is a function of a Model; put a surface into one with model.replace")
 
 
 def as_sum(term: Callable[[Array], Array]) -> Sum:

@@ -1,5 +1,6 @@
 """Equations in one surface, such as dips, throws and guides, made into a term."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -65,4 +66,4 @@ def equation_misfit(equations: Any) -> SurfaceEquations:
         raise InputError("the equations must all be in one nodal Surface; variational.minimize solves any others")
     term = term_of(surfaces[0], lambda _: listed, "the surface")
     assert term is not None, "equations that name a surface are not empty"
-    return term
+    return dataclasses.replace(term, shape=surfaces[0].grid.shape)

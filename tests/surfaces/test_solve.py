@@ -166,3 +166,37 @@ def test_banded_leverages_give_the_errors_of_refitting(random):
         kept = rows[np.arange(12) != k]
         blind = rows[[k]] @ spsolve((prior + kept.T @ kept).tocsc(), kept.T @ np.delete(values, k))
         assert (values - rows @ fit.x)[k] / (1 - weights[k] * fit.variances[k]) == pytest.approx(values[k] - blind[0])
+
+
+def test_a_function_is_read_afresh_when_a_global_changes(random):
+    rough, misfit = terms(scattered(random))
+    prepared = jg.preconditioner(rough + misfit)
+    wanted = {}
+
+    def pin(surface):
+        return 1e4 * (surface[0, 0] - wanted["depth"]) ** 2
+
+    for depth in (2900.0, 3100.0):
+        wanted["depth"] = depth
+        assert jg.solve(rough + misfit + pin, prepared)[0][0, 0] == pytest.approx(depth, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_closure", [True, False], ids=["closure", "partial"])
+def test_a_solution_follows_a_traced_value_in_a_function(random, is_closure):
+    rough, misfit = terms(scattered(random))
+    prepared = jg.preconditioner(rough + misfit)
+
+    def pin(depth, surface):
+        return 1e4 * (surface[0, 0] - depth) ** 2
+
+    def corner(depth):
+        function = (lambda surface: pin(depth, surface)) if is_closure else jax.tree_util.Partial(pin, depth)
+        return jg.solve(rough + misfit + function, prepared)[0][0, 0]
+
+    assert jax.grad(corner)(3000.0) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_start_in_the_place_of_the_preconditioner_is_refused(random):
+    with pytest.raises(jg.InputError, match="by name, as start"):
+        jg.solve(sum(terms(scattered(random))), np.zeros(GRID.shape))

@@ -92,3 +92,24 @@ def test_terms_of_a_surface_refuse_what_they_cannot_mean():
         jg.on_surface("rock", one.dips(0, 0, 5, 90))
     with pytest.raises(jg.InputError, match="no base"):
         jg.on_surface("rock", jnp.sum, part="base")(model(FLAT))
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"), [(TRUTH.T, "has the shape"), (TRUTH[:3], "has the shape"), (model(TRUTH), "on_surface")]
+)
+def test_a_term_of_a_surface_refuses_anything_else(given, cause):
+    dip = jg.equation_misfit(jg.variational.Surface(GRID).dips(2000, 2000, dip=5, azimuth=90, std=1))
+    for term in (jg.roughness(GRID), jg.pick_misfit(GRID, PICKS), dip):
+        with pytest.raises(jg.InputError, match=cause):
+            term(given)
+
+
+def test_a_term_of_a_model_refuses_a_surface(survey):
+    for term in (jg.survey_misfit(model(FLAT), survey), TIME, jg.on_surface("rock", jg.roughness(GRID))):
+        with pytest.raises(jg.InputError, match="function of a Model"):
+            term(TRUTH)
+
+
+def test_observed_values_may_be_predicted_as_a_list():
+    data = jg.Observed(lambda model: [model["rock"].top[0, 0], model["rock"].top[1, 1]], [998, 1004], 2)
+    np.testing.assert_allclose(data.residuals(model(FLAT)), [1, -2])

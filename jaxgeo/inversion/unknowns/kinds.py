@@ -94,6 +94,10 @@ class UnknownTop(_Unknown):
         check_fraction("tension", self.tension)
         check_fraction("coupling", self.coupling)
         check_choice("norm", self.norm, NORMS)
+        for name in ("terms", "prior"):
+            given = getattr(self, name)
+            if given and not callable(given):
+                raise InputError(f"{name} must be a function of the surface, not {type(given).__name__}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
