@@ -45,6 +45,35 @@ def in_precision(precision: str) -> AbstractContextManager[Any]:
     return jax.enable_x64(precision == "double")
 
 
+def called_in(precision: str, function: Callable[[Any], T], argument: Any) -> T:
+    """Call a JAX function of floats in this precision, and return its result in the caller's.
+
+    JAX transposes a derivative only after the function has returned. So if the precisions differ, the backward pass is
+    stated too, and forward-mode derivatives are not available.
+    """
+    if is_double() == (precision == "double"):
+        return function(argument)
+    callers = jax.dtypes.canonicalize_dtype(float)
+
+    def converted(given: Any) -> Any:
+        with in_precision(precision):
+            result = function(jax.tree.map(lambda leaf: jnp.asarray(leaf, float), given))
+        with in_precision("double"):
+            return jax.tree.map(lambda leaf: jnp.asarray(leaf, callers), result)
+
+    def forward(given: Any) -> Any:
+        with in_precision("double"):
+            return jax.vjp(converted, given)
+
+    def backward(transposed: Any, weights: Any) -> Any:
+        with in_precision("double"):
+            return transposed(weights)
+
+    call = jax.custom_vjp(converted)
+    call.defvjp(forward, backward)
+    return call(jax.tree.map(lambda leaf: jnp.asarray(leaf, callers), argument))
+
+
 def current_device() -> Any:
     """The device on which this thread computes."""
     chosen = jax.config.values["jax_default_device"]

@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxgeo._arrays import Array, einsum, pytree
+from jaxgeo.errors import InputError
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.optimizers.calibration import Calibration, conditions, sensitivities
 from jaxgeo.inversion.optimizers.gauss_newton import State, Status, first_state, newton_step, take_step
@@ -49,12 +50,14 @@ class Fit:
     def converged(self) -> Array:
         return self.status == Status.CONVERGED
 
+    def __repr__(self) -> str:
+        return f"<Fit of status {self.status}, after {self.iterations} iterations>"
 
-@partial(jax.jit, static_argnames="max_iterations")
+
 def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
     """Solve an inversion whose weights are given, as a pure function for `jit`, `vmap` and `grad`.
 
-    It starts from the solution that `invert` found, keeps the limits, and checks and warns of nothing. The smoothing,
+    It starts from the solution that `invert` found, keeps the limits, and warns of nothing. The smoothing,
     the noise and the gains are not chosen anew. In derivatives, nodes that rest on a limit stay there. Call it in the
     precision in which `invert` ran.
 
@@ -77,6 +80,14 @@ def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
     ...     return fit(result.problem.replace(gravity=gravity)).model["basement"].top
     >>> tops = jax.vmap(top)(noisy_copies)  # doctest: +SKIP
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"fit takes the problem of an inversion, result.problem, not {type(problem).__name__}")
+    problem.check_precision()
+    return _fit(problem, max_iterations)
+
+
+@partial(jax.jit, static_argnames="max_iterations")
+def _fit(problem: Problem, max_iterations: int) -> Fit:
     parameters, status, iterations = _minimum(problem.objective, problem.calibration, problem.start, max_iterations)
     parameters = parameters._replace(maps=problem.objective.margin.crop(parameters.maps))
     if problem.transfer:

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from jaxgeo._arrays import Array, Host, in_precision, to_device
+from jaxgeo._arrays import Array, Host, called_in, in_precision, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import InputError, check_whole
@@ -24,6 +24,7 @@ from jaxgeo.inversion.fit import fit
 from jaxgeo.inversion.objective import Objective, curvature
 from jaxgeo.inversion.optimizers.calibration import scalar_modes
 from jaxgeo.inversion.optimizers.linear import Load, evaluate, solve_load, unloaded
+from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.spread import detail_factors
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.transfer.gridding import UNCHECKED_GAIN
@@ -48,11 +49,14 @@ def check_realizations(realizations: int, values: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Of the unknowns of an inversion's last stage. Use the JAX functions in the precision that it ran in."""
+    """Of the unknowns of an inversion's last stage. Use `log_density` in the precision that it ran in."""
 
     _solution: Solution
     _checkpoints: Checkpoints
     _precision: str
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self._solution.problem.sought}>"
 
     @property
     def position(self) -> Host:
@@ -81,6 +85,9 @@ class Posterior:
     ) -> Model:
         """The model that changed data would give. This is `fit`, told the changes instead of the new values.
 
+        It is solved in the inversion's precision. Forward-mode derivatives, and a `vmap` around a `jit`, need JAX to
+        be set to that precision too.
+
         Parameters
         ----------
         gravity : array_like, optional
@@ -95,27 +102,34 @@ class Posterior:
         Model
         """
         self._objective()
+        changes = {
+            "gravity": None if gravity is None else jnp.asarray(gravity),
+            "picks": {name: jnp.asarray(change) for name, change in (picks or {}).items()},
+            "noise": jnp.asarray(noise),
+            "smoothing": jnp.asarray(smoothing),
+        }
+        return called_in(self._precision, lambda given: fit(self._changed(**given)).model, changes)
+
+    def _changed(self, gravity: Array | None, picks: dict[str, Array], noise: Array, smoothing: Array) -> Problem:
         problem = self._solution.problem
-        objective, survey = problem.objective, problem.objective.survey
-        if jnp.shape(gravity if gravity is not None else 0) not in ((), survey.observed.shape) or jnp.shape(noise):
+        objective = problem.objective
+        survey = objective.survey
+        if (gravity is not None and gravity.shape not in ((), survey.observed.shape)) or noise.shape:
             raise InputError(
                 f"gravity needs a change for each of {survey.observed.size} stations, and noise one factor"
             )
         depths = {}
-        for name, change in (picks or {}).items():
+        for name, change in picks.items():
             k = problem.index(name)
-            if jnp.shape(change) not in ((), (problem.pick_counts[k],)):
-                raise InputError(
-                    f"the inversion kept {problem.pick_counts[k]} picks of {name!r}, not {jnp.size(change)}"
-                )
-            depths[name] = objective.wells[k].depths[: problem.pick_counts[k]] + jnp.asarray(change)
-        changed = problem.replace(
+            if change.shape not in ((), (problem.pick_counts[k],)):
+                raise InputError(f"the inversion kept {problem.pick_counts[k]} picks of {name!r}, not {change.size}")
+            depths[name] = objective.wells[k].depths[: problem.pick_counts[k]] + change
+        return problem.replace(
             gravity=None if gravity is None else survey.observed + gravity,
             picks=depths,
             noise=noise * survey.first_noise,
-            smoothing=jnp.asarray(smoothing) * jnp.array([prior.smoothing for prior in objective.priors]),
+            smoothing=smoothing * jnp.array([prior.smoothing for prior in objective.priors]),
         )
-        return fit(changed).model
 
     def sample(self, realizations: int, seed: int = 0, *, shared: bool = True, calibrate: bool = True) -> xr.Dataset:
         """Draw models that agree with the data as well as the solution does.

@@ -1,13 +1,16 @@
 """An inversion with all its weights chosen, as a pytree."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxgeo._arrays import Array
-from jaxgeo.errors import InputError, check_choice
+from jaxgeo._arrays import Array, is_double
+from jaxgeo._programs import is_traced
+from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.inversion.layout import Layout
 from jaxgeo.inversion.objective import Objective, tied
 from jaxgeo.inversion.optimizers.calibration import Calibration
@@ -35,6 +38,27 @@ class Problem:
     pick_counts: tuple[int, ...]  # of each unknown surface
     layout: Layout | None = None  # JAX leaves it behind, so that like problems share their compilations
 
+    def __repr__(self) -> str:
+        return f"<Problem: {self.sought}, from {', '.join(self.objective.survey.names)}>"
+
+    @property
+    def sought(self) -> str:
+        """The unknowns, in words."""
+        return " and ".join(map(str, (*self.template.slots, *self.template.patterns)))
+
+    def check_precision(self) -> None:
+        """Refuse to go on unless JAX computes in the precision in which the problem was prepared."""
+        was_double = self.start.scalars.dtype == np.float64
+        if was_double and not is_double():
+            raise InputError(
+                'the problem is in float64, but JAX is set to float32; first call jax.config.update("jax_enable_x64", '
+                'True), or invert with precision="single"'
+            )
+        if is_double() and not was_double:
+            raise InputError(
+                "the problem is in float32, but JAX is set to float64; use it within jax.enable_x64(False)"
+            )
+
     def replace(
         self,
         *,
@@ -47,6 +71,8 @@ class Problem:
         pick_places: dict[str, Any] | None = None,
     ) -> "Problem":
         """A copy with other data, weights or places. It works under `jit`, `vmap` and `grad`.
+
+        Values must be finite, and weights positive. Under a transformation, others make the fit stall.
 
         Parameters
         ----------
@@ -73,22 +99,31 @@ class Problem:
         -------
         Problem
         """
+        self.check_precision()
+        for name, given in (("surveys", surveys), ("picks", picks), ("pick_places", pick_places)):
+            if given is not None and not isinstance(given, Mapping):
+                raise InputError(f"{name} must be a dict by name, not {type(given).__name__}")
         objective = self.objective
         survey = objective.survey
         if gravity is not None:
-            if jnp.shape(gravity) != survey.observed.shape:
+            gravity = _numbers("gravity", gravity)
+            if gravity.size != survey.observed.size:
                 advice = "; give the values of several surveys by name, as surveys" * (len(survey.names) > 1)
                 raise InputError(f"gravity needs a value for each of the {survey.observed.size:,} stations{advice}")
-            objective = objective.with_survey(observed=jnp.asarray(gravity, survey.observed.dtype))
+            objective = objective.with_survey(observed=gravity.ravel())
         for name, values in (surveys or {}).items():
             objective = objective.with_survey(observed=_with_values(objective.survey, name, values))
         if noise is not None:
-            if jnp.shape(noise):
+            noise = _positive("noise", noise)
+            if noise.shape:
                 raise InputError("noise must be one number; the stations keep their relative weights")
             objective = objective.with_survey(noise=survey.noise * noise / survey.first_noise)
         if smoothing is not None:
-            each = jnp.broadcast_to(jnp.asarray(smoothing, survey.noise.dtype), len(objective.priors))
-            objective = objective.with_smoothings(list(each))
+            smoothing = _positive("smoothing", smoothing)
+            maps = len(objective.priors)
+            if smoothing.shape not in ((), (1,), (maps,)):
+                raise InputError(f"smoothing must be one number, or one for each unknown map ({maps})")
+            objective = objective.with_smoothings(list(jnp.broadcast_to(smoothing, maps)))
         if noise is not None or smoothing is not None:
             objective = without_long_waves(objective)
         changed = dataclasses.replace(self, objective=objective)
@@ -117,8 +152,9 @@ class Problem:
 
     def _with_depths(self, name: str, depths: Any) -> "Problem":
         k = self.index(name)
-        if jnp.shape(depths) != (self.pick_counts[k],):
-            raise InputError(f"the inversion kept {self.pick_counts[k]} picks of {name!r}, not {jnp.size(depths)}")
+        depths = _numbers(f"the depths of {name!r}", depths)
+        if depths.shape != (self.pick_counts[k],):
+            raise InputError(f"the inversion kept {self.pick_counts[k]} picks of {name!r}, not {depths.size}")
         return self._with_wells(k, depths=self.objective.wells[k].depths.at[: len(depths)].set(depths))
 
     def _with_pick_places(self, name: str, places: Any) -> "Problem":
@@ -165,13 +201,34 @@ jax.tree_util.register_dataclass(
 )
 
 
+def _numbers(name: str, given: Any) -> Array:
+    """As floats. Their values are checked unless JAX is tracing them."""
+    if is_traced(given):
+        return jnp.asarray(given, float)
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers, not {type(given).__name__}") from None
+    if blanks := np.count_nonzero(~np.isfinite(values)):
+        raise InputError(f"{name} must be finite; found {count(blanks, 'blank or infinite value')}")
+    return jnp.asarray(values)
+
+
+def _positive(name: str, given: Any) -> Array:
+    """A traced weight cannot be refused, so it becomes NaN unless it is positive, and the fit then stalls."""
+    weights = _numbers(name, given)
+    if not is_traced(given) and np.any(np.asarray(given) <= 0):
+        raise InputError(f"{name} must be positive, not {np.min(given):g}")
+    return jnp.where(weights > 0, weights, jnp.nan)
+
+
 def _with_values(survey: SurveyMisfit, name: str, values: Any) -> Array:
     """The observed values of all surveys, with these for the one of this name."""
     check_choice("a survey's name", name, survey.names)
     blocks = {block.heading: block for block in survey.blocks if survey.names[block.survey] == name}
     stations = min(block.stop - block.start for block in blocks.values())
     if not isinstance(values, dict):
-        values = jnp.asarray(values)
+        values = _numbers(f"the values of {name!r}", values)
         shape = len(blocks), stations
         if values.size != len(blocks) * stations or (len(blocks) > 1 and values.shape not in (shape, (values.size,))):
             wanted = f"{len(blocks)} components at {stations:,} stations" if len(blocks) > 1 else f"{stations:,} values"
@@ -181,7 +238,7 @@ def _with_values(survey: SurveyMisfit, name: str, values: Any) -> Array:
     for heading, own in values.items():
         if heading not in blocks:
             raise InputError(f"the survey {name!r} has no component {heading!r}")
-        own = jnp.asarray(own, observed.dtype)
+        own = _numbers(f"the values of {name!r}", own)
         if own.size != stations:
             raise InputError(f"{heading} of the survey {name!r} has {stations:,} values, not {own.size:,}")
         observed = observed.at[blocks[heading].rows].set(own.ravel())

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxgeo._arrays import Array
+from jaxgeo._arrays import Array, is_double
 
 # For each `vmap` around the product, from the innermost: the batched axis of each array of the matrices, 0 or None.
 Batches = tuple[tuple[int | None, ...], ...]
@@ -34,6 +34,12 @@ def _computed(total: Array, x: Array, *arrays: Array, structure: Any, side: int,
         return jax.tree.unflatten(structure, arrays)[side].add_to(total, x)
     inner = partial(_computed, structure=structure, side=side, batches=batches[:-1])
     return jax.vmap(inner, (0, 0, *batches[-1]))(total, x, *arrays)
+
+
+def _lowered(total: Array, *arrays: Array, **settings: Any) -> Array:
+    """A product that was traced in float64 stays so, whatever JAX's setting is by the time that it is compiled."""
+    with jax.enable_x64(is_double() or total.dtype == jnp.float64):
+        return _computed(total, *arrays, **settings)
 
 
 def _with_change(primals: tuple[Any, ...], tangents: tuple[Any, ...], **settings: Any) -> tuple[Array, Array]:
@@ -73,7 +79,7 @@ def _batched(
 
 _product.def_impl(jax.jit(_computed, static_argnames=("structure", "side", "batches")))
 _product.def_abstract_eval(lambda total, *_, **__: total)
-mlir.register_lowering(_product, mlir.lower_fun(_computed, multiple_results=False))
+mlir.register_lowering(_product, mlir.lower_fun(_lowered, multiple_results=False))
 ad.primitive_jvps[_product] = _with_change
 ad.primitive_transposes[_product] = _transposed
 batching.primitive_batchers[_product] = _batched

@@ -91,7 +91,12 @@ def test_a_prior_is_read_afresh_when_a_global_changes(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [((3, 1, 1), "must be a function"), ((jnp.sum, np.nan, 1), "finite"), ((jnp.sum, [1, 2], [1, 0]), "positive")],
+    [
+        ((3, 1, 1), "must be a function"),
+        ((jnp.sum, np.nan, 1), "finite"),
+        ((jnp.sum, ["deep"], 1), "numbers"),
+        ((jnp.sum, [1, 2], [1, 0]), "positive"),
+    ],
 )
 def test_bad_observed_data_are_refused(arguments, cause):
     with pytest.raises(jg.InputError, match=cause):

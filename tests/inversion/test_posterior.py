@@ -90,3 +90,15 @@ def test_single_precision_agrees_with_double(basin):
     surfaces = [jg.interpolate(PICKS, GRID, precision=precision).surface for precision in ("single", "double")]
     assert surfaces[0].dtype == np.float32
     np.testing.assert_allclose(*surfaces, atol=0.3)
+
+
+@pytest.mark.slow
+def test_a_changed_solution_and_its_gradient_are_the_same_while_jax_is_set_to_float32(basin):
+    def depth(change):
+        return basin.posterior.solution(picks={"rock": change})["rock"].top[3, 3]
+
+    expected = jax.value_and_grad(depth)(10.0)
+    with jax.enable_x64(False):
+        found = jax.jit(jax.value_and_grad(depth))(10.0)
+        assert depth(10.0).dtype == np.float32
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
