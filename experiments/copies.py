@@ -6,7 +6,6 @@ usage: python experiments/copies.py [COPIES]
 """
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from _common import arguments
 
@@ -36,8 +35,7 @@ problem = jg.invert(unknown, stations, surveys[0], noise=NOISE, regional=jg.Poly
 def volume(gravity):
     """Of the sediment in km³, and whether the inversion converged."""
     found = jg.fit(problem.replace(gravity=gravity))
-    thickness = found.model["basement"].top
-    return jnp.trapezoid(jnp.trapezoid(thickness, dx=grid.dx), dx=grid.dy) / 1e9, found.converged
+    return jg.volume(found.model, "sediment") / 1e9, found.converged
 
 
 volumes, converged = jax.vmap(volume)(surveys)

@@ -1,6 +1,7 @@
 """A regular grid of nodes."""
 
 import math
+import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -439,7 +440,7 @@ class Grid:
         try:
             values = np.asarray(values, float)
         except (TypeError, ValueError):
-            raise InputError(f"{name} must be a number or a grid, not {values!r}") from None
+            raise InputError(f"{name} must be a number or a grid, not {reprlib.repr(values)}") from None
         if values.shape not in ((), self.shape):
             raise InputError(f"{name} has shape {values.shape}, but the grid has (ny, nx) = {self.shape}")
         return values

@@ -59,7 +59,9 @@ def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
 
     It starts from the solution that `invert` found, keeps the limits, and warns of nothing. The smoothing,
     the noise and the gains are not chosen anew. In derivatives, nodes that rest on a limit stay there. Call it in the
-    precision in which `invert` ran.
+    precision in which `invert` ran. Second derivatives are not available.
+
+    Of several stages it solves the last. The problem of the slab iteration stalls, unless it is given a smoothing.
 
     Parameters
     ----------
@@ -89,6 +91,8 @@ def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
 @partial(jax.jit, static_argnames="max_iterations")
 def _fit(problem: Problem, max_iterations: int) -> Fit:
     parameters, status, iterations = _minimum(problem.objective, problem.calibration, problem.start, max_iterations)
+    for prior in problem.objective.priors:  # without a smoothing no step can be solved, and the start would seem final
+        status = jnp.where(prior.smoothing > 0, status, Status.STALLED)
     parameters = parameters._replace(maps=problem.objective.margin.crop(parameters.maps))
     if problem.transfer:
         gridding = problem.transfer.objective(parameters.maps)
@@ -140,7 +144,8 @@ def _minimum_with_change(most: int, primals: tuple[Any, ...], tangents: tuple[An
     by_parameters = jax.linearize(partial(equations, objective), parameters)[1]
     still = jnp.zeros_like(parameters.scalars)
     # The scalars that are not chosen are inputs like any other.
-    given = Parameters(jnp.zeros_like(parameters.maps), tangents[2].scalars.at[chosen].set(0))
+    is_chosen = np.isin(np.arange(still.size), chosen)
+    given = Parameters(jnp.zeros_like(parameters.maps), jnp.where(is_chosen, 0, tangents[2].scalars))
     upset, imbalance = jax.jvp(equations, (objective, parameters), (tangents[0], given))[1]
 
     def balancing(force: Array) -> Array:

@@ -68,6 +68,6 @@ def _coordinates(whose: str, given: Any, size: int, names: tuple[str, ...]) -> l
         raise InputError(f"give the places of {whose} as ({', '.join(names)})")
     axes = [jnp.asarray(axis, float) for axis in given]
     for name, axis in zip(names, axes, strict=False):
-        if axis.shape not in ((), (size,)):
+        if axis.shape and axis.size != size:
             raise InputError(f"{whose} need {size:,} values of {name}, not the shape {axis.shape}")
-    return [jnp.broadcast_to(axis, size) for axis in axes]
+    return [jnp.broadcast_to(axis.ravel(), size) for axis in axes]

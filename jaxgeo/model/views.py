@@ -1,21 +1,24 @@
 """Looking at a model: maps, volumes, slices, sections and single points. Surfaces are bilinear between nodes."""
 
+import dataclasses
 import math
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
+from jaxgeo._programs import is_traced
 from jaxgeo.errors import InputError, check_positive
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.grid import MAX_NODES, Grid
 from jaxgeo.geometry.polygons import area, vertices
 from jaxgeo.geometry.sampling import sampling
-from jaxgeo.model.checks import checked
+from jaxgeo.model.checks import checked, on_grid
 from jaxgeo.model.density import density_at
 from jaxgeo.model.layers import Model
 
@@ -26,16 +29,18 @@ _LEAST_FLOOR = 1.0  # metres more, for a model that spans none
 _AIR = -1  # in place of a rock's index
 
 
-def spans(model: Model, shape: tuple[int, ...], above: Any = math.inf) -> tuple[Host, Host, Host]:
+def spans(model: Model, shape: tuple[int, ...], above: Any = math.inf, xp: Any = np) -> tuple[Host, Host, Host]:
     """`[units, *shape]`: the top, base and thickness of each layer and body. Bodies displace the layers."""
     layers = len(model.layers)
     bases = [*(layer.top for layer in model.layers[1:]), math.inf, *(body.base for body in model.bodies)]
-    top = np.minimum([np.broadcast_to(unit.top, shape) for unit in model.units], above)
-    base = np.minimum([np.broadcast_to(depth, shape) for depth in bases], above)
-    thickness = base - top
+    top = xp.minimum(xp.stack([xp.broadcast_to(unit.top, shape) for unit in model.units]), above)
+    base = xp.minimum(xp.stack([xp.broadcast_to(depth, shape) for depth in bases]), above)
+    of_layers, of_bodies = xp.split(base - top, [layers])
     for upper, lower in zip(top[layers:], base[layers:], strict=True):
-        thickness[:layers] -= np.clip(base[:layers], upper, lower) - np.clip(top[:layers], upper, lower)
-    return top, base, np.where(thickness > _ROUNDING, thickness, 0)
+        displaced = xp.clip(base[:layers], upper, lower) - xp.clip(top[:layers], upper, lower)
+        of_layers = of_layers - displaced
+    thickness = xp.concatenate([of_layers, of_bodies])
+    return top, base, xp.where(thickness > _ROUNDING, thickness, 0)
 
 
 def maps(model: Model) -> xr.Dataset:
@@ -71,8 +76,8 @@ def maps(model: Model) -> xr.Dataset:
     return xr.Dataset(variables, {"unit": model.names, "y": model.grid.y, "x": model.grid.x})
 
 
-def volume(model: Model, name: str, *, above: float | None = None, within: ArrayLike | None = None) -> float:
-    """The volume of a layer or a body over the grid.
+def volume(model: Model, name: str, *, above: float | None = None, within: ArrayLike | None = None) -> Any:
+    """The volume of a layer or a body over the grid. It also works under `jit`, `vmap` and `grad`.
 
     Parameters
     ----------
@@ -86,7 +91,7 @@ def volume(model: Model, name: str, *, above: float | None = None, within: Array
     Returns
     -------
     float
-        In m³.
+        In m³. If JAX is tracing the model, it is a JAX array, and the model is not checked.
 
     Examples
     --------
@@ -95,11 +100,24 @@ def volume(model: Model, name: str, *, above: float | None = None, within: Array
     >>> jg.volume(model, "fill") / 1e9
     16.0
     """
-    model = checked(model)
+    xp = jnp if is_traced(model) else np
+    model = _in_order(on_grid(model)) if xp is jnp else checked(model)
     if above is None and name == model.layers[-1].name:
         raise InputError(f"{name!r} has no base; give a depth as `above`")
-    _, _, thickness = spans(model, model.grid.shape, math.inf if above is None else above)
-    return float(np.sum(thickness[model.index(name)] * areas(model.grid, within)))
+    _, _, thickness = spans(model, model.grid.shape, math.inf if above is None else above, xp)
+    total = xp.sum(thickness[model.index(name)] * areas(model.grid, within))
+    return total if xp is jnp else float(total)
+
+
+def _in_order(model: Model) -> Model:
+    """A traced model after its crossing rule, with its bodies cut off at the ground."""
+    tops = model.tops()
+    layers = [dataclasses.replace(layer, top=top) for layer, top in zip(model.layers, tops, strict=True)]
+    bodies = []
+    for body in model.bodies:
+        top, base = body.extent(tops[0])
+        bodies.append(dataclasses.replace(body, top=top, base=base))
+    return dataclasses.replace(model, layers=layers, bodies=bodies)
 
 
 def areas(grid: Grid, polygon: Any) -> Host:

@@ -82,3 +82,22 @@ def test_data_that_cannot_be_predicted_at_the_start_are_refused():
     data = jg.Observed(lambda model: jnp.sqrt(1000 - model["rock"].top[3, 3]), 10, 1)
     with pytest.raises(jg.InputError, match="predict function of an Observed is not finite at the start"):
         invert(jg.UnknownTop(picks=PICKS), data=[data])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_the_slab_iterations_problem_converges_only_once_it_has_a_smoothing():
+    problem = invert(jg.UnknownTop(picks=PICKS), optimizer="slab").problem
+    assert not jg.fit(problem).converged
+    assert jg.fit(problem.replace(smoothing=2e-3)).converged
+
+
+@pytest.mark.slow
+def test_a_volume_has_a_gradient_with_respect_to_a_whole_problem(result):
+    def volume(problem):
+        return jg.volume(jg.fit(problem).model, "cover")
+
+    gradient = jax.grad(volume, allow_int=True)(result.problem)
+    depths = PICKS.value
+    deeper, shallower = (volume(result.problem.replace(picks={"rock": depths + shift})) for shift in (5, -5))
+    assert gradient.objective.wells[0].depths.sum() == pytest.approx((deeper - shallower) / 10, rel=0.01)

@@ -151,6 +151,18 @@ def test_slices_and_thicknesses_match_voxels():
     np.testing.assert_array_equal(maps.base.sel(unit="gabbro").notnull(), BULGE > 0)
 
 
+@pytest.mark.parametrize("name", ["b", "c", "gabbro"])
+def test_a_traced_volume_has_the_value_and_the_slope_of_plain_ones(name):
+    def volume(shift):
+        model = dataclasses.replace(intruded().replace("c", top=1013 - 0.11 * Y + shift), crossing="erosion")
+        model = model.replace("gabbro", base=model["gabbro"].base + shift)
+        return jg.volume(model, name, above=1700, within=shapely.box(100, 100, 2950, 2350))
+
+    value, slope = jax.jit(jax.value_and_grad(volume))(0.0)
+    assert value == pytest.approx(volume(0.0))
+    assert slope == pytest.approx((volume(1e-3) - volume(-1e-3)) / 2e-3, rel=1e-5)
+
+
 def test_volumes_of_a_wedge():
     model = jg.Model(GRID, [jg.Layer("a", 0, 2000), jg.Layer("b", 0.5 * X, 2500)])
     assert jg.volume(model, "a") == pytest.approx(1500 * 3000 * 2400 / 2)
