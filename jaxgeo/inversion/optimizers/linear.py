@@ -91,9 +91,9 @@ def unloaded(point: Point) -> Load:
     )
 
 
-def warm(point: Point, guess: Array) -> Load:
+def warm(point: Point, guess: Array, tolerance: float = WARM_TOLERANCE) -> Load:
     """No load yet, for a solve that starts from the last iteration's answer."""
-    return unloaded(point)._replace(start=guess, tolerance=to_device(WARM_TOLERANCE))
+    return unloaded(point)._replace(start=guess, tolerance=to_device(tolerance))
 
 
 def evaluate(objective: Objective, parameters: Parameters) -> Point:

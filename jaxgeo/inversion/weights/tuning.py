@@ -22,7 +22,7 @@ from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.optimizers.linear import TOLERANCE, WARM_TOLERANCE, Point, Response, respond_to_each, unloaded
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, WARM_TOLERANCE, Point, Response, respond_to_each, warm
 from jaxgeo.inversion.optimizers.preconditioner import orders
 from jaxgeo.inversion.readback import Readback, misfit_gradient
 from jaxgeo.model.parameters import Parameters
@@ -223,10 +223,9 @@ class Tuner:
             return Slopes(np.zeros(len(objective.survey.blocks)), 0.0, 0.0, 0.0)
         signs = to_device(np.random.default_rng(0).choice([-1.0, 1.0], fit.forces.size) / emphasis)
         chosen = self._chosen[:, None, None]
-        blank = unloaded(point)._replace(tolerance=to_device(tolerance))
         loads = (
-            blank._replace(start=to_device(self.state["probe"]), observed=signs),
-            blank._replace(start=to_device(self.state["bending"]), force=to_device(chosen * fit.bending)),
+            warm(point, to_device(self.state["probe"]), tolerance)._replace(observed=signs),
+            warm(point, to_device(self.state["bending"]), tolerance)._replace(force=to_device(chosen * fit.bending)),
         )
         responses = respond_to_each(objective, point, loads)
         probing = misfit_gradient(objective.survey.regional, signs)
