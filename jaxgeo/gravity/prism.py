@@ -47,6 +47,11 @@ def block(xp: Any, rectangle: Rectangle, z: Any) -> Any:
     return total * (z / depth)
 
 
+def inverse_root(xp: Any, square: Any) -> Any:
+    """1 / √square. XLA turns a division by a root into an operation that takes a CPU four times as long in float64."""
+    return xp.sqrt(1 / square)
+
+
 def _edge_terms(xp: Any, rectangle: Rectangle, z: Any) -> Any:
     """[[ x ln(y + r) + y ln(x + r) ]]: a line integral along each of the four edges."""
     west, east, south, north = rectangle
@@ -73,5 +78,5 @@ def _solid_angle(xp: Any, rectangle: Rectangle, z: Any) -> Any:
 
 def _angle_change(xp: Any, x: Any, first: Any, last: Any, z: Any) -> Any:
     """The change in arctan(xy / zr) from y = `first` to y = `last`, as one arctangent of the difference."""
-    low, high = (y * x / xp.sqrt(x * x + y * y + z * z) for y in (first, last))
+    low, high = (y * x * inverse_root(xp, x * x + y * y + z * z) for y in (first, last))
     return xp.arctan2(z * (high - low), z * z + high * low)

@@ -10,20 +10,18 @@ Here r is in lengths of the radius, and β is the cloud's sharpness.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.legendre import leggauss
 
-from jaxgeo._arrays import Array, Host
+from jaxgeo._arrays import Host
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.gravity.prism import block, sheet, sheet_slope
+from jaxgeo.gravity.prism import Rectangle
 
 BANDWIDTH = 2.6  # radians a cell; the grid holds up to π
 SAFETY = 3.0  # on the error of interpolation, which falls as exp(−sharpness)
@@ -69,63 +67,24 @@ class Split:
         within = np.hypot(gap_x, gap_y) < self.radius
         return columns[within], rows[within]
 
-    def near(self, xp: Any, x: Any, y: Any, z: Any) -> Any:
-        """The near part of `sheet` for the column centred at (x, y)."""
-        z = xp.clip(z, -self.radius, self.radius)
-        return sheet(xp, self.rectangle(x, y), z) - self.smooth(xp, x, y, z)
-
-    def rectangle(self, x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
+    def rectangle(self, x: Any, y: Any) -> Rectangle:
         return x - self.dx / 2, x + self.dx / 2, y - self.dy / 2, y + self.dy / 2
 
-    def smooth(self, xp: Any, x: Any, y: Any, z: Any) -> Any:
-        """The cloud's potential over the column's cross-section, by 3 × 3 Gauss points."""
-        potential = _potential if xp is np else _traced_potential
-        total = 0.0
-        for (u, u_weight), (v, v_weight) in itertools.product(GAUSS_RULE, GAUSS_RULE):
-            square = ((x + u * self.dx) ** 2 + (y + v * self.dy) ** 2 + z * z) / self.radius**2
-            total += u_weight * v_weight * potential(xp, self.cloud, square)
-        return total * (self.dx * self.dy / self.radius)
+    def less_clouds(self, xp: Any, field: Any, line: Callable[..., Any], x: Any, y: Any, z: Any) -> Any:
+        """The `field` of the column at (x, y), less that of lines of clouds on 3 × 3 Gauss points across it.
 
+        `line` gives the field of one line of unit cross-section, from x, y and z in lengths of the radius.
+        """
+        pairs = itertools.product(GAUSS_RULE, GAUSS_RULE)
+        points = np.array([(u, v, u_weight * v_weight) for (u, u_weight), (v, v_weight) in pairs])
+        points *= [self.dx, self.dy, self.dx * self.dy]
 
-def _potential(xp: Any, cloud: tuple[float, ...], square: Any) -> Any:
-    """φ at r² = `square`, by Horner's rule within the cloud."""
-    inset = 1 - xp.minimum(square, 1)
-    inside = cloud[-1]
-    for coefficient in cloud[-2::-1]:
-        inside = inside * inset + coefficient
-    return inside / xp.sqrt(xp.maximum(square, 1))
+        def less_line(total: Any, point: Any) -> tuple[Any, None]:
+            east, north, area = point
+            return total - area * line((x + east) / self.radius, (y + north) / self.radius, z / self.radius), None
 
-
-_traced_potential = jax.jit(_potential, static_argnums=(0, 1))  # traced once for all nine points
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def near_sheet(split: Split, x: Array, y: Array, z: Array) -> Array:
-    """`Split.near`, with its derivative over depth in closed form."""
-    return split.near(jnp, x, y, z)
-
-
-@near_sheet.defjvp
-def _near_sheet_jvp(split: Split, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    x, y, z = primals
-    smooth = jax.jvp(lambda z: split.smooth(jnp, x, y, z), (z,), (jnp.ones_like(z),))[1]
-    slope = jnp.where(abs(z) < split.radius, sheet_slope(jnp, split.rectangle(x, y), z) - smooth, 0)
-    return near_sheet(split, x, y, z), slope * tangents[2]
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def near_block(split: Split, x: Array, y: Array, z: Array) -> Array:
-    """The integral of `near_sheet` from the station's level down to z."""
-    z = jnp.clip(z, -split.radius, split.radius)
-    points, weights = (jnp.asarray(part, z.dtype) for part in leggauss(len(split.cloud) // 2 + 1))
-
-    def add(k: Array, total: Array) -> Array:
-        return total + weights[k] * split.smooth(jnp, x, y, z * (points[k] + 1) / 2)
-
-    smooth = z / 2 * lax.fori_loop(0, points.size, add, jnp.zeros_like(z))
-    return block(jnp, split.rectangle(x, y), z) - smooth
-
-
-@near_block.defjvp
-def _near_block_jvp(split: Split, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    return near_block(split, *primals), near_sheet(split, *primals) * tangents[2]
+        if xp is not np:
+            return lax.scan(less_line, field, points.astype(field.dtype))[0]
+        for point in points:
+            field = less_line(field, point)[0]
+        return field

@@ -76,19 +76,22 @@ def near_columns(split: Split) -> tuple[Host, Host]:
     return columns * split.dx, rows[:, None] * split.dy
 
 
-def attraction_spectra(grid: Grid, split: Split | None, distances: Host, lattice: Lattice) -> Spectra:
-    """They are real, since the attraction of a rectangle is odd in both x and y."""
+def attraction_spectra(grid: Grid, near_parts: list[Host] | None, distances: Host, lattice: Lattice) -> Spectra:
+    """They are real, since the attraction of a rectangle is odd in both x and y.
+
+    If the kernel is split, `near_parts` has the near part of the `near_columns` at each distance.
+    """
     rows, columns = lattice.halves
     x, y = lattice.corners(grid)
     level = _rectangle(x, y[:, None], 0.0)
     tables = []
-    for z in distances:
+    for k, z in enumerate(distances):
         rectangle = _rectangle(x, y[:, None], z) - level
         along_x = _strip(x, z)
         along_y = _strip(y, z)
         corner = -z * np.pi / 2
-        if split:
-            near = _summed_to_corners(split.near(np, *near_columns(split), z), (y.size + 1, x.size + 1))
+        if near_parts:
+            near = _summed_to_corners(near_parts[k], (y.size + 1, x.size + 1))
             rectangle -= near[:-1, :-1]
             along_x -= near[-1, :-1]
             along_y -= near[:-1, -1]
