@@ -11,7 +11,7 @@ from jaxgeo.gravity import far, separable
 from jaxgeo.gravity.kernels import Attraction, Gradients
 from jaxgeo.gravity.operator import prepared
 
-GRID = jg.Grid((0, 5200, 0, 2700), (400, 300))
+GRID = jg.Grid((0, 5200, 0, 3000), (400, 300))  # an even number of columns, and an odd number of rows
 X, Y = GRID.nodes()
 TOP = 700 + 500 * np.sin(X / 900) * np.cos(Y / 700)
 MIXED = Gradients(((3e3, 5e3, -4e3, 1e3, 6e3, -2e3), (0, 1e4, 0, 0, 0, 0)), "E")  # odd and even along both axes
