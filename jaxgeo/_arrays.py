@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxgeo._reprs import brief_repr
 from jaxgeo.errors import check_choice
 
 Array = jax.Array
@@ -29,6 +30,8 @@ def static(**options: Any) -> Any:
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
 def pytree(cls: type[T]) -> type[T]:
     """Make a frozen dataclass that passes through `jit`, `grad` and `vmap`."""
+    if "__repr__" not in vars(cls):
+        cls.__repr__ = brief_repr  # type: ignore[method-assign]
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
 
 

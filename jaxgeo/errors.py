@@ -88,6 +88,12 @@ def remark(message: str) -> None:
         LOG.info("%s", message)
 
 
+def announce(step: str) -> None:
+    """Say which step of a long job begins, unless this thread is recording quietly, as each run of a study does."""
+    if not any(notes.quiet for notes in _NOTES.get()):
+        LOG.info("%s", step)
+
+
 def count(number: SupportsInt, noun: str) -> str:
     """'1 pick', '2 picks'."""
     return f"{int(number):,} {noun}" + ("" if int(number) == 1 else "s")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from jaxgeo._arrays import Host
+from jaxgeo._reprs import brief_repr
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import Grid
 
@@ -60,6 +61,8 @@ class Faults:
 
     lines: tuple[Host, ...]
     blocks: frozenset[int]
+
+    __repr__ = brief_repr
 
     def __init__(self, lines: Iterable[ArrayLike] = (), blocks: Iterable[int] = ()) -> None:
         checked = tuple(_check_line(number, line) for number, line in enumerate(lines))

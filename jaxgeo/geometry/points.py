@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
+from jaxgeo._reprs import brief_repr
 from jaxgeo.errors import InputError, count
 
 
@@ -87,6 +88,8 @@ class Picks:
     std: Host
     names: Host | None = None
 
+    __repr__ = brief_repr
+
     def __init__(
         self, x: ArrayLike, y: ArrayLike, value: ArrayLike, std: ArrayLike = 0.0, *, names: ArrayLike | None = None
     ) -> None:
@@ -146,6 +149,8 @@ class Stations:
     x: Host
     y: Host
     elevation: Host
+
+    __repr__ = brief_repr
 
     def __init__(self, x: ArrayLike, y: ArrayLike, elevation: ArrayLike = 0.0) -> None:
         vars(self).update(columns("stations", x=x, y=y, elevation=elevation))

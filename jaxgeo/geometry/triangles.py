@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host
 from jaxgeo._floats import TINY
+from jaxgeo._reprs import brief_repr
 from jaxgeo.errors import InputError
 
 _ROUNDING = 1e-9  # of a triangle's size: a point that is outside it by less lies on its edge
@@ -51,6 +52,8 @@ class Mesh:
     vertices: Host
     triangles: Host
     name: str
+
+    __repr__ = brief_repr
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike, name: str = "") -> None:
         points = np.asarray(vertices, float)

@@ -35,8 +35,8 @@ _DEGREE_SPACING = 2.5  # a grid with smaller cells may be in degrees
 class GravityOperator:
     """Call it on a model for the anomaly at the stations. Build one with `gravity_operator`.
 
-    It checks nothing, and reorders tops only by the model's own `crossing` rule. If a top leaves `depth_range`, the
-    result is NaN.
+    It checks shapes but no values, and reorders tops only by the model's own `crossing` rule. If a top leaves
+    `depth_range`, the result is NaN.
     """
 
     parts: tuple[Any, ...]  # a direct sum, or the far field and perhaps the near one
@@ -48,9 +48,15 @@ class GravityOperator:
     kernel: Kernel = static()
 
     def __call__(self, model: Model) -> Array:
+        model = on_grid(model)
+        check_densities(model)
         if (model.grid, model.outside) != (self.grid, self.outside):
             raise InputError(f"the operator was built for another grid: {self.grid}, outside {self.outside!r}")
-        return _field(self, on_grid(model))
+        return _field(self, model)
+
+    def __repr__(self) -> str:
+        low, high = self.depth_range
+        return f"<GravityOperator on {self.grid}, for depths from {low:g} to {high:g} m>"
 
     def field(self, sources: Sources) -> Array:
         """For sources that are only some of a model's contacts, this is right up to a fixed field."""

@@ -5,6 +5,7 @@ of the problem upsets these equations, and the change of the solution that resto
 """
 
 import dataclasses
+import math
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxgeo._arrays import Array, einsum, pytree
-from jaxgeo.errors import InputError
+from jaxgeo.errors import InputError, check_positive
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.optimizers.calibration import Calibration, conditions, sensitivities
 from jaxgeo.inversion.optimizers.gauss_newton import State, Status, first_state, newton_step, take_step
@@ -61,6 +62,8 @@ def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
     the noise and the gains are not chosen anew. In derivatives, nodes that rest on a limit stay there. Call it in the
     precision in which `invert` ran. Second derivatives are not available.
 
+    A surface without a `max_depth` has a limit too: the greatest depth for which `invert` prepared its fields.
+
     Of several stages it solves the last. The problem of the slab iteration stalls, unless it is given a smoothing.
 
     Parameters
@@ -85,14 +88,12 @@ def fit(problem: Problem, *, max_iterations: int = 60) -> Fit:
     if not isinstance(problem, Problem):
         raise InputError(f"fit takes the problem of an inversion, result.problem, not {type(problem).__name__}")
     problem.check_precision()
-    return _fit(problem, max_iterations)
+    return _fit(problem, math.ceil(check_positive("max_iterations", max_iterations)))
 
 
 @partial(jax.jit, static_argnames="max_iterations")
 def _fit(problem: Problem, max_iterations: int) -> Fit:
     parameters, status, iterations = _minimum(problem.objective, problem.calibration, problem.start, max_iterations)
-    for prior in problem.objective.priors:  # without a smoothing no step can be solved, and the start would seem final
-        status = jnp.where(prior.smoothing > 0, status, Status.STALLED)
     parameters = parameters._replace(maps=problem.objective.margin.crop(parameters.maps))
     if problem.transfer:
         gridding = problem.transfer.objective(parameters.maps)

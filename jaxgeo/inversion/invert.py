@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host, in_precision, rms
 from jaxgeo._threads import one_blas_thread
-from jaxgeo.errors import LOG, InputError, check_choice, check_positive, count, warn
+from jaxgeo.errors import InputError, announce, check_choice, check_positive, count, warn
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion import cautions, diagnosis
 from jaxgeo.inversion.build import Setup, build, users_functions
@@ -168,7 +168,7 @@ def invert(
             patience = f"; with {count(len(now.slots), 'unknown map')} that may take minutes" * (
                 len(now.slots) >= MANY_MAPS
             )
-            LOG.info("Preparing and compiling%s", patience)
+            announce(f"Preparing and compiling{patience}")
             solution, wavelengths = with_trusted_surveys(remaining, partial(solve_stage, now, prepare, run))
             predicted, unexplained, outside = model_fields(solution)
             beyond += outside

@@ -11,7 +11,7 @@ import numpy as np
 from jaxgeo._arrays import Array
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import describe_region
-from jaxgeo.geometry.points import Stations
+from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.inversion.regionals import moving
 from jaxgeo.inversion.regionals.kinds import Part
 from jaxgeo.surveys.survey import Scope, Survey
@@ -55,6 +55,8 @@ class Layout:
     def with_picks(self, wells: Wells, k: int, count: int, given: Any) -> Wells:
         """The wells of surface `k` with their `count` picks at other places."""
         slot, cuts = list(self.scope.cuts.items())[k]
+        if isinstance(given, Picks):
+            given = given.x, given.y
         x, y = _coordinates(f"the picks that were kept of {slot}", given, count, ("x", "y"))
         is_traced = isinstance(x, jax.core.Tracer) or isinstance(y, jax.core.Tracer)
         if not is_traced and not cuts.grid.contains(np.asarray(x), np.asarray(y)).all():

@@ -47,6 +47,14 @@ def check_realizations(realizations: int, values: int) -> None:
     check_whole("realizations", realizations, 2, min(MAX_MEMBERS, MAX_VALUES // max(values, 1)))
 
 
+@jax.jit
+def _log_density(objective: Objective, parameters: Parameters) -> Array:
+    objective = objective.with_priors(mean_weight=[0.0] * len(parameters.maps))
+    within = objective.limits.project(parameters.maps, jnp)
+    value = objective(parameters._replace(maps=within))
+    return jnp.where(jnp.abs(within - parameters.maps).max() < ROUNDING, -value, -jnp.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Of the unknowns of an inversion's last stage. Use `log_density` in the precision that it ran in."""
@@ -75,10 +83,11 @@ class Posterior:
 
     def log_density(self, position: Array) -> Array:
         """Up to a constant, for a sampler. Gains and densities that are numbers stay; beyond the limits it is −∞."""
-        objective = self._objective().with_priors(mean_weight=[0.0] * len(position))
-        within = objective.limits.project(position, jnp)
-        value = objective(self._solution.problem.start._replace(maps=within))
-        return jnp.where(jnp.abs(within - position).max() < ROUNDING, -value, -jnp.inf)
+        if np.shape(position) != self.position.shape:
+            raise InputError(
+                f"a position has the shape {self.position.shape}, as posterior.position does, not {np.shape(position)}"
+            )
+        return _log_density(self._objective(), self._solution.problem.start._replace(maps=position))
 
     def solution(
         self, *, gravity: Any = None, picks: dict[str, Any] | None = None, noise: Any = 1.0, smoothing: Any = 1.0

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgeo._arrays import Array, is_double
+from jaxgeo._arrays import Array, Host, is_double
 from jaxgeo._programs import is_traced
-from jaxgeo.errors import InputError, check_choice, count
+from jaxgeo.errors import InputError, check_choice, count, warn
 from jaxgeo.inversion.layout import Layout
 from jaxgeo.inversion.objective import Objective, tied
 from jaxgeo.inversion.optimizers.calibration import Calibration
@@ -83,6 +83,7 @@ class Problem:
             as they are, or an array `[components, stations]`.
         picks : dict, optional
             By layer, the depth in metres at each pick that the inversion kept. A body's base is named "NAME base".
+            The limits stay, and a depth beyond them gives a warning unless it is traced.
         noise : float, optional
             The RMS noise in mGal, or in the unit of the first survey. The stations keep their relative weights, and so
             do several surveys.
@@ -93,7 +94,8 @@ class Problem:
             They keep their values. They may go anywhere over the grid, and half a cell above or below their range of
             heights. The field is prepared again on the host, so `jit` a function that moves them often.
         pick_places : dict, optional
-            By layer, the new `(x, y)` in metres of the picks that the inversion kept. They keep their depths.
+            By layer, the new `(x, y)` in metres of the picks that the inversion kept, or `Picks` at those places. They
+            keep their depths.
 
         Returns
         -------
@@ -147,15 +149,35 @@ class Problem:
 
     def tied(self, maps: Array) -> Array:
         """The nearest maps on the user's grid that keep to the limits and meet the exact wells."""
-        final = self.transfer.gridding if self.transfer else self.objective
+        final = self._final
         return tied(jax.tree.map(final.margin.crop, final.limits), final.wells, maps) if len(maps) else maps
+
+    @property
+    def _final(self) -> Objective:
+        """The objective whose limits and wells the result keeps to."""
+        return self.transfer.gridding if self.transfer else self.objective
 
     def _with_depths(self, name: str, depths: Any) -> "Problem":
         k = self.index(name)
         depths = _numbers(f"the depths of {name!r}", depths)
         if depths.shape != (self.pick_counts[k],):
             raise InputError(f"the inversion kept {self.pick_counts[k]} picks of {name!r}, not {depths.size}")
+        if not is_traced((depths, self)):
+            self._report_unreachable(k, np.asarray(depths))
         return self._with_wells(k, depths=self.objective.wells[k].depths.at[: len(depths)].set(depths))
+
+    def _report_unreachable(self, k: int, depths: Host) -> None:
+        final = self._final
+        nodes = np.asarray(final.wells[k].nodes)[: depths.size]
+        lower = final.margin.crop(np.asarray(final.limits.lower)[k]).ravel()[nodes].min(axis=1)
+        upper = final.margin.crop(np.asarray(final.limits.upper)[k]).ravel()[nodes].max(axis=1)
+        beyond = np.flatnonzero((depths < lower) | (depths > upper))
+        if beyond.size:
+            first = beyond[0]
+            warn(
+                f"{self.template.slots[k]} cannot reach {count(beyond.size, 'pick')}: the first is at "
+                f"{depths[first]:g} m, and its limits there are {lower[first]:g} and {upper[first]:g} m"
+            )
 
     def _with_pick_places(self, name: str, places: Any) -> "Problem":
         k = self.index(name)

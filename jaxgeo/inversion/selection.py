@@ -19,7 +19,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxgeo._arrays import Host, rms
-from jaxgeo.errors import LOG, InputError, recording
+from jaxgeo.errors import InputError, announce, recording
 from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.fits import model_fields, remainder
 from jaxgeo.inversion.stage import Stage
@@ -50,7 +50,7 @@ def _trials(stage: Stage, solve: Solve) -> dict[float, Stage]:
     noise = outcome.noise / outcome.inflation
 
     def trial(k: int, weight: float) -> Stage:
-        LOG.info("Trying the survey %r with a weight of %.2g", data.each[k].name, weight)
+        announce(f"Trying the survey {data.each[k].name!r} with a weight of {weight:.2g}")
         with recording(quiet=True):
             return solve(data.weighted(k, weight, noise))
 

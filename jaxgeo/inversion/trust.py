@@ -22,7 +22,7 @@ from scipy import special
 
 from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo._threads import together
-from jaxgeo.errors import LOG, InputError
+from jaxgeo.errors import InputError, announce
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion import scoring
 from jaxgeo.inversion.build import Setup, check_users_functions
@@ -84,17 +84,17 @@ def solve(setup: Setup, settings: Settings, trust: str) -> Solution:
         return _joint_alone(setup, settings, judges, relief)
 
     measured = "gravity" if setup.data.is_gravity else "surveys"
-    LOG.info("Fitting the %s alone", measured)
+    announce(f"Fitting the {measured} alone")
     tuner = Tuner(setup, apparent=True)
     first = _first(setup, tuner, _apparent_objective(setup, relief))
     apparent = Descent(setup, settings, first, tuner).run(lambda *_: bool(tuner.state["settled"]))
     learnt = {}
     if trust == "auto":
         learnt = _regressions(judges, apparent, {})
-        LOG.info("Fitting the %s and the picks together", measured)
+        announce(f"Fitting the {measured} and the picks together")
         if joint := _joint_if_agreed(setup, settings, apparent, learnt):
             return joint
-        LOG.info("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
+        announce("The picks disagree with that fit, so they will decide how much of each wavelength to keep")
     if apparent.status == Status.STALLED:  # it was paused once its smoothing had settled
         apparent = Descent(setup, settings, apparent, tuner).run()
     apparent = Descent(setup, settings, apparent.with_long_waves(), reviewer=tuner).run()

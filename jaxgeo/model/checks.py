@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import re
+from numbers import Real
 from typing import Any
 
 import jax
@@ -42,12 +43,36 @@ def depths(grid: Grid, values: Any, name: str, blanks: float | None = None) -> H
 
 
 def on_grid(model: Model) -> Model:
-    """With its xarray grids as plain arrays. Nothing is checked, so the rest may be traced."""
+    """With its xarray grids as plain arrays. Only kinds and shapes are checked, so the rest may be traced."""
+    check_model(model)
 
     def plain(leaf: Any) -> Any:
         return depths(model.grid, leaf, "a map", np.nan) if isinstance(leaf, xr.DataArray) else leaf
 
-    return jax.tree.map(plain, model)
+    model = jax.tree.map(plain, model)
+    for unit in model.units:
+        surfaces = {side: getattr(unit, side) for side in ("top", "base") if hasattr(unit, side)}
+        for part, given in (surfaces | stated(unit)).items():
+            _check_fits(model.grid, Slot(unit.name, part), given)
+    return model
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"this is a function of a Model, not of {type(model).__name__}; put a surface into one with model.replace"
+        )
+
+
+def _check_fits(grid: Grid, slot: Slot, given: Any) -> None:
+    if isinstance(given, DepthLaw | list | tuple):
+        return
+    if not isinstance(given, Real) and not hasattr(given, "shape"):
+        raise InputError(f"{slot} must be a number or a grid, not {type(given).__name__}")
+    shape = np.shape(given)
+    lengths = zip(shape[::-1], grid.shape[::-1], strict=False)
+    if len(shape) > len(grid.shape) or any(own not in (1, wanted) for own, wanted in lengths):
+        raise InputError(f"{slot} has shape {shape}, but the grid has (ny, nx) = {grid.shape}")
 
 
 def filled(grid: Grid, values: Any, name: str, blanks: float | None = None) -> Host:

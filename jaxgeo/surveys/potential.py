@@ -151,7 +151,7 @@ class Convolution:
 
 @pytree
 class FieldOperator:
-    """Call it on a model for the sum of the fields of its sources. Like a `GravityOperator`, it checks nothing."""
+    """Call it on a model for the sum of the fields of its sources. Like a `GravityOperator`, it checks no values."""
 
     operators: tuple[GravityOperator, ...]
     sources: tuple[Source, ...] = static()

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Array, Host, pytree, static, to_device
+from jaxgeo._reprs import brief_repr
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
+from jaxgeo.model.checks import check_model
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
-from jaxgeo.terms.term import Term, check_model
+from jaxgeo.terms.term import Term
 from jaxgeo.terms.traced import Traced
 
 PREDICT = "the predict function of an Observed"  # as errors name it
@@ -47,6 +49,8 @@ class Observed(Term):
     predict: Callable[[Model], Array]
     values: ArrayLike
     std: ArrayLike
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         if not callable(self.predict):

@@ -8,7 +8,7 @@ from jaxgeo._arrays import Array, pytree, static
 from jaxgeo.errors import InputError, check_choice
 from jaxgeo.model.checks import on_grid
 from jaxgeo.model.layers import Model
-from jaxgeo.terms.term import Sum, Term, as_sum, check_model
+from jaxgeo.terms.term import Sum, Term, as_sum
 
 
 @pytree
@@ -20,7 +20,6 @@ class OnSurface(Term):
     part: str = static()
 
     def surface(self, model: Model) -> Array:
-        check_model(model)
         unit = on_grid(model)[self.name]
         if not hasattr(unit, self.part):
             raise InputError(f"the layer {self.name!r} has no base of its own; name the layer below it")

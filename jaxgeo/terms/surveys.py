@@ -18,7 +18,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters, Template
 from jaxgeo.terms.regional import Regionals
-from jaxgeo.terms.term import Term, check_model
+from jaxgeo.terms.term import Term
 
 
 class Response(Protocol):
@@ -100,7 +100,6 @@ class ModelMisfit(Misfit):
     operator: Callable[[Model], Array]
 
     def difference(self, model: Model) -> Array:
-        check_model(model)
         return (self.observed - self.operator(model)) / self.noise
 
     def __repr__(self) -> str:

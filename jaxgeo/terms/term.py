@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.tree_util import Partial
 
 from jaxgeo._arrays import Array, pytree
@@ -19,7 +20,7 @@ class Term:
 
     The unknowns are a `[y, x]` surface in gridding, `Parameters` in an inversion, and otherwise a `Model`. A term
     defines either `residuals` or `__call__`, and knows no solver. Terms add to each other and to any JAX function of
-    the same unknowns, and multiply by a weight.
+    the same unknowns, and multiply or divide by a weight.
     """
 
     def residuals(self, unknowns: Any) -> Array | None:
@@ -59,8 +60,13 @@ class Term:
         return as_sum(other) + self
 
     def __mul__(self, weight: Any) -> "Sum":
+        if callable(weight) or np.size(weight) != 1:
+            raise InputError("a term multiplies by one number; weigh its single values through their std or noise")
         whole = as_sum(self)
         return Sum(whole.terms, tuple(weight * own for own in whole.weights))
+
+    def __truediv__(self, divisor: Any) -> "Sum":
+        return self * (1 / divisor)
 
     __rmul__ = __mul__
     __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
@@ -94,11 +100,6 @@ def check_surface(surface: Any, shape: tuple[int, int] | None) -> None:
         raise InputError("this term is a function of a surface; on_surface makes it a function of a model")
     if shape and jnp.shape(surface) not in (shape, (math.prod(shape),)):
         raise InputError(f"the surface has the shape {jnp.shape(surface)}, but the term's grid has {shape}, as [y, x]")
-
-
-def check_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise InputError("this term is a function of a Model; put a surface into one with model.replace")
 
 
 def as_sum(term: Callable[[Array], Array]) -> Sum:

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from basin import GRID, PICKS, invert
+from basin import GRID, PICKS, TRUTH, X, Y, invert
 
 import jaxgeo as jg
 
@@ -19,6 +19,20 @@ def test_values_may_be_lists_and_maps(result):
     changed = result.problem.replace(gravity=gravity.tolist(), picks={"rock": [1, 2, 3, 4, 5]}).objective
     np.testing.assert_array_equal(changed.survey.observed, gravity.ravel())
     np.testing.assert_array_equal(changed.wells[0].depths[:5], [1, 2, 3, 4, 5])
+
+
+def test_places_may_be_maps_and_picks(result):
+    moved = jg.Picks(PICKS.x + 400, PICKS.y, 0)
+    wells = result.problem.replace(pick_places={"rock": moved}).objective.wells[0]
+    np.testing.assert_allclose(wells.sample(X), moved.x)
+    survey = result.problem.replace(stations=(X, Y)).objective.survey
+    start = result.problem.start
+    np.testing.assert_allclose(survey.difference(start), result.problem.objective.survey.difference(start), atol=0.05)
+
+
+def test_a_pick_that_the_limits_do_not_let_the_surface_reach_is_reported(result):
+    with pytest.warns(jg.DataWarning, match="the top of 'rock' cannot reach 2 picks: the first is at -10 m"):
+        result.problem.replace(picks={"rock": [900, -10, 900, 90_000, 900]})
 
 
 @pytest.mark.parametrize(
@@ -54,6 +68,23 @@ def test_a_problem_says_which_precision_it_needs(result):
 def test_fit_asks_for_the_problem_of_a_result(result):
     with pytest.raises(jg.InputError, match=r"result\.problem"):
         jg.fit(result)
+
+
+@pytest.mark.parametrize("most", [0, "3"])
+def test_fit_needs_a_positive_number_of_iterations(result, most):
+    with pytest.raises(jg.InputError, match="max_iterations"):
+        jg.fit(result.problem, max_iterations=most)
+
+
+def test_a_log_density_says_which_shape_a_position_has(result):
+    with pytest.raises(jg.InputError, match=r"as posterior\.position does"):
+        result.posterior.log_density(TRUTH)
+
+
+@pytest.mark.parametrize("given", [{"prior": TRUTH}, {"terms": [PICKS]}])
+def test_a_prior_or_terms_that_are_no_function_are_refused(given):
+    with pytest.raises(jg.InputError, match="must be a function of the surface"):
+        jg.UnknownTop(**given)
 
 
 def test_a_problem_and_a_posterior_print_in_one_line(result):

@@ -110,6 +110,38 @@ def test_a_term_of_a_model_refuses_a_surface(survey):
             term(TRUTH)
 
 
+@pytest.mark.parametrize(
+    ("top", "cause"),
+    [(TRUTH.T, r"has shape \(8, 6\)"), (jg.UnknownTop(), "must be a number or a grid, not UnknownTop")],
+)
+def test_a_term_of_a_model_names_a_top_that_does_not_fit(survey, top, cause):
+    operator = jg.gravity_operator(model(FLAT), STATIONS)
+    for function in (jg.survey_misfit(model(FLAT), survey), jg.on_surface("rock", jg.roughness(GRID)), operator):
+        with pytest.raises(jg.InputError, match=f"the top of 'rock' {cause}"):
+            function(model(top))
+
+
+def test_an_operator_refuses_a_layer_without_a_density():
+    with pytest.raises(jg.InputError, match="'rock' has no density"):
+        jg.gravity_operator(model(FLAT), STATIONS)(model(FLAT).replace("rock", density=None))
+
+
+def test_a_term_is_weighted_by_one_number():
+    picks = jg.pick_misfit(GRID, PICKS)
+    assert (picks / 4)(FLAT) == pytest.approx(picks(FLAT) / 4)
+    for weight in (np.ones(len(PICKS)), picks):
+        with pytest.raises(jg.InputError, match="multiplies by one number"):
+            picks * weight
+
+
+def test_models_data_and_terms_print_without_their_arrays(survey):
+    operator = jg.gravity_operator(model(FLAT), STATIONS)
+    assert "top=<6 × 8 values, 1000 to 1000>" in repr(model(FLAT))
+    assert repr(jg.Faults([[(0, k), (9, k)] for k in range(30)])).count("array") == 12
+    for item in (model(TRUTH), STATIONS, operator, survey.operator(model(FLAT)), jg.roughness(GRID)):
+        assert len(repr(item)) < 300
+
+
 def test_observed_values_may_be_predicted_as_a_list():
     data = jg.Observed(lambda model: [model["rock"].top[0, 0], model["rock"].top[1, 1]], [998, 1004], 2)
     np.testing.assert_allclose(data.residuals(model(FLAT)), [1, -2])

@@ -169,10 +169,11 @@ def calibrated(
 
     # A node that the step has stopped at a limit stays on it, or the next step would have to stop it again.
     following = found.held.change._replace(maps=found.held.change.maps * step.free)
-    per_scalar = found.held._replace(change=following, free=None, iterations=None)
-    arrays = jax.tree.map(shifted, step._replace(free=None, iterations=None), per_scalar)
+    not_additive: dict[str, Any] = {"free": None, "iterations": None, "is_unsolved": None}
+    per_scalar = found.held._replace(change=following, **not_additive)
+    arrays = jax.tree.map(shifted, step._replace(**not_additive), per_scalar)
     iterations = step.iterations + found.held.iterations
-    return arrays._replace(free=step.free, iterations=iterations), strides
+    return arrays._replace(free=step.free, iterations=iterations, is_unsolved=step.is_unsolved), strides
 
 
 def reined_in(wanted: Array, strides: Strides) -> Strides:

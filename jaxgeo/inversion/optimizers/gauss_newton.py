@@ -175,9 +175,11 @@ def _judged(objective: Objective, point: Point, step: Response, state: State) ->
         is_small &= jnp.all(jnp.abs(inner) <= tolerance * ranges)
     failures = jnp.where((gain > 0) | (len(maps) == 0), 0, state.failures + 1)
     # Where rounding or a kink hides every gain, what was promised decides whether anything is left to find.
-    ending = jnp.where(promise < UNMEASURABLE, Status.CONVERGED, Status.STALLED)
+    # A step that could not be solved promises nothing either, but that is no sign of a minimum.
+    is_spent = (promise < UNMEASURABLE) & ~step.is_unsolved
+    ending = jnp.where(is_spent, Status.CONVERGED, Status.STALLED)
     status = jnp.where(failures >= MAX_FAILURES, ending, Status.ITERATION_LIMIT)
-    status = jnp.where(is_small & (promise < UNMEASURABLE), Status.CONVERGED, status)
+    status = jnp.where(is_small & is_spent, Status.CONVERGED, status)
 
     # This doubles the Hessian along the step. It is put where the step was long, so that the rest stays free.
     halving = 2 * promise * move**2 / jnp.maximum(jnp.sum(move**4), jnp.finfo(move.dtype).tiny)

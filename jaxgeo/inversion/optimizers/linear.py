@@ -21,7 +21,7 @@ from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.optimizers.preconditioner import SMALL_SYSTEM
 from jaxgeo.inversion.unknowns.limits import Freedom, allowed
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.solvers.cg import conjugate_gradients
+from jaxgeo.solvers.cg import Status, conjugate_gradients
 
 TOLERANCE = 0.02  # of each CG solve; the outer iteration corrects the rest
 TIGHTER = 0.1  # of a tolerance, where CG is apt to pause
@@ -73,6 +73,7 @@ class Response(NamedTuple):
     data_force: Parameters  # likewise for the data, whatever their weight
     free: Any  # the nodes that neither rested on a limit nor were stopped at one
     iterations: Any
+    is_unsolved: Any  # whether CG broke down before it had moved at all
 
 
 def unloaded(point: Point) -> Load:
@@ -182,6 +183,7 @@ def solve_load(
     data_weight = objective.data_weight * load.data_weight
     still = jnp.zeros_like(parameters.scalars)
     nothing = jax.tree.map(jnp.zeros_like, parameters)
+    no_effort = jnp.array(0), jnp.array(False)
     of_surveys = survey.linearized(parameters) if survey else lambda *_: (load.observed, nothing)
     priors = curvature(objective.priors, parameters)
     data = curvature(objective.data, parameters)
@@ -192,15 +194,15 @@ def solve_load(
         total = of_survey.maps + priors(change).maps + data_weight * of_data.maps
         return total + load.diagonal * change.maps, field, of_survey, of_data
 
-    def response(move: Array, freedom: Freedom, iterations: Array) -> tuple[Response, Array]:
+    def response(move: Array, freedom: Freedom) -> tuple[Response, Array]:
         """Also the force that is left on all nodes, whether they are free or not."""
         change = Parameters(move, load.scalars)
         total, field, of_survey, of_data = forces(change, load.observed)
         force = load.force - total
-        return Response(change, _allowed(freedom, force), field, of_survey, of_data, freedom.free, iterations), force
+        return Response(change, _allowed(freedom, force), field, of_survey, of_data, freedom.free, *no_effort), force
 
     if not len(maps):
-        return response(load.start, freedom, jnp.array(0))[0]
+        return response(load.start, freedom)[0]
     row_sums = data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
     precondition = objective.preconditioner.at(
         objective, parameters, freedom.free, row_sums, jnp.maximum(load.diagonal, 0)
@@ -230,15 +232,19 @@ def solve_load(
         overshoot *= is_creased
         move -= overshoot
         held = freedom.without(overshoot != 0)
-        now, force = response(move, held, last.iterations + report.iterations)
+        now, force = response(move, held)
         left = held.releasing(objective.limits.pulled_off(maps + move, force) & may_revise & ~is_creased)
-        now = now._replace(unbalanced=_allowed(left, force))
+        now = now._replace(
+            unbalanced=_allowed(left, force),
+            iterations=last.iterations + report.iterations,
+            is_unsolved=(report.status == Status.BREAKDOWN) & jnp.all(correction == 0),
+        )
         goes_on = is_guess | is_creased | jnp.any(left.free != held.free)
         return goes_on * (rounds - 1), now, left
 
     # The first round has nothing to solve, and only weighs the guess. That way the forces are compiled once less.
     guess = Parameters(_allowed(freedom, load.start), load.scalars)
-    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, freedom.free, jnp.array(0))
+    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, freedom.free, *no_effort)
     return lax.while_loop(lambda state: state[0] > 0, improve, (load.rounds + 1, unweighed, freedom))[1]
 
 

@@ -96,7 +96,8 @@ class UnknownTop(_Unknown):
         check_choice("norm", self.norm, NORMS)
         for name in ("terms", "prior"):
             given = getattr(self, name)
-            if given and not callable(given):
+            is_absent = given is None or (isinstance(given, Sequence) and not given)
+            if not is_absent and not callable(given):
                 raise InputError(f"{name} must be a function of the surface, not {type(given).__name__}")
 
 
