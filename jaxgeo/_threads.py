@@ -18,7 +18,8 @@ U = TypeVar("U")
 
 def as_here(function: Callable[..., T]) -> Callable[..., T]:
     """The function with this thread's precision and default device, whichever thread calls it."""
-    double, device = is_double(), jax.config.values["jax_default_device"]
+    double = is_double()
+    device = jax.config.values["jax_default_device"]
 
     def call(*arguments: Any) -> T:
         with jax.enable_x64(double), jax.default_device(device):

@@ -72,7 +72,8 @@ def batch(options: Namespace) -> None:
 
 def demo(options: Namespace) -> None:
     folder: Path = options.output
-    project, present = folder / "project.toml", [name for name in example.FILES if (folder / name).exists()]
+    project = folder / "project.toml"
+    present = [name for name in example.FILES if (folder / name).exists()]
     if len(present) == len(example.FILES):
         LOG.info("Using %s as it is", project)
     elif present:

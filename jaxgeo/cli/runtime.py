@@ -32,7 +32,8 @@ def _join(options: Namespace) -> None:
     """With an address given, listen only there and look for no cluster."""
     import jax
 
-    address, place = getattr(options, "coordinator", None), getattr(options, "process", None)
+    address = getattr(options, "coordinator", None)
+    place = getattr(options, "process", None)
     if (address or place) and not (address and place and 0 <= place[0] < place[1] and re.fullmatch(r".+:\d+", address)):
         raise InputError("--coordinator HOST:PORT and --process K/N go together, with K from 0 to N − 1")
     try:

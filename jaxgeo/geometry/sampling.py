@@ -112,7 +112,8 @@ def _cross(segments: Host, starts: Array, ends: Array) -> Array:
     """`Cuts.separate` in JAX: two segments cross if the ends of each lie on opposite sides of the other."""
 
     def is_left(point: Any, first: Any, last: Any) -> Array:
-        along, toward = last - first, point - first
+        along = last - first
+        toward = point - first
         return along[..., 0] * toward[..., 1] > along[..., 1] * toward[..., 0]
 
     sight = starts[:, None], ends[:, None]

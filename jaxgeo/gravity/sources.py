@@ -36,7 +36,10 @@ class Sources:
 
     @classmethod
     def at(cls, contacts: list[Contact], shape: tuple[int, ...]) -> "Sources":
-        steps, jumps, ramps, gradients = [], [], [], []
+        steps = []
+        jumps = []
+        ramps = []
+        gradients = []
         for depth, above, below in contacts:
             surface = jnp.broadcast_to(jnp.asarray(depth, float), shape)
             steps.append(surface)

@@ -19,18 +19,17 @@ from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.preconditioner import FlatLayerPreconditioner
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import parts
+from jaxgeo.inversion.sights import floating_surfaces, map_strengths, sights_of
 from jaxgeo.inversion.unknowns.constraints import Constraints, completed
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.limits import Limits
 from jaxgeo.inversion.unknowns.observed_depths import observed_depths
-from jaxgeo.model.density import as_law
+from jaxgeo.inversion.unknowns.ranges import deepest_known, finite_limits, first_guess
 from jaxgeo.model.layers import Body, Model, Slot
 from jaxgeo.model.parameters import Parameters, Template, substituted
-from jaxgeo.model.properties import PROPERTIES
-from jaxgeo.model.views import spans
 from jaxgeo.solvers.shifted import ShiftedMultigrid
 from jaxgeo.surveys.potential import PotentialSurvey
-from jaxgeo.surveys.survey import Scope, Sight
+from jaxgeo.surveys.survey import Scope
 from jaxgeo.terms.observed import PREDICT, Observed, UsersData, UsersPrior
 from jaxgeo.terms.on_map import OnMap
 from jaxgeo.terms.regional import Regionals
@@ -43,7 +42,6 @@ from jaxgeo.variational.misfit import term_of
 from jaxgeo.variational.surface import Surface
 
 PRIOR_SPREAD = 3.0  # a map's deviation where nothing else holds it, in the whole range of its limits
-DEEPEST_STATED = 3e4  # metres; a deeper limit is prepared for only as far as the anomaly could need it
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,34 +60,30 @@ def build(
     known: Constraints, freed: Constraints, data: Surveys, regional: Regionals, observed: Sequence[Observed] = ()
 ) -> Setup:
     """`freed` is `known` without its fixed ground, if an apparent surface may be needed; or else `known` itself."""
-    model, contacts = completed(known.model), known.contacts
+    model = completed(known.model)
+    contacts = known.contacts
     # Surveys that are set aside count here too, so that the range of depths, and with it the programs, stay the same.
-    sights = _sights(known, model, dataclasses.replace(data, weights=(1.0,) * len(data.each)))
-    floating = _floating(contacts, model, data, regional)
+    sights = sights_of(known, model, dataclasses.replace(data, weights=(1.0,) * len(data.each)))
+    floating = floating_surfaces(contacts, model, data, regional) + [False] * len(known.smooth)
     reliefs = np.array([max(own[k].relief for own in sights) for k in range(len(contacts))])
-    guesses = np.reshape([*map(_first_guess, contacts, reliefs)], known.limits.lower.shape)
+
+    guesses = np.reshape([*map(first_guess, contacts, reliefs)], known.limits.lower.shape)
     surfaces = known.limits.project(guesses)
-    deepest = [_deepest(contact, surface) for contact, surface in zip(contacts, surfaces, strict=True)]
-    limits, widest = (_stacked(one, [*map(_floor, one.contacts, deepest, reliefs)]) for one in (known, freed))
-    no_corrections = np.zeros((len(known.smooth), *model.grid.shape))
-    references = np.concatenate([guesses, no_corrections])
+    deepest = [deepest_known(contact, surface) for contact, surface in zip(contacts, surfaces, strict=True)]
+    margin = _margin(model, freed, data, deepest)
+    limits = jax.tree.map(margin.widen, finite_limits(known, deepest, reliefs))
+    widest = jax.tree.map(margin.widen, finite_limits(freed, deepest, reliefs))
 
-    movable = freed.limits.lower < freed.limits.upper
-    reaches_border = model.outside == "extend" and (movable[:, [0, -1]].any() or movable[:, :, [0, -1]].any())
-    heights = [survey.stations.elevation.mean() for survey in data.each if isinstance(survey, PotentialSurvey)]
-    margin = Margin.for_depth(model.grid, max(deepest) + max(heights) if reaches_border and heights else 0)
-    limits, widest = jax.tree.map(margin.widen, (limits, widest))
-
-    counted = [density for density in known.corrections if not density.unknown.smooth]
-    blocks = linalg.block_diag(np.empty((0, 0)), *(density.pattern for density in counted))
-    rows = np.split(blocks, np.cumsum([len(density.pattern) for density in counted]))
     model = substituted(model, {contact.slot: surface for contact, surface in zip(contacts, surfaces, strict=True)})
-    template = Template(model, {one.slot: own for one, own in zip(counted, rows, strict=False)}, known.slots)
+    template = Template(model, _patterns(known), known.slots)
+    informed = [floating[k] and (bool(observed) or _tells_depth(contact)) for k, contact in enumerate(contacts)]
+    calibration = _calibration(known, informed)
+    no_corrections = np.zeros((len(known.smooth), *model.grid.shape))
     maps = margin.widen(np.concatenate([surfaces, no_corrections]))
-    start = Parameters(to_device(maps), to_device(np.zeros(len(maps) + blocks.shape[1])))
+    start = Parameters(to_device(maps), to_device(np.zeros(calibration.lower.size)))
 
+    references = np.concatenate([guesses, no_corrections])
     spreads = PRIOR_SPREAD * (widest.upper.max(axis=(1, 2)) - widest.lower.min(axis=(1, 2))) if len(maps) else []
-    floating += [False] * len(known.smooth)
     priors = [_prior(known, k, margin, references[k], spreads[k], floating[k]) for k in range(len(maps))]
     terms = [OnMap(term, k, margin) for k, contact in enumerate(contacts) for term in _terms(contact, surfaces[k])]
     multigrids = [_multigrid(prior, terms) for prior in priors]
@@ -106,21 +100,37 @@ def build(
         margin=margin,
     )
 
-    informed = [floating[k] and (bool(observed) or _tells_depth(contact)) for k, contact in enumerate(contacts)]
-    unbounded = np.full(len(maps), np.inf)
-    calibration = Calibration(
-        lower=to_device(np.concatenate([-unbounded, *(density.lower for density in counted)])),
-        upper=to_device(np.concatenate([unbounded, *(density.upper for density in counted)])),
-        chosen=(*np.flatnonzero(informed).tolist(), *range(len(maps), start.scalars.size)),
-    )
     counts = tuple(len(contact.picks or ()) for contact in contacts)
     layout = Layout(data.each, scope, [parts(survey.regional) for survey in data.each])
     problem = Problem(objective, calibration, start, template, None, counts, layout)
-
-    balance = np.square(_strengths(known, model, data)) / np.array([one.unknown.share for one in known.mapped])
+    balance = np.square(map_strengths(known, model, data)) / np.array([one.unknown.share for one in known.mapped])
     if users_data:
         known = _with_observed_depths(known, users_data[0], start)
     return Setup(known, data, problem, jax.tree.map(to_device, widest), balance, reliefs)
+
+
+def _margin(model: Model, freed: Constraints, data: Surveys, deepest: list[float]) -> Margin:
+    """There is one only if a surface may move at the border, and a potential field would feel it continue."""
+    movable = freed.limits.lower < freed.limits.upper
+    reaches_border = model.outside == "extend" and (movable[:, [0, -1]].any() or movable[:, :, [0, -1]].any())
+    heights = [survey.stations.elevation.mean() for survey in data.each if isinstance(survey, PotentialSurvey)]
+    return Margin.for_depth(model.grid, max(deepest) + max(heights) if reaches_border and heights else 0)
+
+
+def _patterns(known: Constraints) -> dict[Slot, Host]:
+    """For each property that numbers correct, how the corrections of all such properties change it."""
+    blocks = linalg.block_diag(np.empty((0, 0)), *(one.pattern for one in known.numbers))
+    rows = np.split(blocks, np.cumsum([len(one.pattern) for one in known.numbers]))
+    return {one.slot: own for one, own in zip(known.numbers, rows, strict=False)}
+
+
+def _calibration(known: Constraints, informed: list[bool]) -> Calibration:
+    """The scalars are a mean for each map, and then the corrections. `informed` marks the means that data decide."""
+    unbounded = np.full(len(known.mapped), np.inf)
+    lower = np.concatenate([-unbounded, *(one.lower for one in known.numbers)])
+    upper = np.concatenate([unbounded, *(one.upper for one in known.numbers)])
+    chosen = *np.flatnonzero(informed).tolist(), *range(unbounded.size, lower.size)
+    return Calibration(to_device(lower), to_device(upper), chosen)
 
 
 def _with_observed_depths(known: Constraints, term: UsersData, start: Parameters) -> Constraints:
@@ -130,44 +140,6 @@ def _with_observed_depths(known: Constraints, term: UsersData, start: Parameters
         for k, one in enumerate(known.contacts)
     ]
     return dataclasses.replace(known, contacts=contacts)
-
-
-def _sights(known: Constraints, model: Model, data: Surveys) -> list[list[Sight]]:
-    """How each trusted survey sees each unknown: the maps in their order, and then the numbers."""
-    sought = [*known.mapped, *(one for one in known.corrections if not one.unknown.smooth)]
-    depths = [_first_guess(one, 0.0).mean() if isinstance(one, Contact) else 0.0 for one in sought]
-    sights = [
-        [survey.sight(model, one.slot, one.lower, one.upper, depth) for one, depth in zip(sought, depths, strict=True)]
-        for survey in data.trusted
-    ]
-    for k, slot in enumerate(one.slot for one in sought):
-        if any(own[k].strength for own in sights):
-            continue
-        if not slot.is_surface:
-            raise InputError(f"no survey responds to {slot}, so it cannot be found")
-        host = model.layers[0 if isinstance(model[slot.name], Body) else model.index(slot.name) - 1]
-        if data.is_gravity:
-            raise InputError(
-                f"{host.name!r} and {slot.name!r} have the same density, so gravity cannot see their contact"
-            )
-        raise InputError(f"no survey sees {slot}: it needs a contrast with {host.name!r}, or times to it or below it")
-    return sights
-
-
-def _strengths(known: Constraints, model: Model, data: Surveys) -> list[float]:
-    """What a unit of each map does to a field that sees them all. Failing that, relative changes count alike."""
-    for survey, own in zip(data.trusted, _sights(known, model, data), strict=True):
-        strengths = [sight.strength for sight in own[: len(known.mapped)]]
-        if isinstance(survey, PotentialSurvey) and all(strengths):
-            return strengths
-    top, _, thickness = spans(model, model.grid.shape)
-    strengths = [1.0] * len(known.contacts)
-    for one in known.smooth:
-        k = model.index(one.slot.name)
-        height = max(float(np.mean(thickness[k] if np.isfinite(thickness[k]).all() else top[k])), 1)
-        start = np.mean(as_law(one.start).value[0]) / PROPERTIES[one.slot.part].step
-        strengths.append(height / (start if one.slot.part == "velocity" else np.max(one.upper - one.lower)))
-    return strengths
 
 
 def _scope(known: Constraints, template: Template, margin: Margin, limits: Limits) -> Scope:
@@ -226,7 +198,8 @@ def _prior(known: Constraints, k: int, margin: Margin, reference: Host, spread: 
 
 def _terms(contact: Contact, example: Host) -> list[Any]:
     """The data and priors that the user gave for one surface."""
-    unknown, terms = contact.unknown, list[Any]()
+    unknown = contact.unknown
+    terms: list[Any] = []
     if contact.picks or contact.deeper_than:
         terms.append(Wells.of(contact.cuts, contact.picks, contact.deeper_than, contact.crowded))
     if unknown.terms:
@@ -278,65 +251,3 @@ def _multigrid(prior: Smoothness, terms: list[OnMap]) -> ShiftedMultigrid:
     own = [one.term for one in terms if one.index == prior.index and isinstance(one.term, SurfaceEquations)]
     matrix = sum((equations.relative_matrix(prior.margin) for equations in own), prior.roughness.matrix())
     return ShiftedMultigrid.of(matrix.tocsr(), prior.roughness.lattice())
-
-
-def _floating(contacts: list[Contact], model: Model, data: Surveys, regional: Regionals) -> list[bool]:
-    """The surfaces whose mean depth the surveys cannot tell: it trades against a regional, or against each other.
-
-    Fixed nodes tell it, and so do outcrops. Without a regional, the mean of a survey may tell it for one surface.
-    """
-    unheld = [contact for contact in contacts if not (contact.fixed.any() or contact.crops_out)]
-    unheld.sort(key=lambda contact: (len(contact.picks or ()), contact.start is not None))
-    floating = [contact.slot for contact in unheld]
-    with_regional = {block.survey for block, fit in zip(data.blocks, regional.fits, strict=True) if fit.freedom > 0}
-    levelling = [survey for k, survey in enumerate(data.each) if k not in with_regional | data.distrusted]
-    # Surveys that read the same level can place only one surface between them. Fields come last, as they take any.
-    distinct = {survey.level: survey for survey in levelling}.values()
-    for survey in sorted(distinct, key=lambda survey: isinstance(survey, PotentialSurvey)):
-        if placed := survey.levelled(model, floating):
-            floating.remove(placed)
-    for contact in contacts:
-        if contact.slot in floating and contact.picks is None and contact.start is None:
-            cause = "a regional field hides" if with_regional else "another unknown surface hides"
-            raise InputError(
-                f"{cause if data.is_gravity else 'no survey tells'} the mean depth of {contact.slot}; give it picks, "
-                "or a start at about that depth"
-            )
-    return [contact.slot in floating for contact in contacts]
-
-
-def _first_guess(contact: Contact, relief: float) -> Host:
-    """The surface that roughness is measured from."""
-    if contact.start is not None:
-        return contact.start
-    guesses = (
-        contact.picks.value
-        if contact.picks
-        else np.minimum(contact.lower + relief, (contact.lower + contact.upper) / 2)
-    )
-    return np.full(contact.lower.shape, guesses.mean())
-
-
-def _deepest(contact: Contact, start: Host) -> float:
-    return float(max([start.max(), *(picks.value.max() for picks in (contact.picks, contact.deeper_than) if picks)]))
-
-
-def _floor(contact: Contact, deepest: float, relief: float) -> Host:
-    """The operator needs a greatest depth, so an unlimited surface gets a generous one."""
-    least = contact.lower.min()
-    # Rounded up, so that runs with like settings share a compilation.
-    generous = np.maximum(
-        least + 2 ** np.ceil(np.log2(2 * max(deepest - least, 0) + 4 * relief + 1)), contact.lower + 1
-    )
-    return np.where(contact.upper < DEEPEST_STATED, contact.upper, np.minimum(contact.upper, generous))
-
-
-def _stacked(known: Constraints, floors: list[Host]) -> Limits:
-    """The limits of the surfaces and then of the density maps."""
-    shape, given = (-1, *known.model.grid.shape), known.limits
-    lower = np.reshape([*given.lower, *(density.lower for density in known.smooth)], shape)
-    upper = np.reshape([*floors, *(density.upper for density in known.smooth)], shape)
-    unrelated = np.full(upper[1:].shape, np.inf)[len(given.most) :]
-    return Limits(
-        lower, upper, np.concatenate([given.least, -unrelated]), np.concatenate([given.most, unrelated])
-    ).tightened()

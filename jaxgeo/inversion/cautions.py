@@ -22,7 +22,7 @@ WRONG_SIGN = -0.25  # a gain below this is no trace of correlation, but the anom
 FAR_GAIN = 1.5  # a contrast is far from the stated one if they differ by this factor
 LEAST_MISS = 1.0  # metres, of a well or of a station's height, that are worth a warning
 LARGE_MISS = 4.0  # standard deviations of a pick
-ON_LIMIT = 1e-6
+ON_LIMIT = 1e-6  # a value so near to its limit rests on it
 POOR_FIT = 1.5  # times the noise
 FURTHER = 1.3  # times as far from seismic times as its picks that a map may lie; ten random picks differ by a fifth
 
@@ -42,8 +42,9 @@ def warn_of_buried_stations(model: Model, stations: Stations) -> None:
 
 
 def warn_of_solution(solution: Solution) -> None:
-    known, objective = solution.setup.known, solution.problem.objective
-    final = solution.problem.transfer.gridding if solution.problem.transfer else objective
+    """Warn of surfaces and scalars that rest on a limit, of wells that are missed, and of gains far from 1."""
+    known = solution.setup.known
+    final = solution.problem.final_objective
     limits = jax.tree.map(final.margin.crop, jax.device_get(final.limits))
     for k, contact in enumerate(known.contacts):
         surface = solution.maps[k]
@@ -85,7 +86,8 @@ def warn_of_fits(solution: Solution, whitened: Host) -> None:
 
 def _warn_of_untested_ground(solution: Solution, k: int) -> None:
     """A time tells only the depth beneath it, and wells tend to be drilled on seismic lines."""
-    contact, picks = solution.setup.known.contacts[k], solution.scores[k].picks
+    contact = solution.setup.known.contacts[k]
+    picks = solution.scores[k].picks
     grid = contact.cuts.grid
     times = KDTree(np.vstack([np.c_[one.stations.x, one.stations.y] for one in solution.setup.data.trusted]))
     of_picks = rms(times.query(np.c_[picks.x, picks.y])[0])
@@ -98,7 +100,8 @@ def _warn_of_untested_ground(solution: Solution, k: int) -> None:
 
 
 def _warn_of_scalars(solution: Solution) -> None:
-    known, bounds = solution.setup.known, jax.device_get(solution.outcome.calibration)
+    known = solution.setup.known
+    bounds = jax.device_get(solution.outcome.calibration)
     parameters = solution.outcome.parameters
     stopped = (parameters.scalars <= bounds.lower + ON_LIMIT) | (parameters.scalars >= bounds.upper - ON_LIMIT)
     for k, contact in enumerate(known.contacts):
@@ -122,9 +125,9 @@ def _warn_of_scalars(solution: Solution) -> None:
 def _warn_of_gain(solution: Solution, k: int, found: Regression) -> None:
     slot = solution.setup.known.contacts[k].slot
     gain, deviation = found.overall_gain
+    is_far = abs(gain - 1) > SURE * deviation and not 1 / FAR_GAIN < gain < FAR_GAIN
     if not solution.setup.data.is_gravity:
-        is_wrong = abs(gain - 1) > SURE * deviation and not 1 / FAR_GAIN < gain < FAR_GAIN
-        if is_wrong and solution.problem.transfer and abs(gain) > SURE * deviation:
+        if is_far and solution.problem.transfer and abs(gain) > SURE * deviation:
             warn(
                 f"the picks of {slot} have {gain:.2g} times the relief that the surveys imply; check the rocks' "
                 "properties, and the signs and units of the data"
@@ -135,7 +138,6 @@ def _warn_of_gain(solution: Solution, k: int, found: Regression) -> None:
             f"the gravity has the wrong sign for the picks of {slot}: it is high where they call for a low. Check the "
             "sign of the anomaly, the order of the densities, and that depths are positive down"
         )
-    is_far = abs(gain - 1) > SURE * deviation and not 1 / FAR_GAIN < gain < FAR_GAIN
     if solution.problem.transfer and gain > SURE * deviation and is_far:
         other = ", or that the gravity has other sources of the same size" if gain < 1 else ""
         warn(

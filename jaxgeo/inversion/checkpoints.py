@@ -84,10 +84,12 @@ def remove(folder: Path) -> None:
 
 
 def prefixed(prefix: str, saved: Saved) -> Saved:
+    """With this word before each name, so that several groups can share a file."""
     return {f"{prefix} {key}": value for key, value in saved.items()}
 
 
 def part(prefix: str, saved: Saved) -> Saved:
+    """The group that was `prefixed` with this word, under its own names again."""
     return {key.removeprefix(f"{prefix} "): value for key, value in saved.items() if key.startswith(f"{prefix} ")}
 
 

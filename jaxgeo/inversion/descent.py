@@ -16,6 +16,7 @@ from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.first_order import FirstOrder
 from jaxgeo.inversion.optimizers.gauss_newton import (
+    OVERPROMISE,
     UNMEASURABLE,
     State,
     Status,
@@ -144,7 +145,8 @@ class Descent:
 
     def run(self, give_up: Callable[[Outcome, int], bool] | None = None) -> Outcome:
         """After each iteration `give_up` is shown the outcome and their number, and may end the descent as stalled."""
-        settings, name = self._settings, f"run-{self._earlier}"
+        settings = self._settings
+        name = f"run-{self._earlier}"
         if saved := settings.checkpoints.load(name):
             self._restore(saved)
             if self._now.status == Status.ITERATION_LIMIT:
@@ -162,7 +164,8 @@ class Descent:
         return len(self._settings.history) - self._earlier
 
     def _advance(self) -> None:
-        now, objective = self._now, self._now.objective
+        now = self._now
+        objective = self._now.objective
         step, state = newton_step(objective, now.calibration, now.point, now.state, exact=self._tuner is None)
         if self._first_order and objective.priors:
             point, state = self._first_order.take_step(objective, now.calibration, now.point, step, state)
@@ -188,7 +191,9 @@ class Descent:
 
     def _reweigh(self, tuner: Tuner, before: Outcome, step: Response) -> None:
         now = self._now
-        objective, noise, inflation = now.objective, now.noise, now.inflation
+        objective = now.objective
+        noise = now.noise
+        inflation = now.inflation
         is_impatient = self._count >= 2 * PATIENCE
         if not tuner.state["settled"]:
             smoothings, noise = tuner.retune(objective, before.point, before.readback, step, now.is_near_minimum)
@@ -222,7 +227,7 @@ class Descent:
         allowed = factor * (UNMEASURABLE + NEGLIGIBLE * max(float(last.value), 0))
         ranges = self._scalar_ranges[len(last.change.maps) :]
         densities_rest = (np.abs(last.change.corrections) <= SETTLED_DENSITY * ranges).all()
-        return bool(last.state.gain < allowed and last.state.promise < 10 * allowed and densities_rest)
+        return bool(last.state.gain < allowed and last.state.promise < OVERPROMISE * allowed and densities_rest)
 
     def _with_noise(self, objective: Objective, noise: Host, inflation: Host) -> Objective:
         objective = objective.with_survey(noise=to_device(noise))

@@ -1,5 +1,6 @@
 """Where the residual stays above the noise, and what holds the model there (Matusevich 1988, 8.2 and 8.3)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +12,18 @@ from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
+from jaxgeo.inversion.cautions import ON_LIMIT
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.surfaces.merging import place
 from jaxgeo.surveys.survey import Survey
 
-NEIGHBOURS, EXCESS = 12, 2.0  # by chance, so many stations have an RMS of so many deviations 3 times in a million
-MOST = 10
+NEIGHBOURS = 12  # stations over which the residual is averaged
+EXCESS = 2.0  # deviations; by chance, the RMS of so many stations exceeds this 3 times in a million
+MOST = 10  # patches that are reported
+PEAK = 0.25  # of the greatest squared residual of a patch: the stations above this are its peak
+LEAST_PINNED = 0.05  # of the nodes under a peak, for a limit there to be worth naming
+NEAR_WELL = 3  # deviations, and one metre more, within which a surface presses on a well
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,8 @@ def patches(solution: Solution, residual: Host, noise: Host) -> list[Patch]:
 
 
 def _patches(solution: Solution, stations: Stations, residual: Host, noise: Host) -> list[Patch]:
-    points, squares = np.c_[stations.x, stations.y], (residual / noise) ** 2
+    points = np.c_[stations.x, stations.y]
+    squares = (residual / noise) ** 2
     distance, near = KDTree(points).query(points, min(NEIGHBOURS, len(points)))
     poor = np.flatnonzero((squares[near].mean(axis=1) > EXCESS**2) & (squares > 1))
     links = sparse.coo_array(
@@ -68,39 +76,58 @@ def _patches(solution: Solution, stations: Stations, residual: Host, noise: Host
         own = poor[group == number]
         x, y = np.average(points[own], axis=0, weights=squares[own])
         reach = float(np.median(distance[own, -1]))
-        radius, peak = np.hypot(*(points[own] - [x, y]).T).max(), residual[own[np.abs(residual[own]).argmax()]]
-        strongest = own[squares[own] > 0.25 * squares[own].max()]
-        size, pins = rms(residual[own]), _pins(solution, KDTree(points[strongest]), reach)
+        radius = np.hypot(*(points[own] - [x, y]).T).max()
+        peak = residual[own[np.abs(residual[own]).argmax()]]
+        strongest = own[squares[own] > PEAK * squares[own].max()]
+        size = rms(residual[own])
+        pins = _pins(solution, KDTree(points[strongest]), reach)
         found.append(Patch(float(x), float(y), float(max(radius, reach)), own.size, size, float(peak), pins))
     return found
 
 
 def _pins(solution: Solution, stations: KDTree, reach: float) -> tuple[str, ...]:
-    known, objective = solution.setup.known, solution.outcome.objective
-    grid, maps = known.model.grid, solution.outcome.parameters.maps
+    """In words, the limits and the wells that hold the maps within `reach` of these stations."""
+    known = solution.setup.known
+    objective = solution.outcome.objective
+    grid = known.model.grid
+    maps = solution.outcome.parameters.maps
     reach = max(reach, grid.dx, grid.dy)
 
-    def close(x: Host, y: Host) -> Host:
+    def is_close(x: Host, y: Host) -> Host:
         return np.isfinite(stations.query(np.stack([x, y], axis=-1), distance_upper_bound=reach)[0])
 
-    beneath, pins = close(*np.meshgrid(grid.x, grid.y)), []
+    beneath = is_close(*np.meshgrid(grid.x, grid.y))
+    pins = []
     for k, slot in enumerate(known.slots):
         values, lower, upper = (objective.margin.crop(part) for part in (maps[k], *objective.limits.room(maps, k)))
         contact = known.contacts[k] if slot.is_surface else None
-        fixed = contact.fixed & (lower >= upper) if contact else np.zeros(grid.shape, bool)
-        least, most = ("shallowest", "deepest") if contact else ("least", "greatest")
-        states = {
-            "fixed": fixed,
-            f"at its {least}": ~fixed & (values <= lower + 1e-6),
-            f"at its {most}": ~fixed & (values >= upper - 1e-6),
-        }
-        for state, nodes in states.items():
-            if beneath.any() and (share := nodes[beneath].mean()) >= 0.05:
+        for state, nodes in _held_nodes(contact, values, lower, upper).items():
+            if beneath.any() and (share := nodes[beneath].mean()) >= LEAST_PINNED:
                 pins.append(f"{slot} is {state} under {share:.0%} of the peak")
-        for wells, noun in ((contact.picks, "pick"), (contact.deeper_than, "deeper_than well")) if contact else ():
-            if wells and contact and not solution.problem.transfer:
-                pressed = np.abs(sample(contact.cuts, values, wells.x, wells.y) - wells.value) < 1 + 3 * wells.std
-                if (held := close(wells.x, wells.y) & pressed).any():
-                    first = place(wells, int(held.argmax()))
-                    pins.append(f"{slot} is held by {count(held.sum(), noun)}, the first at {first}")
+        if contact and not solution.problem.transfer:
+            pins += _holding_wells(contact, values, is_close)
     return tuple(pins)
+
+
+def _held_nodes(contact: Contact | None, values: Host, lower: Host, upper: Host) -> dict[str, Host]:
+    """By what holds them. A map without a `contact` is that of a property."""
+    fixed = contact.fixed & (lower >= upper) if contact else np.zeros(values.shape, bool)
+    least, most = ("shallowest", "deepest") if contact else ("least", "greatest")
+    return {
+        "fixed": fixed,
+        f"at its {least}": ~fixed & (values <= lower + ON_LIMIT),
+        f"at its {most}": ~fixed & (values >= upper - ON_LIMIT),
+    }
+
+
+def _holding_wells(contact: Contact, surface: Host, is_close: Callable[[Host, Host], Host]) -> list[str]:
+    pins = []
+    for wells, noun in ((contact.picks, "pick"), (contact.deeper_than, "deeper_than well")):
+        if not wells:
+            continue
+        misses = np.abs(sample(contact.cuts, surface, wells.x, wells.y) - wells.value)
+        holds = is_close(wells.x, wells.y) & (misses < 1 + NEAR_WELL * wells.std)
+        if holds.any():
+            first = place(wells, int(holds.argmax()))
+            pins.append(f"{contact.slot} is held by {count(holds.sum(), noun)}, the first at {first}")
+    return pins

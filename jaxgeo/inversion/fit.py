@@ -1,8 +1,4 @@
-"""A whole inversion as a pure function, with implicit derivatives.
-
-At the solution the free nodes make the objective stationary, and the chosen scalars meet their conditions. A change
-of the problem upsets these equations, and the change of the solution that restores them takes a few linear solves.
-"""
+"""A whole inversion as a pure function. JAX does not differentiate its iterations, but uses `derivatives`."""
 
 import dataclasses
 import math
@@ -14,19 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, einsum, pytree
+from jaxgeo._arrays import Array, pytree
 from jaxgeo.errors import InputError, check_positive
-from jaxgeo.inversion.objective import Objective, curvature, energy
-from jaxgeo.inversion.optimizers.calibration import Calibration, conditions, sensitivities
+from jaxgeo.inversion.derivatives import Minimum
+from jaxgeo.inversion.objective import Objective
+from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.gauss_newton import State, Status, first_state, newton_step, take_step
 from jaxgeo.inversion.optimizers.linear import Point, evaluate
 from jaxgeo.inversion.problem import Problem
-from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters
-from jaxgeo.solvers.cg import conjugate_gradients
-
-DERIVATIVE_TOLERANCE, DERIVATIVE_ITERATIONS = 1e-5, 2000  # of CG
 
 
 @pytree
@@ -101,7 +94,8 @@ def _fit(problem: Problem, max_iterations: int) -> Fit:
         start = parameters._replace(maps=problem.transfer.start)
         final, later_status, more = _minimum(gridding, held, start, max_iterations)
         parameters = parameters._replace(maps=final.maps)
-        status, iterations = jnp.maximum(status, later_status), iterations + more
+        status = jnp.maximum(status, later_status)
+        iterations = iterations + more
     model = problem.template.model(parameters._replace(maps=problem.tied(parameters.maps)))
     return Fit(model, status, iterations)
 
@@ -129,61 +123,8 @@ def _minimum(objective: Objective, calibration: Calibration, start: Parameters, 
 @_minimum.defjvp
 def _minimum_with_change(most: int, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     objective, calibration, start = primals
+    of_objective, _, of_start = tangents
     point, state, count = _descended(objective, calibration, start, most)
-    parameters, chosen = point.parameters, np.array(calibration.chosen, int)
-    projector = point.freedom.projector.astype(parameters.maps.dtype)
-    found = sensitivities(objective, calibration, point, state.guesses) if chosen.size else None
-
-    def equations(objective: Objective, parameters: Parameters) -> tuple[Array, Array]:
-        nothing = jax.tree.map(jnp.zeros_like, parameters)
-        survey = jax.grad(objective.survey)(parameters) if objective.survey else nothing
-        data = jax.grad(energy, 1)(objective.data, parameters)
-        gradient = survey.maps + jax.grad(energy, 1)(objective.priors, parameters).maps
-        gradient += objective.data_weight * data.maps
-        return allowed(projector, gradient), conditions(found, survey, data) if found else parameters.scalars[:0]
-
-    by_parameters = jax.linearize(partial(equations, objective), parameters)[1]
-    still = jnp.zeros_like(parameters.scalars)
-    # The scalars that are not chosen are inputs like any other.
-    is_chosen = np.isin(np.arange(still.size), chosen)
-    given = Parameters(jnp.zeros_like(parameters.maps), jnp.where(is_chosen, 0, tangents[2].scalars))
-    upset, imbalance = jax.jvp(equations, (objective, parameters), (tangents[0], given))[1]
-
-    def balancing(force: Array) -> Array:
-        if not force.size:
-            return force
-        row_sums = curvature(objective.data, parameters)(Parameters(jnp.ones_like(parameters.maps), still)).maps
-        inverse = objective.preconditioner.at(
-            objective, parameters, point.freedom.free, objective.data_weight * row_sums, jnp.zeros(len(force))
-        )
-
-        def solve(hessian: Any, force: Array) -> Array:
-            move, report = conjugate_gradients(
-                hessian,
-                allowed(projector, force),
-                lambda residual: allowed(projector, inverse(residual)),
-                DERIVATIVE_TOLERANCE,
-                DERIVATIVE_ITERATIONS,
-            )
-            return jnp.where(report.converged, move, jnp.nan)
-
-        def hessian(move: Array) -> Array:
-            return by_parameters(Parameters(allowed(projector, move), still))[0]
-
-        return lax.custom_linear_solve(hessian, force, solve, symmetric=True)
-
-    change = Parameters(balancing(-upset), given.scalars)
-    if chosen.size:
-        inside = ((calibration.lower < parameters.scalars) & (parameters.scalars < calibration.upper))[chosen]
-        units = jnp.eye(still.size, dtype=still.dtype)[chosen]
-        followers = lax.map(lambda unit: balancing(-by_parameters(Parameters(given.maps, unit))[0]), units)
-        stiffness = lax.map(lambda pair: by_parameters(Parameters(*pair))[1], (followers, units)).T
-        inside &= stiffness.diagonal() != 0
-        stiffness = jnp.where(inside & inside[:, None], stiffness, jnp.eye(chosen.size))
-        imbalance += by_parameters(Parameters(change.maps, still))[1]
-        shifts = einsum("ij,j->i", jnp.linalg.inv(stiffness), -imbalance * inside)
-        change = Parameters(
-            change.maps + einsum("j,j...->...", shifts, followers), change.scalars + einsum("j,js->s", shifts, units)
-        )
+    change = Minimum(objective, calibration, point, state.guesses).change(of_objective, of_start.scalars)
     no_change = np.zeros((), jax.dtypes.float0)
-    return (parameters, state.status, count), (change, no_change, no_change)
+    return (point.parameters, state.status, count), (change, no_change, no_change)

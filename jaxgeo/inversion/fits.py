@@ -99,7 +99,8 @@ class SurveyFit:
 def model_fields(solution: Solution) -> tuple[Host, Host, Host]:
     """For all surveys: the field of the result, what is unexplained, and the field of the relief beyond the grid."""
     outcome = solution.outcome
-    margin, parameters = outcome.objective.margin, outcome.parameters
+    margin = outcome.objective.margin
+    parameters = outcome.parameters
 
     def field(maps: Host) -> Host:
         point = evaluate(outcome.objective, parameters._replace(maps=to_device(maps)))

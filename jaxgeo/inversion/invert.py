@@ -1,44 +1,39 @@
 """Finding surfaces and the properties of rocks from surveys."""
 
-import dataclasses
+import math
 import os
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host, in_precision, rms
 from jaxgeo._threads import one_blas_thread
-from jaxgeo.errors import InputError, announce, check_choice, check_positive, count, warn
+from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations
 from jaxgeo.inversion import cautions, diagnosis
-from jaxgeo.inversion.build import Setup, build, users_functions
+from jaxgeo.inversion.build import Setup, users_functions
 from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.descent import Iteration, Settings
-from jaxgeo.inversion.fits import SurveyFit, model_fields, remainder
+from jaxgeo.inversion.fits import SurveyFit
 from jaxgeo.inversion.optimizers import slab
 from jaxgeo.inversion.optimizers.first_order import checked_optimizer
 from jaxgeo.inversion.optimizers.gauss_newton import Status
 from jaxgeo.inversion.posterior import Posterior
 from jaxgeo.inversion.record import Record
 from jaxgeo.inversion.regionals.kinds import Regional
-from jaxgeo.inversion.result import Assessment, Inversion, assessed
-from jaxgeo.inversion.selection import with_trusted_surveys
-from jaxgeo.inversion.stage import solve_stage
+from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.sequence import Findings, later_starts, solve_in_turn
 from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
-from jaxgeo.inversion.unknowns.constraints import Constraints, constraints, without_fixed_ground
-from jaxgeo.inversion.unknowns.kinds import starts, unknowns
+from jaxgeo.inversion.unknowns.constraints import Constraints, constraints
+from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Model, Slot
-from jaxgeo.model.parameters import get
 from jaxgeo.surveys.gravity import GravitySurvey
 from jaxgeo.surveys.survey import Survey
 from jaxgeo.terms.observed import Observed
 
-OUTLIER_INFLATION = 1.5
-MANY_MAPS = 4  # from which compiling takes minutes
+OUTLIER_INFLATION = 1.5  # a station whose noise a robust misfit raised by more than this factor is an outlier
 
 
 def invert(
@@ -136,14 +131,11 @@ def invert(
         raise InputError("noise, regional, robust and anomaly belong to a survey; give them to each of the surveys")
     given = Surveys.of(surveys, model)
     known = checked_inputs(model, given, trust, data, optimizer, max_iterations)
-    most = int(np.ceil(max_iterations))
-    wanted = unknowns(model)
+    most = math.ceil(max_iterations)
     by_slabs = _is_slab(optimizer)
     find_noise = any(survey.noise is None for survey in given.each)
     robust = any(survey.robust for survey in given.each)
     stepper = None if by_slabs or optimizer is None else checked_optimizer(optimizer)
-    stages = sorted({unknown.stage for unknown in wanted.values()})
-    values = _later_starts(wanted)
 
     with in_precision(precision), one_blas_thread():
         first, others = given.identity()
@@ -155,66 +147,56 @@ def invert(
         def run(setup: Setup) -> Solution:
             return as_joint(setup, slab.iterate(setup, settings)) if by_slabs else solve(setup, settings, trust)
 
-        smoothings: dict[Slot, float] = {}
-        assessments: dict[Slot, Assessment] = {}
-        beyond = np.zeros(given.observed.size)  # the field of the relief that earlier stages found outside the grid
-        status = Status.CONVERGED
-        for stage in stages:
-            held = {slot: value for slot, value in values.items() if wanted[slot].stage != stage}
-            remaining = dataclasses.replace(given, observed=given.observed - beyond)
-            now = constraints(model, held) if held else known
-            may_free = trust != "gravity" and not by_slabs and any(contact.held.any() for contact in now.contacts)
-            prepare = partial(build, now, without_fixed_ground(model, held) if may_free else now, observed=data)
-            patience = f"; with {count(len(now.slots), 'unknown map')} that may take minutes" * (
-                len(now.slots) >= MANY_MAPS
-            )
-            announce(f"Preparing and compiling{patience}")
-            solution, wavelengths = with_trusted_surveys(remaining, partial(solve_stage, now, prepare, run))
-            predicted, unexplained, outside = model_fields(solution)
-            beyond += outside
-            found = solution.problem.template.model(solution.outcome.parameters._replace(maps=solution.maps))
-            values |= {slot: get(found, slot) for slot in wanted if slot not in held}
-            smoothings |= dict(zip(now.slots, solution.outcome.objective.smoothings.tolist(), strict=True))
-            assessments |= assessed(solution)
-            cautions.warn_of_solution(solution)
-            status = max(status, solution.status)
-        outcome = solution.outcome
-        left = remainder(solution)
+        may_transfer = trust != "gravity" and not by_slabs
+        found = solve_in_turn(model, known, given, data, run, may_transfer)
+    return _result(model, given, found, settings, by_slabs, precision)
 
+
+def _result(
+    model: Model, given: Surveys, found: Findings, settings: Settings, by_slabs: bool, precision: str
+) -> Inversion:
+    """Put the findings together, and warn of those that are less than they seem."""
+    solution = found.last
+    outcome = solution.outcome
     used = solution.setup.data
-    sigma = _final_noise(used, outcome.noise, left, by_slabs)
+    inflated_noise = _final_noise(used, outcome.noise, found.residual, by_slabs)
+    noise = inflated_noise / outcome.inflation
     fields = {
         "observed": given.observed,
-        "predicted": predicted,
-        "regional": given.observed - predicted - left,
-        "residual": left,
-        "unexplained": unexplained,
+        "predicted": found.predicted,
+        "regional": given.observed - found.predicted - found.residual,
+        "residual": found.residual,
+        "unexplained": found.unexplained,
         "outliers": outcome.inflation > OUTLIER_INFLATION,
     }
-    fits = [SurveyFit.of(used, k, fields, sigma / outcome.inflation, wavelengths.get(k)) for k in range(len(used.each))]
-    reason = _reason(status, most, by_slabs)
-    if status != Status.CONVERGED:
+    fits = [SurveyFit.of(used, k, fields, noise, found.wavelengths.get(k)) for k in range(len(used.each))]
+
+    reason = _reason(found.status, settings.most, by_slabs)
+    if found.status != Status.CONVERGED:
         warn(f"the inversion did not converge: it {reason}")
     elif not outcome.has_settled:
         warn("the smoothing or the densities did not settle; the last values were used")
-    cautions.warn_of_fits(solution, left / sigma)
-    _check_bodies(found, wanted)
+    cautions.warn_of_fits(solution, found.residual / inflated_noise)
+    wanted = unknowns(model)
+    _check_bodies(found.model, wanted)
+
     rows = used.blocks[0].rows
+    assessed_slots = [slot for slot in wanted if slot in found.assessments]
     return Inversion(
-        model=found,
+        model=found.model,
         surveys={fit.survey.name: fit for fit in fits},
         **{name: values[rows] for name, values in fields.items() if name != "observed"},
-        smoothing=next((smoothings[slot] for slot in wanted if slot in smoothings), 0.0),
-        noise=rms((sigma / outcome.inflation)[rows]),
-        regional_wavelength=wavelengths.get(0),
-        converged=status == Status.CONVERGED,
+        smoothing=next((found.smoothings[slot] for slot in wanted if slot in found.smoothings), 0.0),
+        noise=rms(noise[rows]),
+        regional_wavelength=found.wavelengths.get(0),
+        converged=found.status == Status.CONVERGED,
         reason=reason,
         history=settings.history,
-        smoothings={(slot.name, slot.part): value for slot, value in smoothings.items()},
-        diagnosis=diagnosis.patches(solution, left, sigma),
+        smoothings={(slot.name, slot.part): value for slot, value in found.smoothings.items()},
+        diagnosis=diagnosis.patches(solution, found.residual, inflated_noise),
         posterior=Posterior(solution, settings.checkpoints, precision),
         problem=solution.problem,
-        assessments={(slot.name, slot.part): assessments[slot] for slot in wanted if slot in assessments},
+        assessments={(slot.name, slot.part): found.assessments[slot] for slot in assessed_slots},
         trust="picks" if solution.problem.transfer else "gravity",
         record=Record(model, given.each[0].stations, given.observed[rows]),
     )
@@ -235,7 +217,7 @@ def checked_inputs(
     known = constraints(model)
     if _is_slab(optimizer):
         _check_slabs(known, given, trust, data)
-    _later_starts(wanted)
+    later_starts(wanted)
     for survey in given.each:
         if "elevation" in survey.coordinates:
             cautions.warn_of_buried_stations(known.model, survey.stations)
@@ -244,11 +226,6 @@ def checked_inputs(
 
 def _is_slab(optimizer: Any) -> bool:
     return isinstance(optimizer, str) and optimizer == "slab"
-
-
-def _later_starts(wanted: dict[Slot, Any]) -> dict[Slot, Any]:
-    first = min(unknown.stage for unknown in wanted.values())
-    return starts({slot: one for slot, one in wanted.items() if one.stage > first}, "it waits for a later stage")
 
 
 def _final_noise(data: Surveys, noise: Host, left: Host, by_slabs: bool) -> Host:

@@ -85,10 +85,12 @@ class Objective(Term):
 
 
 def energy(terms: Sequence[Term], parameters: Parameters) -> Array:
+    """That of the sum of these terms, which is zero if there are none."""
     return sum((term(parameters) for term in terms), jnp.zeros((), parameters.maps.dtype))
 
 
 def curvature(terms: Sequence[Term], parameters: Parameters) -> Callable[[Parameters], Parameters]:
+    """The product with the sum of these terms' Gauss-Newton Hessians."""
     products = [term.curvature(parameters) for term in terms]
     nothing = jax.tree.map(jnp.zeros_like, parameters)
     return lambda change: jax.tree.map(lambda *parts: sum(parts), nothing, *(product(change) for product in products))

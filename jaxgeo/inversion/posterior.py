@@ -39,6 +39,7 @@ from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES, generator, mapped
 from jaxgeo.terms.roughness import FILL, perturbation
 
 ROUNDING = 1e-6  # metres by which a position may pass a limit and still count as within it
+VOID_DAMPING = 10 * FILL  # of the greatest damping; less than this only fills a void
 FAINTEST = 1e-6  # of the firmest datum's weight; less is rounding
 
 
@@ -74,7 +75,8 @@ class Posterior:
 
     def model(self, position: Any, numbers: Any = None) -> Model:
         """The model that has these maps, and these corrections to its densities. It works by NumPy or by JAX."""
-        problem, scalars = self._solution.problem, self._solution.outcome.parameters.scalars
+        problem = self._solution.problem
+        scalars = self._solution.outcome.parameters.scalars
         if numbers is not None:
             xp = jnp if isinstance(numbers, jax.Array) else np
             scalars = xp.concatenate([scalars[: len(position)], xp.asarray(numbers)])
@@ -204,11 +206,12 @@ class Posterior:
 
         That of each map's roughness is multiplied by its factor.
         """
-        solution, transfer = self._solution, self._solution.problem.transfer
+        solution = self._solution
+        transfer = self._solution.problem.transfer
         samplers = [perturbation(*prior.roughness.rows()) for prior in objective.priors]
         dampings = [np.asarray(prior.damping) for prior in objective.priors]
         # Like the roughness, a damping that only fills a void is left still.
-        roots = np.sqrt([damping * (damping > 10 * FILL * damping.max()) for damping in dampings])
+        roots = np.sqrt([damping * (damping > VOID_DAMPING * damping.max()) for damping in dampings])
         scales = factors * np.sqrt(objective.smoothings)
         columns = np.asarray(transfer.columns(self._apparent)) if transfer else np.zeros(0)
         emphasis = np.asarray(solution.outcome.objective.survey.regional.emphasis)
@@ -218,7 +221,8 @@ class Posterior:
             random = generator(seed, member)
             total = np.array([scale * perturb(random) for scale, perturb in zip(scales, samplers, strict=True)])
             total = total.reshape(roots.shape)
-            guided, observed = np.zeros_like(total), np.zeros(0)
+            guided = np.zeros_like(total)
+            observed = np.zeros(0)
             if transfer:
                 total += roots * random.normal(size=roots.shape)
                 root = np.asarray(transfer.covariance_roots)
@@ -234,7 +238,8 @@ class Posterior:
     def _contrast_error(self) -> Host:
         """The change of the gravity, over the noise, that stands for one deviation of an unchecked contrast."""
         outcome = self._solution.outcome
-        survey, difference = outcome.objective.survey, np.asarray(outcome.point.difference)
+        survey = outcome.objective.survey
+        difference = np.asarray(outcome.point.difference)
         has_outcrops = any(contact.crops_out for contact in self._solution.setup.known.contacts)
         has_depths = not has_outcrops and _known_places(outcome.objective, outcome.point.parameters) >= FEWEST_PICKS
         if self._solution.scores or has_depths or outcome.point.parameters.corrections.size:
@@ -265,7 +270,8 @@ class Posterior:
         return chunk
 
     def _dataset(self, models: list[Model]) -> xr.Dataset:
-        known, grid = self._solution.setup.known, models[0].grid
+        known = self._solution.setup.known
+        grid = models[0].grid
         extents = [spans(model, grid.shape) for model in models]
         variables = {}
         for slot in (contact.slot for contact in known.contacts):

@@ -149,11 +149,11 @@ class Problem:
 
     def tied(self, maps: Array) -> Array:
         """The nearest maps on the user's grid that keep to the limits and meet the exact wells."""
-        final = self._final
+        final = self.final_objective
         return tied(jax.tree.map(final.margin.crop, final.limits), final.wells, maps) if len(maps) else maps
 
     @property
-    def _final(self) -> Objective:
+    def final_objective(self) -> Objective:
         """The objective whose limits and wells the result keeps to."""
         return self.transfer.gridding if self.transfer else self.objective
 
@@ -167,7 +167,7 @@ class Problem:
         return self._with_wells(k, depths=self.objective.wells[k].depths.at[: len(depths)].set(depths))
 
     def _report_unreachable(self, k: int, depths: Host) -> None:
-        final = self._final
+        final = self.final_objective
         nodes = np.asarray(final.wells[k].nodes)[: depths.size]
         lower = final.margin.crop(np.asarray(final.limits.lower)[k]).ravel()[nodes].min(axis=1)
         upper = final.margin.crop(np.asarray(final.limits.upper)[k]).ravel()[nodes].max(axis=1)

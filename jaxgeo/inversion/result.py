@@ -172,7 +172,9 @@ def assessed(solution: Solution) -> dict[Slot, Assessment]:
     found = {}
     for k, slot in enumerate(known.slots):
         contact = known.contacts[k] if k < len(known.contacts) else None
-        blind, gains, scatter = solution.scores.get(k), None, None
+        blind = solution.scores.get(k)
+        gains = None
+        scatter = None
         if k in solution.regressions:
             evidence, regression = solution.regressions[k]
             scatter = regression.scatter if evidence.model.scattered.any() else None

@@ -76,12 +76,14 @@ class BlindScore:
 
 
 def metres(length: float) -> str:
+    """In whole metres, but with two digits at least."""
     return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
 
 
 def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host) -> BlindScore:
     """`predicted` has the first of the evidence's depths, or all of them. `anomaly` is a map of the gravity."""
-    picks, scored = evidence.picks, slice(predicted.size)
+    picks = evidence.picks
+    scored = slice(predicted.size)
     gravity = evidence.at_picks(anomaly)
     means, regressed = np.empty((2, len(picks)))
     for hidden in evidence.folds.hidden():
@@ -151,7 +153,8 @@ def chi_square(outcome: Outcome, contacts: list[Contact], tolerance: float = TOL
     is right it is about the number of picks. Unlike the forces at the wells, it needs no exact solution.
     Observed depths count as wells. A looser `tolerance` of the solves is quicker, and understates it.
     """
-    objective, point = outcome.objective, outcome.point
+    objective = outcome.objective
+    point = outcome.point
     terms: tuple[Term, ...] = tuple(
         one for one in objective.data if isinstance(one, OnMap) and isinstance(one.term, Wells)
     )

@@ -30,6 +30,7 @@ from jaxgeo.terms.smoothness import Smoothness
 MOST_PICKS = 48  # that are asked, since each costs a solve
 DOUBT = 0.5  # the deviation of log c before any pick is asked; about that between the kinds of experiments/bands.py
 TAILS = 4  # degrees of freedom of the misses' distribution: a few places, such as the border, are far worse than most
+P90 = 0.9
 FACTORS = np.geomspace(1 / 4, 4, 1001)  # the values of c that are tried
 
 
@@ -47,7 +48,7 @@ def detail_factors(solution: Solution) -> Host:
 
 def most_probable_factor(misses: Host, of_detail: Host, of_rest: Host) -> float:
     """For independent misses that follow Student's t, with the P90 of a Gaussian of c² `of_detail` + `of_rest`."""
-    same_band = special.ndtri(0.9) / special.stdtrit(TAILS, 0.9)
+    same_band = special.ndtri(P90) / special.stdtrit(TAILS, P90)
     scales = same_band * np.sqrt(FACTORS[:, None] ** 2 * of_detail + of_rest)
     of_misses = (TAILS + 1) / 2 * np.log1p((misses / scales) ** 2 / TAILS) + np.log(scales)
     cost = of_misses.sum(axis=1) + (np.log(FACTORS) / DOUBT) ** 2 / 2
@@ -56,7 +57,8 @@ def most_probable_factor(misses: Host, of_detail: Host, of_rest: Host) -> float:
 
 def hidden_misses(solution: Solution, k: int) -> tuple[Host, Host, Host]:
     """At the picks of map `k` that are asked: the blind miss in metres, and the two parts of its variance in m²."""
-    outcome, score = solution.outcome, solution.scores[k]
+    outcome = solution.outcome
+    score = solution.scores[k]
     evidence, regression = solution.regressions[k]
     judges = {j: solution.regressions[j][0] for j in solution.scores}
     point = outcome.point._replace(freedom=outcome.objective.limits.unfixed())

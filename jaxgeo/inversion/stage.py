@@ -21,6 +21,8 @@ WORTH_REPEATING = 2.0  # the factor by which the picks must lengthen a wavelengt
 
 
 class Stage(NamedTuple):
+    """What `solve_stage` found."""
+
     solution: Solution
     wavelengths: dict[int, float]  # of the smooth regional of each survey that has one
 

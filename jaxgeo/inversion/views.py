@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def as_maps(result: "Inversion") -> xr.Dataset:
+    """The model, the bands of its realizations, and how well each unknown is constrained, as in `model.nc`."""
     record = result.record
     maps = as_dataset(result.model)
     for name, values in (record.realizations or {}).items():
@@ -35,6 +36,7 @@ def is_gravity(result: "Inversion") -> bool:
 
 
 def facts(result: "Inversion") -> dict[str, str]:
+    """The lines that a result prints, by their names."""
     found = {
         "grid": str(result.model.grid),
         "stopped": f"after {count(len(result.history), 'iteration')}; {result.reason}",

@@ -143,13 +143,15 @@ class Study:
         return int(min(max(USABLE_MEMORY * memory // needed, 1), DEFAULT_CHUNK))
 
     def _one(self, name: str) -> None:
-        inputs, failure = [], ""
+        inputs = []
+        failure = ""
         try:
             with recording(quiet=True):
                 summary = run_invert(
                     self._project, self._folder / name, changes=self._changes(name), shared=False, **self._options
                 ).summary
-            row, inputs = _row(summary), summary["inputs"]
+            row = _row(summary)
+            inputs = summary["inputs"]
         except OSError:
             raise
         except Exception as error:  # whatever one run's settings lead to, the others go on

@@ -105,7 +105,8 @@ def _predicted(top: Section, grid: Grid, first: Survey, settings: dict[str, Any]
         raise start.error("a forward run reads no gravity to predict from; list grids under fields")
     else:
         fields = [grid.label(spreading(grid, first.stations.x, first.stations.y)(first.observed[-1]))]
-    picks, limits = settings["picks"], {key: settings.get(key) for key in _DEPTHS}
+    picks = settings["picks"]
+    limits = {key: settings.get(key) for key in _DEPTHS}
     if windowed:
         transforms = learn_transforms(fields, picks, start.get("widths", list))
         remark(f"The start is predicted from windows {', '.join(f'{w:.0f}' for w in transforms.widths)} m wide")

@@ -132,7 +132,8 @@ def _rocks(file: Section, kind: str, stored: Model | None, grid: Grid, surveys: 
     needs_density = any(survey.kind in ("gravity", "gradients") for survey in surveys)
     required = (*sides, *["density"] * needs_density)
     for unit in _units(file, kind, (*sides, *_PROPERTIES, *more)):
-        name, parts = unit.values["name"], unit.given(*more)
+        name = unit.values["name"]
+        parts = unit.given(*more)
         if stored and kind == "layer" and name not in kept:
             raise unit.error(f"the stored model has no such layer, only {', '.join(map(repr, kept))}")
         with unit.blamed():

@@ -119,7 +119,8 @@ def _found(result: Inversion, slot: Slot, unknown: Any) -> dict[str, Any]:
 
 
 def _assessment(found: Assessment) -> dict[str, Any]:
-    blind, gains = found.blind, found.gains
+    blind = found.blind
+    gains = found.gains
     return {
         "blind_error": blind.error if blind else None,
         "baselines": blind.baselines if blind else None,

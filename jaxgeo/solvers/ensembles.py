@@ -64,7 +64,8 @@ def _of_first_process(tree: Any) -> Any:
 
 @functools.cache
 def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> Any:
-    batched, split = jax.vmap(function, (None, 0)), PartitionSpec("members")
+    batched = jax.vmap(function, (None, 0))
+    split = PartitionSpec("members")
     if len(devices) > 1:
         mesh = Mesh(np.array(devices), ("members",))
         batched = jax.shard_map(batched, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)
@@ -73,7 +74,8 @@ def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> 
 
 def bands(realizations: xr.DataArray) -> dict[str, xr.DataArray]:
     """Each of `BANDS` over the first dimension. P10 is the least, and so the shallowest."""
-    one, values = realizations.isel(realization=0, drop=True), realizations.values
+    one = realizations.isel(realization=0, drop=True)
+    values = realizations.values
     found = *np.quantile(values, [0.1, 0.5, 0.9], axis=0), values.std(axis=0, ddof=1)
     return {key: one.copy(data=part) for key, part in zip(BANDS, found, strict=True)}
 

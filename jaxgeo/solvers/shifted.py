@@ -15,7 +15,8 @@ from jaxgeo.solvers.coarsening import Lattice, padded_size
 from jaxgeo.solvers.multigrid import Level, Multigrid, galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, Stencil
 
-DIRECT_SITES, DIRECT_UNKNOWNS = 400, 1000  # the coarsest level is inverted before every solve, so it is kept small
+DIRECT_SITES = 400  # the coarsest level is inverted before every solve, so it is kept small
+DIRECT_UNKNOWNS = 1000
 DEGREE = 3  # of the smoother; there are no stiff rows that would need more on coarse levels
 JITTER = 1e3  # in units of rounding; small pieces between faults repeat one another
 

@@ -17,6 +17,9 @@ from scipy import linalg, sparse
 from jaxgeo._arrays import Array, Host, einsum, pytree, static, to_device
 from jaxgeo.solvers.sparse import Entries, Matrix
 
+LEAST_BENDING = 0.01  # degrees of freedom; a regional that lacks fewer than this takes all its modes whole
+OVERLAPPING = 1e-11  # of the greatest eigenvalue; a mode with less is one that two parts share
+
 
 @pytree
 class RegionalFit:
@@ -34,7 +37,7 @@ class RegionalFit:
         """`basis` is dense for functions that reach every station, and otherwise sparse."""
         emphasis = np.broadcast_to(emphasis, basis.shape[0])
         freedom = np.sum(modes * (normal(basis, emphasis) @ modes))
-        bends = bool(freedom < modes.any(axis=0).sum() - 0.01)
+        bends = bool(freedom < modes.any(axis=0).sum() - LEAST_BENDING)
         stored = Entries.of(basis) if sparse.issparse(basis) else to_device(basis)
         discounts = to_device(np.ones(basis.shape[0]))
         return cls(stored, to_device(modes), to_device(emphasis), discounts, to_device(freedom), bends)
@@ -53,7 +56,7 @@ class RegionalFit:
         bending = linalg.block_diag(*(fit._bending() for fit in fits))
         sizes, axes = linalg.eigh(modes.T @ (normal(basis, emphasis) @ modes) + bending)
         # Parts overlap: each holds the constant. Such modes are kept as zeros, so that the shape stays.
-        scales = np.where(sizes > 1e-11 * sizes.max(), np.abs(sizes) + 1e-300, np.inf) ** -0.5
+        scales = np.where(sizes > OVERLAPPING * sizes.max(), sizes, np.inf) ** -0.5
         return cls.of(basis, modes @ (axes * scales), emphasis)
 
     def discounted(self, inflation: Array) -> "RegionalFit":

@@ -148,12 +148,15 @@ def test_a_chunk_takes_half_of_a_device_at_most(command, gigabytes, chunk):
 
 
 @pytest.mark.slow
-def test_runs_in_one_chunk_give_what_they_give_alone(command, monkeypatch):
+def test_runs_in_one_chunk_give_what_they_give_alone(command, monkeypatch, capsys):
     joined, stacked = [], Lockstep._stacked_results
     monkeypatch.setattr(Lockstep, "_stacked_results", lambda *group: joined.append(stacked(*group)) or joined[-1])
     Path("chunks.toml").write_text("chunk = 3" + STUDY)
     assert main(["batch", "study.toml", "-o", "alone"]) == 1
     assert not joined
+    said = "".join(capsys.readouterr())
+    assert "run-0001: converged" in said
+    assert "Preparing" not in said
     assert main(["batch", "chunks.toml", "-o", "together"]) == 1
     assert joined
     assert all(results[0] is not None for results in joined)

@@ -1,7 +1,6 @@
 """Several surveys in one inversion, from Python and from a project."""
 
 import dataclasses
-import importlib
 import json
 
 import jax
@@ -12,7 +11,7 @@ from basin import GRID, STATIONS, TRUTH, X, Y, at, bump
 from scipy.ndimage import gaussian_filter
 
 import jaxgeo as jg
-from jaxgeo.inversion import selection
+from jaxgeo.inversion import selection, sequence
 
 FIELD = {"intensity": 50_000, "inclination": 60, "declination": -8}
 FLOWN = jg.Stations(X, Y, 150)
@@ -207,8 +206,7 @@ def test_a_partly_contaminated_survey_keeps_part_of_its_weight(monkeypatch, capl
     with monkeypatch.context() as patch:
         patch.setattr(selection, "SHARES", ())
         kept_or_dropped = inverted(clean + in_the_west)[1]
-        module = importlib.import_module("jaxgeo.inversion.invert")
-        patch.setattr(module, "with_trusted_surveys", lambda data, solve: solve(data))
+        patch.setattr(sequence, "with_trusted_surveys", lambda data, solve: solve(data))
         all_trusted = inverted(clean + in_the_west)[1]
     with pytest.warns(jg.DataWarning, match="'gravity' was given a weight"), jax.log_compiles():
         result, graded = inverted(clean + in_the_west)

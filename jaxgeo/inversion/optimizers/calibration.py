@@ -181,7 +181,8 @@ def reined_in(wanted: Array, strides: Strides) -> Strides:
 
     A last change that happened to be tiny is no measure. It would freeze the scalar, and the fit would seem converged.
     """
-    size, last_size = jnp.abs(wanted), jnp.abs(strides.last)
+    size = jnp.abs(wanted)
+    last_size = jnp.abs(strides.last)
     turns_back = (wanted * strides.last < 0) & (size > SWING * last_size)
     allowed = jnp.minimum(size, strides.longest)
     has_overshot = last_size >= LEAST_CAUSE * allowed
@@ -192,4 +193,5 @@ def reined_in(wanted: Array, strides: Strides) -> Strides:
 
 
 def dot(one: Parameters, other: Parameters) -> Array:
+    """The inner product over both the maps and the scalars."""
     return jnp.sum(one.maps * other.maps) + jnp.sum(one.scalars * other.scalars)

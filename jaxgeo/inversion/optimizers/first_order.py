@@ -12,7 +12,7 @@ from jaxgeo._arrays import Array, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
-from jaxgeo.inversion.optimizers.gauss_newton import UNMEASURABLE, State, Status, with_new_scalars
+from jaxgeo.inversion.optimizers.gauss_newton import OVERPROMISE, UNMEASURABLE, State, Status, with_new_scalars
 from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate
 from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.parameters import Parameters
@@ -62,7 +62,8 @@ class FirstOrder:
         gain = origin.value - reached.value
         promise = -0.5 * jnp.sum(origin.gradient * step.change.maps)
         negligible = UNMEASURABLE + NEGLIGIBLE * reached.value
-        status = Status.CONVERGED if gain < negligible and promise < 10 * negligible else Status.ITERATION_LIMIT
+        is_quiet = gain < negligible and promise < OVERPROMISE * negligible
+        status = Status.CONVERGED if is_quiet else Status.ITERATION_LIMIT
         return reached, state._replace(gain=gain, promise=promise, status=to_device(int(status)))
 
 

@@ -21,7 +21,8 @@ from jaxgeo.model.parameters import Parameters
 TOLERANCE = 2e-5  # converged is a step that moves no node by more than this share of its map's range
 APPARENT_TOLERANCE = 1e-4  # or of an apparent surface, whose short waves the gains and the picks then damp
 SCALAR_TOLERANCE = 0.02  # and no scalar by more than this, in metres or kg/m³
-POOR, GOOD = 0.25, 0.6  # shares of its promise below which a step damps the next, and above which it frees it
+POOR = 0.25  # a step that gains less than this share of its promise damps the next
+GOOD = 0.6  # and one that gains more frees it
 MAX_FAILURES = 4  # steps in a row that gain nothing
 UNMEASURABLE = 0.5  # a gain below this is less than 1 in χ², which the noise cannot tell apart
 NEAR = 0.1  # of the objective: a step that promises less starts near the minimum
@@ -29,10 +30,14 @@ EXACT_TOLERANCE = 0.01  # of CG in a Newton step, and in the update of a sensiti
 FIRST_TOLERANCE = 0.002  # one long solve finds a sensitivity's broad shapes, which short ones only inch to
 KNOWN_SENSITIVITY = 0.001  # of its largest entry: a sensitivity that is this near needs no more correcting
 RELEASE = 4.0  # a good step divides the damping by this
-ROUNDS, EXACT_ROUNDS = 3, 7  # the most solves for one step, to find the nodes that rest on a limit
+ROUNDS = 3  # the most solves for one step, to find the nodes that rest on a limit
+EXACT_ROUNDS = 7  # and for a Newton step
+OVERPROMISE = 10  # a negligible gain shows that a fit is quiet only if at most this many times as much was promised
 
 
 class Status(enum.IntEnum):
+    """How a fit ended. A greater value is a worse end."""
+
     CONVERGED = 0
     ITERATION_LIMIT = 1  # which is also the status while it goes on
     STALLED = 2
@@ -53,6 +58,7 @@ class State(NamedTuple):
 
 
 def first_state(calibration: Calibration, parameters: Parameters) -> State:
+    """That before any step has been taken."""
     count = len(calibration.chosen)
     return State(
         damping=to_device(np.zeros(parameters.maps.shape)),
@@ -156,14 +162,17 @@ def _load(gradient: Array, second_order: Array, state: State, rounds: Array) -> 
 
 @cached_jit
 def with_new_scalars(calibration: Calibration, parameters: Parameters, step: Response) -> Parameters:
+    """With the step's change of the scalars, kept within their bounds. The maps stay."""
     scalars = jnp.clip(parameters.scalars + step.change.scalars, calibration.lower, calibration.upper)
     return Parameters(parameters.maps, scalars)
 
 
 @cached_jit
 def _judged(objective: Objective, point: Point, step: Response, state: State) -> State:
-    maps, move = point.parameters.maps, step.change.maps
-    gain, promise = state.gain, jnp.abs(state.promise)
+    maps = point.parameters.maps
+    move = step.change.maps
+    gain = state.gain
+    promise = jnp.abs(state.promise)
     is_small = jnp.all(jnp.abs(step.change.corrections) <= SCALAR_TOLERANCE)
     if len(maps):
         ranges = jnp.ptp(maps, axis=(1, 2), keepdims=True) + 1

@@ -77,6 +77,7 @@ class Response(NamedTuple):
 
 
 def unloaded(point: Point) -> Load:
+    """No force and no guess, for one solve to the usual tolerance."""
     nothing = jnp.zeros_like(point.gradient)
     scalars = jnp.zeros_like(point.parameters.scalars)
     return Load(
@@ -179,7 +180,8 @@ def solve_load(
     objective: Objective, parameters: Parameters, freedom: Freedom, load: Load, reorthogonalize: bool = True
 ) -> Response:
     """The change of the free nodes that balances a load, by CG on the Gauss-Newton Hessian."""
-    maps, survey = parameters.maps, objective.survey
+    maps = parameters.maps
+    survey = objective.survey
     data_weight = objective.data_weight * load.data_weight
     still = jnp.zeros_like(parameters.scalars)
     nothing = jax.tree.map(jnp.zeros_like, parameters)
@@ -283,4 +285,5 @@ def respond_to_each(objective: Objective, point: Point, loads: Sequence[Load]) -
 
 
 def stacked(trees: Sequence[Any]) -> Any:
+    """Several like pytrees as one, whose arrays have a new first axis."""
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)

@@ -39,6 +39,8 @@ DATA_CAP = 1.0  # the most that the data add to the diagonal at a node, relative
 
 @pytree
 class FlatLayerPreconditioner:
+    """What is prepared once. `at` makes the preconditioner of one solve from it."""
+
     multigrids: tuple[ShiftedMultigrid, ...]  # of each map's roughness, for a smoothing of 1
     coverages: Array  # the share of each survey's weight that lies over each node
     elevations: Array  # the mean of each survey's stations, in metres
@@ -48,7 +50,8 @@ class FlatLayerPreconditioner:
     def of(
         cls, multigrids: list[ShiftedMultigrid], survey: SurveyMisfit, stations: Sequence[Stations]
     ) -> "FlatLayerPreconditioner":
-        coverages, elevations = [], []
+        coverages = []
+        elevations = []
         for k, own in enumerate(stations):
             weights = (np.asarray(survey.noise)[survey.rows(k)].reshape(-1, len(own)) ** -2.0).sum(axis=0)
             is_local = any(response.order is None for response in survey.responses[k])
@@ -61,7 +64,8 @@ class FlatLayerPreconditioner:
     def response(self, survey: SurveyMisfit, parameters: Parameters) -> tuple[Array, Array]:
         """s² and h at each node of each map, for each of the responses that `orders` lists."""
         cell = np.sqrt(survey.grid.dx * survey.grid.dy)
-        strengths, depths = [], []
+        strengths = []
+        depths = []
         for k, own in enumerate(survey.responses):
             for response in own:
                 field, depth = response.slab(survey.template, parameters)

@@ -27,6 +27,8 @@ LONGEST = 2.5  # the secant step is kept from one to this many slab corrections
 STEADY = 0.02  # the fit has ended when an iteration lowers the residual by less than this share
 WEAKEST = 0.3  # of the greatest contrast; where the contrast is less, corrections shrink with it
 REFIT = 0.3  # of the residual: how closely the result's own field is fitted
+SECANT_DAMPING = 0.01  # of the mean square change of the field; where the change is less, it tells little
+TINY = 1e-30  # keeps a divisor above zero
 
 _correction_fields = cached_jit(Convolution.correction_fields)
 _bounded_step = cached_jit(bounded_step)
@@ -34,7 +36,8 @@ _bounded_step = cached_jit(bounded_step)
 
 def iterate(setup: Setup, settings: Settings) -> Outcome:
     """Fit the data, and then fit the field of that result, which keeps only the detail that gravity can see."""
-    problem, slabs = setup.problem, _Slabs(setup, settings)
+    problem = setup.problem
+    slabs = _Slabs(setup, settings)
     objective = problem.objective.with_smoothings([to_device(0.0)] * len(problem.start.maps))
     goal = 0.0 if settings.find_noise else rms(setup.data.noise)
     point, has_ended = slabs.fit(objective, problem.start, goal, densities=True)
@@ -51,18 +54,21 @@ def iterate(setup: Setup, settings: Settings) -> Outcome:
 
 class _Slabs:
     def __init__(self, setup: Setup, settings: Settings) -> None:
-        self._problem, self._settings = setup.problem, settings
-        margin, stations = setup.problem.objective.margin, setup.data.each[0].stations
+        self._problem = setup.problem
+        self._settings = settings
+        margin = setup.problem.objective.margin
+        stations = setup.data.each[0].stations
         self._spread = spreading(margin.grid, stations.x, stations.y)
         self._ties = [one.picks and spreading(margin.grid, one.picks.x, one.picks.y) for one in setup.known.contacts]
         shares = np.array([each.unknown.share for each in setup.known.mapped])
         shares = shares[:, None, None] * setup.problem.objective.limits.unfixed().free
         fade = margin.widen(np.ones(margin.inner.shape), mode="linear_ramp")
-        self._shares = fade * shares / np.maximum(shares.sum(axis=0), 1e-30)
+        self._shares = fade * shares / np.maximum(shares.sum(axis=0), TINY)
 
     def fit(self, objective: Objective, start: Parameters, goal: float, densities: bool = False) -> tuple[Point, bool]:
         """The last point, and whether the residual reached the goal or stopped falling."""
-        point, factor = self._tied(objective, start), np.ones(1)
+        point = self._tied(objective, start)
+        factor = np.ones(1)
         now = Readback.of(objective, point)
         for _ in range(self._settings.most):
             earlier = now
@@ -73,7 +79,7 @@ class _Slabs:
             if objective.priors:
                 maps = now.parameters.maps
                 field = slab_fields(objective.survey, 0, point.parameters)
-                weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + 1e-30
+                weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + TINY
                 move = self._shares * self._spread(now.residual) * field / np.maximum(field**2, weakest**2)
                 trial = self._tied(objective, point.parameters._replace(maps=maps + factor * move))
                 tried = Readback.of(objective, trial)
@@ -83,9 +89,10 @@ class _Slabs:
                 # Formula 5.11: the change of depth that a unit of field took, as a multiple of the slab's.
                 asked = np.sum(field * (tried.parameters.maps - maps), axis=0)
                 gained = self._spread(now.residual - tried.residual)
-                factor = np.clip(asked * gained / (gained**2 + 0.01 * np.mean(gained**2) + 1e-30), 1, LONGEST)
+                factor = np.clip(asked * gained / (gained**2 + SECANT_DAMPING * np.mean(gained**2) + TINY), 1, LONGEST)
                 if rms(tried.residual) < rms(now.residual):
-                    point, now = trial, tried
+                    point = trial
+                    now = tried
             self._settings.record(objective.margin, earlier, now)
             self._settings.show()
             after = rms(now.residual)

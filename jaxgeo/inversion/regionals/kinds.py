@@ -133,6 +133,7 @@ Regional = Part | Sequence[Part] | None
 
 
 def parts(regional: Regional) -> list[Part]:
+    """A regional as the user gave it, checked and as a list."""
     listed = [*regional] if isinstance(regional, list | tuple) else [] if regional is None else [regional]
     found = [part for part in listed if isinstance(part, Part)]
     if len(found) < len(listed):

@@ -13,10 +13,18 @@ from jaxgeo.inversion.unknowns.constraints import Constraints
 from jaxgeo.solvers.sparse import rows_matrix
 
 FEWEST = 12  # stations over known ground that cross-validation needs
+SPACINGS = 3  # of the knots, or of the stations, in the shortest wavelength
+GAPS = 5  # mean distances to the nearest known depth in the shortest wavelength that those depths resolve
+LONGEST = 3  # spans of the survey; a longer wavelength gives no more than a plane
+WAVELENGTH_STEP = 1.5  # the factor between the wavelengths that are tried
+FOLDS = 10  # of the wells
+SPARSE = 0.1  # of the stations; with fewer than this to fit, the plate's stiffness follows their own weight
+RIDGE = 1e-10  # of the greatest diagonal entry, which keeps splines that no station sees from being singular
 
 
 def check_wavelength(wavelength: float, stations: Stations) -> None:
-    if wavelength < (least := 3 * finest_knots(stations)):
+    """Refuse a wavelength that the splines are too coarse for."""
+    if wavelength < (least := SPACINGS * finest_knots(stations)):
         raise InputError(f"the regional's wavelength must be at least {least:.0f} m for a survey of this size")
 
 
@@ -31,17 +39,19 @@ def resolved(known: Constraints, stations: Stations) -> float:
 
     Points on a lattice of spacing s leave gaps of 0.4 s on average, and resolve wavelengths down to 2 s.
     """
-    grid, fixed = known.model.grid, fixed_ground(known)
+    grid = known.model.grid
+    fixed = fixed_ground(known)
     nodes = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
     places = np.r_[nodes[fixed], _wells(known)]
     gap = KDTree(places).query(nodes[~fixed])[0].mean() if len(places) else np.inf
-    shortest = 3 * max(finest_knots(stations), span(stations) / np.sqrt(len(stations)))
-    return float(max(min(5 * gap, 3 * span(stations)), shortest))
+    shortest = SPACINGS * max(finest_knots(stations), span(stations) / np.sqrt(len(stations)))
+    return float(max(min(GAPS * gap, LONGEST * span(stations)), shortest))
 
 
 def over_fixed_ground(known: Constraints, stations: Stations, difference: Host, noise: Host) -> float | None:
     """The wavelength that best bridges gaps like the real ones: the free areas, mirrored and shifted."""
-    free, nodes = ~fixed_ground(known), known.model.grid.nearest(stations.x, stations.y)
+    free = ~fixed_ground(known)
+    nodes = known.model.grid.nearest(stations.x, stations.y)
     copies = [free[::-1], free[:, ::-1], free[::-1, ::-1]]
     copies += [np.roll(free, (free.shape[0] * j // 3, free.shape[1] * i // 3), (0, 1)) for j, i in np.ndindex(3, 3)][1:]
     seen = ~free.ravel()[nodes]
@@ -52,7 +62,7 @@ def at_wells(known: Constraints, stations: Stations, difference: Host, noise: Ho
     """The wavelength that best predicts the difference at each pick from that at the others."""
     nearest = np.unique(KDTree(np.c_[stations.x, stations.y]).query(_wells(known))[1])
     every = np.arange(len(stations))
-    folds = [np.isin(every, nearest[k::10]) for k in range(10)]
+    folds = [np.isin(every, nearest[k::FOLDS]) for k in range(FOLDS)]
     return _validated(known, stations, difference, noise, np.isin(every, nearest), folds)
 
 
@@ -69,19 +79,19 @@ def _validated(
         rows = rows_matrix(functions, shares / noise[:, None], bending.shape[0])
         total = 0.0
         for fold in folds:
-            train, test = seen & ~fold, seen & fold
+            train = seen & ~fold
+            test = seen & fold
             # The plate is as stiff against the stations that are left as it will be against all of them.
-            weight = np.sum(noise[train] ** -2.0) if train.sum() < 0.1 * train.size else np.sum(noise**-2.0)
+            weight = np.sum(noise[train] ** -2.0) if train.sum() < SPARSE * train.size else np.sum(noise**-2.0)
             matrix = rows[train].T @ rows[train] + weight * bending
-            matrix += 1e-10 * matrix.diagonal().max() * sparse.eye_array(matrix.shape[0])
+            matrix += RIDGE * matrix.diagonal().max() * sparse.eye_array(matrix.shape[0])
             coefficients = spsolve(matrix.tocsc(), rows[train].T @ (values / noise)[train], "MMD_AT_PLUS_A")
             total += np.sum(((values / noise)[test] - rows[test] @ coefficients) ** 2)
         return total
 
     least = resolved(known, stations)
-    return float(
-        min(least * 1.5 ** np.arange(1 + int(np.log(max(3 * span(stations) / least, 1)) / np.log(1.5))), key=error)
-    )
+    steps = int(np.log(max(LONGEST * span(stations) / least, 1)) / np.log(WAVELENGTH_STEP))
+    return float(min(least * WAVELENGTH_STEP ** np.arange(steps + 1), key=error))
 
 
 def _wells(known: Constraints) -> Host:

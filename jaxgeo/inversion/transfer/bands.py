@@ -16,12 +16,15 @@ from jaxgeo.geometry.grid import Grid
 
 WIDEST = 1 / 8  # of the map's longer side: the greatest s
 TERMS_PER_CELL = 7  # of s, for the series to reach 1e-6
+SPARE_TERMS = 5  # which the narrowest filters need
 HALF_POWER = 2 * np.pi / np.sqrt(2 * np.log(2))  # a Gaussian filter halves the wavelength that is this many s long
 PLANE = 3  # columns after the bands: a constant, and slopes in x and y
 
 
 @pytree
 class Bands:
+    """The filters for one grid and its faults."""
+
     east: Array  # the weight of each link, scaled so that L has eigenvalues from 0 to 2
     north: Array
     series: Array  # [terms, widths]: the Chebyshev coefficients of each filter
@@ -30,10 +33,11 @@ class Bands:
     @classmethod
     def of(cls, cuts: Cuts) -> "Bands":
         grid = cuts.grid
-        along_x, along_y = grid.dy / grid.dx, grid.dx / grid.dy
+        along_x = grid.dy / grid.dx
+        along_y = grid.dx / grid.dy
         half_range = 2 * (along_x + along_y)
         durations = half_range * _widths(grid) ** 2 / 2
-        orders = np.arange(int(TERMS_PER_CELL * np.sqrt(durations[-1] / 2)) + 5)[:, None]
+        orders = np.arange(int(TERMS_PER_CELL * np.sqrt(durations[-1] / 2)) + SPARE_TERMS)[:, None]
         series = np.where(orders > 0, 2, 1) * special.ive(orders, durations)
         east = along_x / half_range * ~cuts.east
         north = along_y / half_range * ~cuts.north

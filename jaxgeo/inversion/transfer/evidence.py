@@ -90,7 +90,8 @@ class Evidence:
 
     def blind(self, apparent: Host | None, found: Regression) -> Host:
         """The depth at each pick, as the regression predicts it with that pick's fold hidden."""
-        guides, values = self.guides(apparent), self.model.picks.value
+        guides = self.guides(apparent)
+        values = self.model.picks.value
         predicted = self.at_picks(self.reference)
         for hidden in self.folds.hidden():
             scales = found.scales

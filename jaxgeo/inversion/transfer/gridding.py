@@ -73,25 +73,33 @@ def transfer_for(
     learnt: dict[int, tuple[Evidence, Regression]],
 ) -> Transfer:
     """`joint` holds the data and the limits. A map that has `learnt` nothing from picks keeps its apparent shape."""
-    margin, bare = joint.margin, Margin(joint.margin.inner)
+    margin = joint.margin
+    bare = Margin(joint.margin.inner)
     surfaces = margin.crop(np.asarray(apparent[1].maps))
     gravity = margin.crop(np.asarray(_gravity_diagonal(*apparent)))
-    priors, all_bands, means, roots = [], [], [], []
+    priors = []
+    all_bands = []
+    means = []
+    roots = []
     for k, prior in enumerate(joint.priors):
         cuts = known.contacts[k].cuts if k < len(known.contacts) else cut(bare.inner, None)
         reference = margin.crop(np.asarray(prior.reference))
         if k in learnt:
             evidence, found = learnt[k]
-            bands, held = evidence.bands, evidence.model.support
+            bands = evidence.bands
+            held = evidence.model.support
             mean, covariance = _coefficients(evidence, found, surfaces[k], reference)
             curvature, slope, size = found.precision
-            smoothing, tension = curvature + slope, slope / (curvature + slope)
+            smoothing = curvature + slope
+            tension = slope / (curvature + slope)
             damping = size * np.where(held.void, FILL, 1)
         else:
-            bands, held = Bands.of(cuts), support(cuts, None)
+            bands = Bands.of(cuts)
+            held = support(cuts, None)
             mean = np.r_[np.ones(bands.count), np.zeros(PLANE)]
             covariance = UNCHECKED_GAIN**2 * np.outer(mean, mean)
-            smoothing, tension = float(apparent[0].priors[k].smoothing), float(prior.roughness.tension)
+            smoothing = float(apparent[0].priors[k].smoothing)
+            tension = float(prior.roughness.tension)
             damping = gravity[k] + margin.crop(np.asarray(prior.damping))
         roughness = Roughness.of(cuts, held, tension, float(prior.roughness.coupling))
         priors.append(
@@ -117,14 +125,16 @@ def _coefficients(evidence: Evidence, found: Regression, apparent: Host, referen
     """Gains that were learnt about another reference still hold about this one, but the plane must be found anew."""
     if np.array_equal(evidence.reference, reference):
         return found.coefficients, found.covariance
-    guides, gains = evidence.guides(apparent, reference), found.coefficients[:-PLANE]
+    guides = evidence.guides(apparent, reference)
+    gains = found.coefficients[:-PLANE]
     left = evidence.picks.value - evidence.at_picks(reference) - guides[:, :-PLANE] @ gains
     plane = evidence.model.given(found.scales, guides[:, -PLANE:], left, np.ones(left.size, bool))
     return np.r_[gains, plane.coefficients], linalg.block_diag(found.covariance[:-PLANE, :-PLANE], plane.covariance)
 
 
 def _preconditioner(gridding: Objective, known: Constraints, k: int) -> Preconditioner:
-    prior, smoothing = gridding.priors[k], float(gridding.priors[k].smoothing)
+    prior = gridding.priors[k]
+    smoothing = float(gridding.priors[k].smoothing)
     fixed = ~gridding.limits.unfixed().free[k]
     energy = smoothing * prior.roughness + Damping(to_device(np.asarray(prior.damping) + HELD * smoothing * fixed))
     if wells := gridding.wells.get(k):

@@ -36,6 +36,9 @@ FLAT = 0.01  # the search ends at this slope of the scaled likelihood
 FLAT_PER_PICK = 0.002  # or at this slope for each pick, which leaves the scales a few percent from their best
 LEAST_GAIN = 3e-4  # or at a step that gains this share of the likelihood's logarithm
 DIFFERENCE_STEP = 1e-4  # in the logarithms, for the likelihood's gradient
+MOST_EVALUATIONS = 40  # of that gradient
+LEAST_WAVENUMBER = 1e-3  # times one over the longer length; longer waves add nothing to the own field's variance
+WAVENUMBERS = 200  # at which its spectrum is summed
 
 
 class Scales(NamedTuple):
@@ -53,7 +56,12 @@ class Scales(NamedTuple):
     def precision(self) -> Host:
         """The own field's weights for curvature, slope and size."""
         shape = np.array([1, self.outer**-2 + self.inner**-2, (self.outer * self.inner) ** -2])
-        return shape * _variance(shape, 1e-3 / max(self.outer, self.inner)) / self.own
+        return shape * _variance(shape, LEAST_WAVENUMBER / max(self.outer, self.inner)) / self.own
+
+
+# The weak prior: the middle of each scale, with lengths as shares of the map's longer side, and its log's deviation.
+EXPECTED = Scales(own=0.2, outer=1 / 6, inner=1 / 30, scatter=0.02, common_gain=0.5, band_gain=0.1, slope=0.3)
+DOUBT = Scales(own=2.0, outer=1.0, inner=1.5, scatter=3.0, common_gain=2.0, band_gain=2.0, slope=2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +81,14 @@ class PickModel:
 
     def __init__(self, cuts: Cuts, coupling: float, picks: Picks, scattered: Host) -> None:
         """`scattered` marks the picks whose error is to be estimated. The rest keep their stated deviations."""
-        self.picks, self.scattered = picks, scattered
+        self.picks = picks
+        self.scattered = scattered
         self.support = support(cuts, picks)
         self.unit = max(float(picks.value.std()), float(picks.std.max()), 1.0)
         self._field = own_field(cuts, self.support, coupling, picks)
         extent = max(cuts.grid.shape)
-        self._expected = np.log(Scales(0.2, extent / 6, extent / 30, 0.02, 0.5, 0.1, 0.3))
-        self._doubt = np.array(Scales(2.0, 1.0, 1.5, 3.0, 2.0, 2.0, 2.0))  # the deviations of those logarithms
+        self._expected = np.log(EXPECTED._replace(outer=extent * EXPECTED.outer, inner=extent * EXPECTED.inner))
+        self._doubt = np.array(DOUBT)
 
     def regression(
         self, guides: Host, values: Host, guess: Scales | None = None, seen: Host | None = None
@@ -107,7 +116,11 @@ class PickModel:
 
         bounds = np.transpose([self._expected - PRIOR_REACH * self._doubt, self._expected + PRIOR_REACH * self._doubt])
         first = self._expected if guess is None else np.log(guess)
-        options = {"gtol": max(FLAT, FLAT_PER_PICK * np.sqrt(seen.sum())), "ftol": LEAST_GAIN, "maxfun": 40}
+        options = {
+            "gtol": max(FLAT, FLAT_PER_PICK * np.sqrt(seen.sum())),
+            "ftol": LEAST_GAIN,
+            "maxfun": MOST_EVALUATIONS,
+        }
         best = optimize.minimize(with_gradient, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return self.given(Scales(*np.exp(best.x)), guides, values, seen)
 
@@ -168,5 +181,5 @@ def _overall_gain(scales: Scales, products: Host) -> tuple[float, float]:
 
 def _variance(precision: Host, least: float) -> float:
     """That of a field with these weights for curvature, slope and size, in wavenumbers from `least` to π a cell."""
-    k = np.geomspace(least, np.pi, 200)
+    k = np.geomspace(least, np.pi, WAVENUMBERS)
     return float(np.trapezoid(k**2 / np.polyval(precision, k**2), np.log(k))) / (2 * np.pi)

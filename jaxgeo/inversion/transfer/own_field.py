@@ -27,7 +27,10 @@ from jaxgeo.solvers.multigrid import galerkin, hierarchy
 from jaxgeo.solvers.sparse import Matrix, rows_matrix
 from jaxgeo.terms.roughness import FILL, Roughness
 
-SITES_PER_PICK, FEWEST_SITES, MOST_SITES = 10, 2500, 20_000  # of the level on which the field is taken
+SITES_PER_PICK = 10  # of the level on which the field is taken
+FEWEST_SITES = 2500
+MOST_SITES = 20_000
+SAME_DIGITS = 10  # to which ratios of the weights must agree to share a determinant
 JITTER = 1e-9  # small pieces between faults repeat one another
 MOST_PROJECTED = 48  # picks; with more, the dense solves are no quicker than the banded ones
 LENGTHS = 6  # at which each pick adds a shape; they run from half a cell of the level to the map's whole width
@@ -99,7 +102,7 @@ class BandedField:
     def _log_determinant(self, precision: Host) -> float:
         """That of Q. It is remembered for each ratio of the weights, since a common factor only scales it."""
         ratios = precision / precision[0]
-        key = np.log(ratios).round(10).tobytes()
+        key = np.log(ratios).round(SAME_DIGITS).tobytes()
         if key not in self._log_determinants:
             self._log_determinants[key] = 2 * float(np.log(band_cholesky(self._band(ratios))[0]).sum())
         return self._log_determinants[key] + self.rows.shape[1] * math.log(precision[0])

@@ -19,10 +19,13 @@ from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get, substituted
 
 MAX_MAPS = 20  # the time to compile grows faster than their number
+ROUNDING = 1e-6  # metres by which limits may cross and only count as touching
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
+    """The unknowns of one stage, brought onto the grid."""
+
     model: Model  # checked, with properties at their starts and the ground in place of each unknown surface
     contacts: list[Contact]
     corrections: list[Correction]
@@ -30,7 +33,13 @@ class Constraints:
 
     @property
     def smooth(self) -> list[Correction]:
+        """The properties that are corrected by a map."""
         return [one for one in self.corrections if one.unknown.smooth]
+
+    @property
+    def numbers(self) -> list[Correction]:
+        """The properties that are corrected by one number, or by one for each interval of depth."""
+        return [one for one in self.corrections if not one.unknown.smooth]
 
     @property
     def mapped(self) -> list[Contact | Correction]:
@@ -45,7 +54,8 @@ class Constraints:
 def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraints:
     """The unknowns in `held` keep these values for now, though their limits on thickness still count."""
     check_names(whole)
-    grid, model = whole.grid, substituted(whole, held or {})
+    grid = whole.grid
+    model = substituted(whole, held or {})
     wanted = unknowns(model)
     if not wanted:
         raise InputError(
@@ -75,9 +85,10 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
 
     limits = _limits(whole, model, contacts, chains)
     for contact, lower, upper in zip(contacts, limits.lower, limits.upper, strict=True):
-        if (lower > upper + 1e-6).any():
+        is_contradictory = lower > upper + ROUNDING
+        if is_contradictory.any():
             raise InputError(
-                f"{contact.slot} has no room{where(grid, lower > upper + 1e-6)}: the limits on thickness and depth, "
+                f"{contact.slot} has no room{where(grid, is_contradictory)}: the limits on thickness and depth, "
                 "the fixed cells and its neighbours contradict each other there"
             )
         if not (lower < upper).any():
@@ -114,7 +125,8 @@ def without_fixed_ground(whole: Model, held: dict[Slot, Any] | None = None) -> C
 
 def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:
     """The known side of a partly unknown body keeps its blanks, since the body must stay absent there."""
-    grid, moving = model.grid, {slot.name for slot in wanted if slot.is_surface}
+    grid = model.grid
+    moving = {slot.name for slot in wanted if slot.is_surface}
     layers = [layer for layer in model.layers if layer.name not in moving]
     rest = checked(dataclasses.replace(model, layers=layers, bodies=[b for b in model.bodies if b.name not in moving]))
 
@@ -130,12 +142,14 @@ def _with_placeholders(model: Model, wanted: dict[Slot, Any]) -> Model:
         sides = {part: side(Slot(unit.name, part)) for part in ("top", "base") if hasattr(unit, part)}
         return dataclasses.replace(with_checked_properties(grid, unit), **sides)
 
-    units = tuple(map(filled, model.layers)), tuple(map(filled, model.bodies))
-    return dataclasses.replace(rest, layers=units[0], bodies=units[1], crossing=None)
+    return dataclasses.replace(
+        rest, layers=tuple(map(filled, model.layers)), bodies=tuple(map(filled, model.bodies)), crossing=None
+    )
 
 
 def _limits(whole: Model, model: Model, contacts: list[Contact], chains: list[list[Slot]]) -> Limits:
-    grid, index = model.grid, {contact.slot: k for k, contact in enumerate(contacts)}
+    grid = model.grid
+    index = {contact.slot: k for k, contact in enumerate(contacts)}
     lower, upper = (np.reshape([getattr(c, side) for c in contacts], (-1, *grid.shape)) for side in ("lower", "upper"))
     most = np.full((max(len(contacts) - 1, 0), *grid.shape), np.inf)
     least = -most
@@ -144,11 +158,13 @@ def _limits(whole: Model, model: Model, contacts: list[Contact], chains: list[li
     for top, base in (pair for chain in chains for pair in pairwise(chain)):
         thinnest, thickest = _thickness(whole, [top, base] if base.part == "base" else [top]) or (0.0, np.inf)
         if top in index and base in index:
-            least[index[top]], most[index[top]] = thinnest, thickest
+            least[index[top]] = thinnest
+            most[index[top]] = thickest
         elif top in index or base in index:
             k, known = (index[top], get(model, base)) if top in index else (index[base], get(model, top))
             ends = (known - thickest, known - thinnest) if top in index else (known + thinnest, known + thickest)
-            lower[k], upper[k] = np.fmax(lower[k], ends[0]), np.fmin(upper[k], ends[1])
+            lower[k] = np.fmax(lower[k], ends[0])
+            upper[k] = np.fmin(upper[k], ends[1])
     return Limits(lower, upper, least, most).tightened()
 
 
@@ -164,7 +180,8 @@ def _thickness(whole: Model, sides: list[Slot]) -> tuple[Any, ...]:
             limits.append(np.where(np.isnan(values), limits[0], values))
     if len(thinnest) + len(thickest) == 2:
         return ()
-    least, most = np.max(np.broadcast_arrays(*thinnest), axis=0), np.min(np.broadcast_arrays(*thickest), axis=0)
+    least = np.max(np.broadcast_arrays(*thinnest), axis=0)
+    most = np.min(np.broadcast_arrays(*thickest), axis=0)
     if (least > most).any():
         raise InputError(f"{name!r} needs 0 <= min_thickness <= max_thickness{where(whole.grid, least > most)}")
     return least, most

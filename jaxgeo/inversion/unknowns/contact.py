@@ -28,10 +28,13 @@ INDEPENDENT = 0.25  # a pick nearer than this to the span of the others would ma
 DISAGREEMENT = 0.01  # in the deviation of all the picks
 COMMON = 1 / 3  # of the picks
 ON_LIMIT = 1.0  # metres
+BOTTOMLESS = 1e9  # metres, in place of an infinite limit, which a share of zero would turn into NaN
 
 
 @dataclass(frozen=True, eq=False)
 class Contact:
+    """An `UnknownTop` on the grid, with its wells checked and merged."""
+
     slot: Slot
     unknown: UnknownTop
     cuts: Cuts
@@ -49,15 +52,18 @@ class Contact:
     @classmethod
     def of(cls, model: Model, slot: Slot, unknown: UnknownTop, above: Slot, below: Slot | None) -> "Contact":
         """`above` and `below` are the nearest surfaces that are known."""
-        grid, name = model.grid, slot.name
+        grid = model.grid
+        name = slot.name
         top, bottom = (np.broadcast_to(get(model, side) if side else np.inf, grid.shape) for side in (above, below))
-        floors, ceilings = {str(above): top}, {str(below): bottom}
+        floors = {str(above): top}
+        ceilings = {str(below): bottom}
         for limits, key, blank in ((floors, "min_depth", -np.inf), (ceilings, "max_depth", np.inf)):
             if getattr(unknown, key) is not None:
                 limits[key] = depths(grid, getattr(unknown, key), f"{key} of {name!r}", blank)
         _check_room(grid, name, floors, ceilings)
         # Where the known side of a body is blank, the body is absent and this side lies on that one.
-        absent, other = np.isnan(top) | np.isnan(bottom), top if np.isnan(top).any() else bottom
+        absent = np.isnan(top) | np.isnan(bottom)
+        other = top if np.isnan(top).any() else bottom
         top, bottom = (
             np.where(absent, nearest_filled(other), side) if absent.any() else side for side in (top, bottom)
         )
@@ -105,12 +111,13 @@ class Contact:
     def within(self, lower: Host, upper: Host) -> "Contact":
         """Picks that these limits rule out move to the nearest depth allowed. The misses are reported afterwards."""
         limited = dataclasses.replace(self, lower=lower, upper=upper)
-        picks, deeper = self.picks and limited._reachable(self.picks), self.deeper_than
+        picks = self.picks and limited._reachable(self.picks)
+        deeper = self.deeper_than
         return dataclasses.replace(limited, picks=picks, deeper_than=deeper and limited._reachable(deeper))
 
     def _reachable(self, picks: Picks) -> Picks:
         nodes, shares = sampling(self.cuts, picks.x, picks.y)
-        limits = self.lower.ravel()[nodes], np.minimum(self.upper, 1e9).ravel()[nodes]
+        limits = self.lower.ravel()[nodes], np.minimum(self.upper, BOTTOMLESS).ravel()[nodes]
         least, most = (np.sum(shares * np.where(shares > 0, *pair), axis=1) for pair in (limits, limits[::-1]))
         above = picks.value < least - 1
         if picks is self.picks and (above | (picks.value > most + 1)).all() and not self.fixed.any():

@@ -15,6 +15,8 @@ from jaxgeo.model.parameters import get
 from jaxgeo.model.properties import PROPERTIES
 
 NORMS = ("quadratic", "huber", "tv")
+THINNEST_INTERVAL = 10  # metres
+THICKEST_INTERVAL = 1e6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,8 +147,11 @@ class UnknownProperty(_Unknown):
             steps = [deeper - shallower for shallower, deeper in itertools.pairwise(self.intervals)]
         except TypeError:
             steps = []
-        if not steps or not all(10 <= step < 1e6 for step in steps):
-            raise InputError(f"intervals must be two or more depths, increasing by 10 m at least: {self.intervals!r}")
+        if not steps or not all(THINNEST_INTERVAL <= step < THICKEST_INTERVAL for step in steps):
+            raise InputError(
+                f"intervals must be two or more depths, increasing by {THINNEST_INTERVAL} m at least: "
+                f"{self.intervals!r}"
+            )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -174,6 +179,7 @@ def unknowns(model: Model) -> dict[Slot, Any]:
 
 
 def starts(wanted: dict[Slot, Any], why: str) -> dict[Slot, Any]:
+    """The start of each unknown. `why` says what it is needed for, in the error for one that has none."""
     for slot, unknown in wanted.items():
         if unknown.start is None:
             raise InputError(f"{slot} is unknown; {why}, so give it a start")

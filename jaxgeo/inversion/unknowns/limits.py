@@ -24,7 +24,8 @@ class Limits:
 
     def tightened(self) -> "Limits":
         """With every depth that is left reachable, so that clipping from the top down never fails."""
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         for k in range(len(lower) - 1):
             lower[k + 1] = np.maximum(lower[k + 1], lower[k] + self.least[k])
             upper[k + 1] = np.minimum(upper[k + 1], upper[k] + self.most[k])
@@ -74,7 +75,8 @@ class Limits:
             return (on_lower & (push >= 0)) | (on_upper & (push <= 0))
 
         # A map that its own limit stops does not press on its neighbour.
-        gap, pressing = xp.diff(maps, axis=0), xp.diff(xp.where(stopped(gradient), 0, gradient), axis=0)
+        gap = xp.diff(maps, axis=0)
+        pressing = xp.diff(xp.where(stopped(gradient), 0, gradient), axis=0)
         tied = ((gap <= least + _TOUCH) & (pressing > 0)) | ((gap >= most - _TOUCH) & (pressing < 0))
         group = xp.cumsum(xp.concatenate([xp.zeros_like(maps[:1], bool), ~tied]), axis=0)
         together = group[:, None] == group

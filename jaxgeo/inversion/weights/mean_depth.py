@@ -41,7 +41,9 @@ def slab_relief(setup: Setup) -> Host:
 
     It comes from the first survey that a slab of the map would change, and is zero if there is none.
     """
-    objective, start, data = setup.problem.objective, setup.problem.start, setup.data
+    objective = setup.problem.objective
+    start = setup.problem.start
+    data = setup.data
     if not objective.priors:
         return np.asarray(start.maps)
     survey = objective.survey
@@ -60,7 +62,8 @@ def slab_relief(setup: Setup) -> Host:
 
 def with_mean_depths(setup: Setup, relief: Host) -> Setup:
     """With each surface whose mean depth the picks decide moved to its first guess, and that mean bounded."""
-    problem, margin = setup.problem, setup.problem.objective.margin
+    problem = setup.problem
+    margin = setup.problem.objective.margin
     (maps, scalars), lower, upper = jax.tree.map(
         np.array, (problem.start, problem.calibration.lower, problem.calibration.upper)
     )

@@ -32,8 +32,13 @@ CAUTION = 1.4  # each degree of freedom is charged this much: it guards against 
 SETTLED = 0.25  # a weight that would change by less than this, as a logarithm, is left alone
 PATIENCE = 25  # rounds after which the weights stay as they are
 RUNG = math.log(2) / 2  # the smoothing ends on a ladder with this step, so that rounding cannot move it
-FASTEST_FALL, FASTEST_RISE = 10.0, 3.0  # of the smoothing in one iteration; a faster fall would make steps nonlinear
+FASTEST_FALL = 10.0  # of the smoothing in one iteration; a faster fall would make steps nonlinear
+FASTEST_RISE = 3.0
+REACHED = 1.001  # a smoothing within this factor of the stated one has come down to it
 FIRST_WAVES = 12.0  # radians across the map that the first smoothing lets through
+FIRST_DEPTH_WAVES = 0.5  # or radians in one depth of the surface, if that is more
+FIRST_CELL_WAVES = 0.3  # but those are at most this many radians a cell
+LEAST_STRENGTH = 1e-12  # of a response that does not see a map
 PLANE_FREEDOM = 0.05  # where a stiffer surface would lose less freedom than this, it is already a plane
 MOST_FREEDOM = 0.8  # of the number of stations; beyond it the surface already passes through them all
 LEAST_SPARE = 0.1  # of a block's values are counted as free to show its noise, however closely they are fitted
@@ -80,6 +85,8 @@ class Slopes(NamedTuple):
 
 
 class Tuner:
+    """Chooses the weights during one descent: of the `apparent` surfaces, or of a joint fit."""
+
     def __init__(self, setup: Setup, apparent: bool) -> None:
         self._given = np.array([each.unknown.smoothing or 0.0 for each in setup.known.mapped])
         self._chosen = self._given == 0
@@ -108,7 +115,8 @@ class Tuner:
         if not objective.priors:
             return objective
         strength, depth = _typical(*jax.device_get(_flat_layer(objective.preconditioner, objective.survey, start)))
-        wavenumber = np.maximum(FIRST_WAVES / max(start.maps.shape), np.minimum(0.5 / depth, 0.3))
+        of_depth = np.minimum(FIRST_DEPTH_WAVES / depth, FIRST_CELL_WAVES)
+        wavenumber = np.maximum(FIRST_WAVES / max(start.maps.shape), of_depth)
         heavy = self._balancing(strength, depth, np.minimum(wavenumber, 1 / depth))
         shared = self._setup.balance * (heavy / self._setup.balance).max()
         return smoothed(objective, np.where(self._chosen, shared, np.maximum(heavy, self._given)))
@@ -120,8 +128,10 @@ class Tuner:
 
         The weights cannot settle unless the point `is_near` the minimum, since only there is the step to be believed.
         """
-        smoothing, noise, chosen = readback.smoothings, readback.noise, self._chosen
-        if (smoothing > 1.001 * self._given)[~chosen].any():
+        smoothing = readback.smoothings
+        noise = readback.noise
+        chosen = self._chosen
+        if (smoothing > REACHED * self._given)[~chosen].any():
             lowered = np.maximum(smoothing / FASTEST_FALL, self._given)
             return np.where(chosen, smoothing, lowered), noise
         fit = self._linear_fit(objective, point, readback, step)
@@ -256,12 +266,13 @@ def residuals(regional: Regionals, difference: Array) -> tuple[Host, Host]:
 
 
 def smoothed(objective: Objective, smoothings: Host) -> Objective:
+    """With these smoothings, which are on the host."""
     return objective.with_smoothings([to_device(value) for value in smoothings])
 
 
 def _typical(strength: Host, depth: Host) -> tuple[Host, Host]:
     """The s² and h of each map as a whole."""
-    return np.maximum(strength.mean(axis=(2, 3)), 1e-12), np.median(depth, axis=(2, 3))
+    return np.maximum(strength.mean(axis=(2, 3)), LEAST_STRENGTH), np.median(depth, axis=(2, 3))
 
 
 @cached_jit
