@@ -37,6 +37,7 @@ class Evidence:
     misses: Host | None = None  # each pick less the surface
     is_blind: bool = False  # whether each miss is that of a surface made without its pick
     not_reached: Picks | None = None  # wells that stopped above the surface
+    rock: str = ""  # the name of the layer or body, if the map is blank where that is absent
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +89,11 @@ def evidence_of(subject: Any, surface: xr.DataArray | Mesh) -> Evidence:
 def evidence_for(result: Inversion, slot: Slot) -> Evidence:
     """The misses are blind where there are any such, since a surface meets its exact wells however wrong it is."""
     if slot not in surface_slots(result):
-        return Evidence()
+        return Evidence(rock=slot.name)
     unknown = unknowns(result.record.model)[slot]
     blind = blind_misses(result, slot)
     misses = misties(result, slot) if blind is None else blind
-    return Evidence(unknown.faults, unknown.picks, misses, blind is not None, unknown.deeper_than)
+    return Evidence(unknown.faults, unknown.picks, misses, blind is not None, unknown.deeper_than, slot.name)
 
 
 def misties(result: Inversion, slot: Slot) -> Host | None:

@@ -130,6 +130,7 @@ def draw_map(
     positive: str | None,
 ) -> None:
     """What `contour_map` does, once its arguments have been checked and completed."""
+    has_blanks = np.isnan(values_of(surface)).any()
     if evidence.faults and not isinstance(surface, Mesh):  # a mesh ends at its own edges, so those stay as they are
         grid, values = thinned(surface, evidence.faults, MOST_FAULTED_NODES)
         groups = [group for group in (evidence.picks, evidence.not_reached) if group]
@@ -151,6 +152,8 @@ def draw_map(
     notes = [f"Contour interval {levels.interval:g} {unit}".strip() + "."] if levels.interval else []
     if evidence.faults and draw_faults(ax, surface, evidence.faults, evidence.picks, positive, room):
         notes.append("Ticks are on the downthrown side.")
+    if evidence.rock and has_blanks:
+        notes.append(f"The map is white where {evidence.rock} is absent.")
     places, labels = _well_labels(evidence, _RESOLUTION * span)
     wells.reserve_symbols(room, places)
     if evidence.picks and len(evidence.picks) <= _MOST_AVOIDED:

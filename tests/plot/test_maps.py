@@ -10,6 +10,10 @@ from drawn import axes, contours, parts, texts, ticks
 
 import jaxgeo as jg
 from jaxgeo.geometry.triangles import areas
+from jaxgeo.plot.contours import Levels
+from jaxgeo.plot.evidence import Evidence
+from jaxgeo.plot.frame import Coordinates
+from jaxgeo.plot.maps import draw_map
 from jaxgeo.plot.triangulation import fault_faces, triangulated
 
 GRID = jg.Grid((0, 100, 0, 80), 5)
@@ -137,6 +141,15 @@ def test_smoothing_keeps_a_well_on_its_side_and_a_branch_on_its_fault():
     assert 62.8 < np.interp(42, trace[:, 1], trace[:, 0]) < 63
     trace, _ = parts(draw(surface, jg.Faults([bent, [(63, 42), (100, 42)]])), "faults")[0].get_segments()
     np.testing.assert_array_equal(trace, bent)
+
+
+@pytest.mark.parametrize("is_absent", [False, True])
+def test_the_caption_explains_white_only_where_a_layer_is_absent(is_absent):
+    depths = np.where(is_absent & (X > 70), np.nan, 1000 + Y)
+    ax = axes()
+    draw_map(ax, GRID.label(depths, "depth"), Evidence(rock="salt"), Coordinates.of(""), Levels(depths), "down")
+    caption = " ".join(texts(ax, "caption")[0].split())
+    assert ("white where salt is absent" in caption) == is_absent
 
 
 def test_labels_tell_the_truth_and_keep_apart(random):
