@@ -70,8 +70,7 @@ class Posterior:
     @property
     def position(self) -> Host:
         """The unknown maps at the solution, stacked as `[maps, y, x]`. Those of a joint fit include the margin."""
-        problem = self._solution.problem
-        return np.asarray(problem.transfer.start if problem.transfer else problem.start.maps)
+        return np.asarray(self._maps)
 
     def model(self, position: Any, numbers: Any = None) -> Model:
         """The model that has these maps, and these corrections to its densities. It works by NumPy or by JAX."""
@@ -85,9 +84,9 @@ class Posterior:
 
     def log_density(self, position: Array) -> Array:
         """Up to a constant, for a sampler. Gains and densities that are numbers stay; beyond the limits it is −∞."""
-        if np.shape(position) != self.position.shape:
+        if np.shape(position) != self._maps.shape:
             raise InputError(
-                f"a position has the shape {self.position.shape}, as posterior.position does, not {np.shape(position)}"
+                f"a position has the shape {self._maps.shape}, as posterior.position does, not {np.shape(position)}"
             )
         return _log_density(self._objective(), self._solution.problem.start._replace(maps=position))
 
@@ -191,6 +190,12 @@ class Posterior:
         if not problem.objective.smoothings.all():
             raise InputError("the slab iteration has no prior, and so no posterior; use Gauss-Newton")
         return problem.transfer.objective(self._apparent) if problem.transfer else problem.objective
+
+    @property
+    def _maps(self) -> Array:
+        """The `position`, left on the device."""
+        problem = self._solution.problem
+        return problem.transfer.start if problem.transfer else problem.start.maps
 
     @property
     def _apparent(self) -> Array:

@@ -169,11 +169,10 @@ def calibrated(
 
     # A node that the step has stopped at a limit stays on it, or the next step would have to stop it again.
     following = found.held.change._replace(maps=found.held.change.maps * step.free)
-    not_additive: dict[str, Any] = {"free": None, "iterations": None, "is_unsolved": None}
-    per_scalar = found.held._replace(change=following, **not_additive)
-    arrays = jax.tree.map(shifted, step._replace(**not_additive), per_scalar)
-    iterations = step.iterations + found.held.iterations
-    return arrays._replace(free=step.free, iterations=iterations, is_unsolved=step.is_unsolved), strides
+    per_scalar = found.held._replace(change=following)
+    additive = "change", "unbalanced", "field", "survey_force", "data_force"
+    sums = {name: jax.tree.map(shifted, getattr(step, name), getattr(per_scalar, name)) for name in additive}
+    return step._replace(**sums, iterations=step.iterations + found.held.iterations), strides
 
 
 def reined_in(wanted: Array, strides: Strides) -> Strides:

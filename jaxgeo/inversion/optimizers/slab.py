@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from jaxgeo._arrays import Host, rms, to_device
+from jaxgeo._floats import TINY_SINGLE
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.build import Setup
@@ -28,7 +29,6 @@ STEADY = 0.02  # the fit has ended when an iteration lowers the residual by less
 WEAKEST = 0.3  # of the greatest contrast; where the contrast is less, corrections shrink with it
 REFIT = 0.3  # of the residual: how closely the result's own field is fitted
 SECANT_DAMPING = 0.01  # of the mean square change of the field; where the change is less, it tells little
-TINY = 1e-30  # keeps a divisor above zero
 
 _correction_fields = cached_jit(Convolution.correction_fields)
 _bounded_step = cached_jit(bounded_step)
@@ -63,7 +63,7 @@ class _Slabs:
         shares = np.array([each.unknown.share for each in setup.known.mapped])
         shares = shares[:, None, None] * setup.problem.objective.limits.unfixed().free
         fade = margin.widen(np.ones(margin.inner.shape), mode="linear_ramp")
-        self._shares = fade * shares / np.maximum(shares.sum(axis=0), TINY)
+        self._shares = fade * shares / np.maximum(shares.sum(axis=0), TINY_SINGLE)
 
     def fit(self, objective: Objective, start: Parameters, goal: float, densities: bool = False) -> tuple[Point, bool]:
         """The last point, and whether the residual reached the goal or stopped falling."""
@@ -79,7 +79,7 @@ class _Slabs:
             if objective.priors:
                 maps = now.parameters.maps
                 field = slab_fields(objective.survey, 0, point.parameters)
-                weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + TINY
+                weakest = WEAKEST * np.abs(field).max(axis=(1, 2), keepdims=True) + TINY_SINGLE
                 move = self._shares * self._spread(now.residual) * field / np.maximum(field**2, weakest**2)
                 trial = self._tied(objective, point.parameters._replace(maps=maps + factor * move))
                 tried = Readback.of(objective, trial)
@@ -89,7 +89,8 @@ class _Slabs:
                 # Formula 5.11: the change of depth that a unit of field took, as a multiple of the slab's.
                 asked = np.sum(field * (tried.parameters.maps - maps), axis=0)
                 gained = self._spread(now.residual - tried.residual)
-                factor = np.clip(asked * gained / (gained**2 + SECANT_DAMPING * np.mean(gained**2) + TINY), 1, LONGEST)
+                damped = gained**2 + SECANT_DAMPING * np.mean(gained**2) + TINY_SINGLE
+                factor = np.clip(asked * gained / damped, 1, LONGEST)
                 if rms(tried.residual) < rms(now.residual):
                     point = trial
                     now = tried

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, to_device
+from jaxgeo._floats import TINY_SINGLE
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.linear import Point
 from jaxgeo.inversion.readback import Readback
@@ -17,7 +18,6 @@ OUTLYING = 3.0  # a station that misses by more than this many deviations counts
 MEDIAN_TO_DEVIATION = 1.4826  # for the sizes of Gaussian errors
 CORNERS = {"huber": 0.5, "tv": 0.1}  # the roughness at which a norm turns from squares to sizes, in its RMS
 SOFTEST = 0.01  # the least weight of roughness at a node
-TINY = 1e-30  # keeps the threshold of a flat surface above zero
 
 
 def outlier_inflation(blocks: tuple[Block, ...], readback: Readback, inflation: Host) -> Host:
@@ -56,5 +56,5 @@ def _stiffness(prior: Smoothness, maps: Array, corner: Array) -> Array:
 
     # The total is linear in the stiffness, so that derivative is the energy at each node.
     energy = jax.grad(total)(prior.roughness.stiffness)
-    threshold = corner**2 * prior.margin.crop(energy).mean() + TINY
+    threshold = corner**2 * prior.margin.crop(energy).mean() + TINY_SINGLE
     return jnp.maximum(jnp.sqrt(threshold / jnp.maximum(energy, threshold)), SOFTEST)

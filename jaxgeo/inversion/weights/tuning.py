@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgeo._arrays import Array, Host, rms, to_device
+from jaxgeo._floats import TINY_SINGLE
 from jaxgeo._programs import cached_jit
 from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.objective import Objective
@@ -48,7 +49,6 @@ LEAST_FREEDOM = 1e-3  # for which a block counts, since a random probe may find 
 APPARENT_AMPLIFICATION = 2.5
 GREATEST_BALANCE = 1e3  # which stands for a smoothing that costs no misfit at all
 LEAST_STEEPNESS = 0.5  # where the balance is flatter than this, a Newton step on it would go too far
-TINY = 1e-30
 
 
 class LinearFit(NamedTuple):
@@ -196,7 +196,7 @@ class Tuner:
         # Residuals above a stated noise may be the mark of too much smoothing, so they earn no added caution.
         charges = np.where(self._estimated, CAUTION * variances, np.maximum(CAUTION, variances))
         benefit = slopes.overall(charges) * slopes.less_freedom
-        return max(benefit, TINY) / max(slopes.worse_fit, benefit / GREATEST_BALANCE, TINY)
+        return max(benefit, TINY_SINGLE) / max(slopes.worse_fit, benefit / GREATEST_BALANCE, TINY_SINGLE)
 
     def _allowed(self, smoother: float, fit: LinearFit, slopes: Slopes) -> float:
         """A factor on the smoothing, unless it would change nothing or pass the floor of an apparent surface."""
@@ -248,7 +248,7 @@ class Tuner:
         # The second form also counts the wells' misfit, but a rough solve cannot inflate it.
         relaxation = np.sum(fit.bending * relaxed.change.maps)
         worse_fit = min(fit.forces @ relaxed.field, relaxation)
-        held_back = np.sum(chosen * relaxed.change.maps * of_relaxed) / max(relaxation, TINY)
+        held_back = np.sum(chosen * relaxed.change.maps * of_relaxed) / max(relaxation, TINY_SINGLE)
         return Slopes(freedoms, float(less_freedom), float(worse_fit), float(held_back))
 
     def _factor(self, balance: float, is_near: bool) -> float:
