@@ -18,6 +18,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Array, Host
+from jaxgeo._floats import TINY
 from jaxgeo.errors import InputError, check_positive
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Stations, columns
@@ -36,7 +37,6 @@ _LEAST_CLEARANCE = 0.25  # of the sheet's depth, between it and the level of the
 _LOWEST_WITHIN = 5  # cells: the side of the window whose lowest station the sheet follows
 _SMOOTHING = 2  # cells: the deviation of the Gaussian that then smooths the sheet
 _LEEWAY = 1.0  # metres above and below the sheet that the operator covers
-_TINY = 1e-300  # keeps a residual of zero from dividing by zero
 
 
 def equivalent_sources(
@@ -132,10 +132,10 @@ def _fit(operator: GravityOperator, top: Array, values: Array, used: Array, step
     def step(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         thickness, residual, direction, previous_norm, errors = state
         (gradient,) = transposed(used * residual)
-        squared_norm = jnp.sum(gradient**2) + _TINY
+        squared_norm = jnp.sum(gradient**2) + TINY
         direction = gradient + squared_norm / previous_norm * direction
         response = field(direction)
-        step_length = squared_norm / (jnp.sum(used * response**2) + _TINY)
+        step_length = squared_norm / (jnp.sum(used * response**2) + TINY)
         residual -= step_length * response
         errors = errors.at[k].set(jnp.sum(~used * residual**2))
         return thickness + step_length * direction, residual, direction, squared_norm, errors

@@ -8,7 +8,6 @@ This is discrete smooth interpolation (Mallet 1989; Terentyeva 2025, section 1.4
 alone it solves by `plain`, which assembles no equations; with anything more, by `variational`.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -18,21 +17,22 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxgeo._arrays import Host, in_precision
-from jaxgeo.errors import InputError, check_positive, check_whole, count, warn
+from jaxgeo.errors import InputError, check_positive, check_whole
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.geometry.points import Picks, joined, numbered
+from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.support import support
 from jaxgeo.gridding import knowledge
+from jaxgeo.gridding.cautions import report_doubts, report_misses
 from jaxgeo.gridding.cleaning import Cleaned, clean
 from jaxgeo.gridding.contours import contour_tension
+from jaxgeo.gridding.inputs import Inputs
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.solving import Draws, Further, solve_plain, solve_with_terms
 from jaxgeo.solvers.ensembles import MAX_MEMBERS, MAX_VALUES
 from jaxgeo.surfaces.choice import Choice, checked_weights
-from jaxgeo.surfaces.merging import cut_and_check, place, seen, usable
 from jaxgeo.surfaces.spread import spread_factors
 from jaxgeo.surfaces.validation import blind_errors, choose, strays
 from jaxgeo.variational import Surface
@@ -43,8 +43,6 @@ NOISE_OF_MEDIANS = 0.1
 
 _GREATEST_SEED = 2**32
 _TRIAL_TOLERANCE = 1e-3  # of the relief; a trial surface only has to show whether it keeps between its contours
-_HONOURED = 1e-3  # of the range of the picks: an exact one that is missed by more is reported
-_ROUNDING = 1e-6  # of the size of the values, which is allowed besides: the range is zero if all picks are alike
 
 
 def interpolate(
@@ -169,45 +167,24 @@ def interpolate(
     tolerance = check_positive("tolerance", tolerance)
     if max_distance is not None:
         max_distance = check_positive("max_distance", max_distance)
-    contour_lines = knowledge.lines_of(contours, "contours")
-    break_lines = knowledge.lines_of(breaks, "break lines")
-    if any(line.shape[1] < 3 for line in contour_lines):
-        raise InputError("a contour needs its value as a third column")
-    if grid is None:
-        grid = previous._cuts.grid if previous else knowledge.grid_around(picks, contour_lines + break_lines)
-
-    along_contours = knowledge.picks_along(grid, contour_lines)
-    along_lines = along_contours + knowledge.picks_along(grid, break_lines, both_sides=True)
-    tension_from_contours = tension is None and guide is None and sum(map(len, along_contours)) > len(picks or ())
-    if picks is None:
-        picks = _picks_from_lines(grid, along_lines, misties)
-        along_lines = []
-
-    faults_and_breaks = knowledge.with_breaks(faults, break_lines)
-    cuts = cut_and_check(grid, faults_and_breaks)
-    if previous and (previous._cuts.grid != grid or not np.array_equal(previous._cuts.segments, cuts.segments)):
-        raise InputError("the previous result is on another grid, or has other faults")
-    bounds = knowledge.Bounds(cuts, lower, upper)
-    inside = seen(cuts, picks)
-    cleaned = Cleaned(usable(cuts, picks), suspects=np.zeros(inside.sum(), bool))
-    along_lines = _only_seen(cuts, along_lines)
-    shown = knowledge.shown(grid, joined(cleaned.picks, *along_lines), within, max_distance)
-
-    further = Further(bounds, len(break_lines), guide, terms)
-    needs_cleaning = misties is not None or robust
-    if precision == "single" and (further or needs_cleaning):
+    inputs = _inputs(picks, grid, faults, contours, breaks, previous)
+    if picks is None and misties is not None:
+        raise InputError("misties need picks; contours have none")
+    cuts = inputs.cuts
+    grid = cuts.grid
+    shown = knowledge.shown(grid, joined(inputs.picks, *inputs.along_lines), within, max_distance)
+    further = Further(knowledge.Bounds(cuts, lower, upper), inputs.breaks, guide, terms)
+    if precision == "single" and (further or misties is not None or robust):
         raise InputError("single precision is for picks and faults alone; further terms need double")
     if realizations:
         check_whole("realizations", realizations, 2, min(MAX_MEMBERS, MAX_VALUES // grid.size))
     check_whole("seed", seed, 0, _GREATEST_SEED)
+    tension_from_contours = inputs.is_mostly_contours and tension is None and guide is None
 
     with in_precision(precision):
-        if needs_cleaning:
-            first = Surface(grid, faults_and_breaks, tension=tension or 0, coupling=coupling or 0)
-            lines = _lines_of_picks(misties, inside)
-            cleaned = clean(first, cleaned.picks, lines, mistie_scales, robust, numbers=1 + np.flatnonzero(inside))
-        merged, group, are_medians = cleaned.merged(cuts, along_lines)
-        merged = bounds.reachable(merged)
+        cleaned = _cleaned(inputs, given, misties, mistie_scales, robust)
+        merged, group, are_medians = cleaned.merged(cuts, inputs.along_lines)
+        merged = further.bounds.reachable(merged)
         departures = _less_guide(cuts, merged, guide)
 
         if previous and _has_weights(previous, given) and not realizations:
@@ -216,25 +193,20 @@ def interpolate(
         else:
             if tension_from_contours:
                 given["tension"] = contour_tension(cuts, merged, partial(_trial_surface, cuts, merged))
-            refine = not ("tension" in given or "coupling" in given or break_lines)
+            refine = not ("tension" in given or "coupling" in given or inputs.breaks)
             fixed = _implied_weights(faults, further, are_medians) | given
             score = bool(realizations or validate)
-            choice = choose(grid, faults_and_breaks, departures, fixed, refine=refine, noisy=robust, score=score)
+            choice = choose(grid, inputs.faults, departures, fixed, refine=refine, noisy=robust, score=score)
             last = None
-        if realizations and choice.error is None:
-            raise InputError("realizations take their scale from the picks, and need four or more that differ")
+        draws = _draws(inputs, departures, choice, realizations, seed) if realizations else None
 
-        astray = strays(grid, faults_and_breaks, departures, choice)
+        astray = strays(grid, inputs.faults, departures, choice)
         suspects = cleaned.suspects.copy()
         suspects[~cleaned.suspects] = astray[group]
-        _report_doubts(grid, merged, astray, choice)
+        report_doubts(grid, merged, astray, choice)
         fitted = choice.with_added_variance(cuts, merged[~astray])
-
-        draws = None
-        if realizations:
-            draws = Draws(realizations, seed, spread_factors(cuts, faults_and_breaks, departures, choice))
         if further:
-            solved = solve_with_terms(cuts, faults_and_breaks, fitted, choice, further, tolerance, draws)
+            solved = solve_with_terms(cuts, inputs.faults, fitted, choice, further, tolerance, draws)
         else:
             solved = solve_plain(cuts, fitted, choice, tolerance, last, draws)
     report_misses(cuts, fitted, solved.surface, overshoot=guide is None)
@@ -244,17 +216,17 @@ def interpolate(
     errors = None
     if validate:
         unguided = _less_guide(cuts, corrected, guide, solved.guide_scale)
-        errors = _in_given_order(blind_errors(grid, faults_and_breaks, unguided, choice, suspects), inside)
+        errors = inputs.in_given_order(blind_errors(grid, inputs.faults, unguided, choice, suspects))
     members = [grid.label(np.where(shown, member, np.nan)) for member in solved.realizations]
     return Interpolation(
         surface=grid.label(np.where(shown, solved.surface, np.nan)),
         tension=choice.tension,
         coupling=choice.coupling,
         blind_error=choice.error,
-        residuals=_in_given_order(residuals, inside),
+        residuals=inputs.in_given_order(residuals),
         convergence=solved.convergence,
         blind_errors=errors,
-        suspects=_in_given_order(suspects, inside, blank=False),
+        suspects=inputs.in_given_order(suspects, blank=False),
         misties=cleaned.misties,
         crossovers=cleaned.crossovers,
         guide_scale=solved.guide_scale,
@@ -267,31 +239,39 @@ def interpolate(
     )
 
 
-def _picks_from_lines(grid: Grid, along_lines: list[Picks], misties: ArrayLike | None) -> Picks:
-    """Without picks, the points along contours and break lines stand for them."""
-    if misties is not None:
-        raise InputError("misties need picks; contours have none")
-    if not along_lines:
-        raise InputError(f"there are no picks, and no contour or break line with values lies in the grid ({grid})")
-    return joined(*along_lines)
+def _inputs(
+    picks: Picks | None,
+    grid: Grid | None,
+    faults: Faults | None,
+    contours: Sequence[ArrayLike],
+    breaks: Sequence[ArrayLike],
+    previous: Interpolation | None,
+) -> Inputs:
+    """On the given grid, or else on that of the `previous` result, or on one that holds the data."""
+    contour_lines = knowledge.lines_of(contours, "contours")
+    break_lines = knowledge.lines_of(breaks, "break lines")
+    if any(line.shape[1] < 3 for line in contour_lines):
+        raise InputError("a contour needs its value as a third column")
+    if grid is None:
+        grid = previous._cuts.grid if previous else knowledge.grid_around(picks, contour_lines + break_lines)
+    inputs = Inputs.of(grid, picks, faults, contour_lines, break_lines)
+    if previous and (previous._cuts.grid != grid or not np.array_equal(previous._cuts.segments, inputs.cuts.segments)):
+        raise InputError("the previous result is on another grid, or has other faults")
+    return inputs
 
 
-def _only_seen(cuts: Cuts, sets: list[Picks]) -> list[Picks]:
-    """The picks of each set that faults do not wall off. They are not the user's own, so no warning names the rest."""
-    found = []
-    for picks in sets:
-        is_seen = seen(cuts, picks)
-        if is_seen.any():
-            found.append(picks[is_seen])
-    return found
+def _cleaned(inputs: Inputs, given: dict[str, float], misties: ArrayLike | None, scaled: bool, robust: bool) -> Cleaned:
+    """The picks as they are, unless misties or blunders are sought."""
+    if misties is None and not robust:
+        return Cleaned(inputs.picks, suspects=np.zeros(len(inputs.picks), bool))
+    first = Surface(inputs.cuts.grid, inputs.faults, tension=given.get("tension", 0), coupling=given.get("coupling", 0))
+    return clean(first, inputs.picks, inputs.lines_of_picks(misties), scaled, robust, inputs.numbers)
 
 
-def _lines_of_picks(misties: ArrayLike | None, inside: Host) -> Host | None:
-    """The name of the line of each pick that is `inside`."""
-    if misties is None:
-        return None
-    line, names = numbered(misties, inside.size, "misties", "pick")
-    return names[line[inside]]
+def _draws(inputs: Inputs, picks: Picks, choice: Choice, number: int, seed: int) -> Draws:
+    if choice.error is None:
+        raise InputError("realizations take their scale from the picks, and need four or more that differ")
+    return Draws(number, seed, spread_factors(inputs.cuts, inputs.faults, picks, choice))
 
 
 def _has_weights(result: Interpolation, given: dict[str, float]) -> bool:
@@ -310,13 +290,6 @@ def _implied_weights(faults: Faults | None, further: Further, are_medians: bool)
     return weights
 
 
-def _in_given_order(values: Host, inside: Host, blank: Any = np.nan) -> Host:
-    """From values at the picks that are `inside` to an array with a place for every pick."""
-    every = np.full(inside.size, blank)
-    every[inside] = values
-    return every
-
-
 def _trial_surface(cuts: Cuts, picks: Picks, tension: float) -> Host:
     exact = Picks(picks.x, picks.y, picks.value)
     return Plain.solved(cuts, support(cuts, exact), exact, Choice(tension), _TRIAL_TOLERANCE, None).surface
@@ -333,36 +306,3 @@ def _less_guide(cuts: Cuts, picks: Picks, guide: Any, scale: float | None = None
         design = np.c_[values, picks.x, picks.y]
         scale = float(np.linalg.lstsq(design - design.mean(axis=0), picks.value - picks.value.mean())[0][0])
     return Picks(picks.x, picks.y, picks.value - scale * values, picks.std)
-
-
-def report_misses(cuts: Cuts, picks: Picks, surface: Host, overshoot: bool) -> None:
-    """Warn of exact picks that are missed and, with `overshoot`, of a surface far beyond their range."""
-    miss = np.abs(picks.value - sample(cuts, surface, picks.x, picks.y)) * (picks.std == 0)
-    allowed = _HONOURED * np.ptp(picks.value) + _ROUNDING * np.abs(picks.value).max()
-    if miss.max() > allowed:
-        warn(
-            f"could not honour {count(np.count_nonzero(miss > allowed), 'exact pick')}; the worst is missed by "
-            f"{miss.max():.4g}, at {place(picks, int(miss.argmax()))}. A smaller spacing leaves more room between picks"
-        )
-    beyond = max(surface.max() - picks.value.max(), picks.value.min() - surface.min())
-    if overshoot and beyond > np.ptp(picks.value) > 0:
-        warn(
-            f"the surface runs from {surface.min():.5g} to {surface.max():.5g}, far beyond the picks' range of "
-            f"{picks.value.min():.5g} to {picks.value.max():.5g}; look for bad picks, or use more tension"
-        )
-
-
-def _report_doubts(grid: Grid, picks: Picks, astray: Host, choice: Choice) -> None:
-    """Warn of picks beside faults that are set aside, or are trusted less."""
-    cell = math.sqrt(grid.dx * grid.dy)
-    if astray.any():
-        warn(
-            f"set aside {count(astray.sum(), 'pick')} within {choice.stray_zone * cell:.3g} of a fault that seem to "
-            f"lie on its face or its wrong side, the first at {place(picks, int(astray.argmax()))}; they are listed "
-            "as suspects. To keep every pick, give the tension or the coupling"
-        )
-    if choice.fault_zone:
-        warn(
-            f"picks within {choice.fault_zone * cell:.3g} of a fault disagree with those further off, so they are "
-            "fitted closely but not exactly. To honour them, give the tension or the coupling"
-        )

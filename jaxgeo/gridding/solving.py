@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import count, warn
 from jaxgeo.geometry.faults import Cuts, Faults
-from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined
-from jaxgeo.geometry.support import Support, support
+from jaxgeo.geometry.support import support
+from jaxgeo.gridding.cautions import report_empty_blocks
 from jaxgeo.gridding.knowledge import Bounds, anchors, continuity
 from jaxgeo.gridding.plain import Plain
 from jaxgeo.solvers.cg import Convergence
@@ -60,7 +59,7 @@ def solve_plain(
 ) -> Solved:
     """For picks and faults alone."""
     supported = support(cuts, picks)
-    _report_empty_blocks(supported, cuts.grid)
+    report_empty_blocks(supported, cuts.grid)
     plain = Plain.solved(cuts, supported, picks, choice, tolerance, last)
     realizations = []
     if draws:
@@ -85,7 +84,7 @@ def solve_with_terms(
     if further.terms:
         more += flattened(further.terms(unknown))
     supported = support(cuts, joined(picks, *anchors(unknown, more)))
-    _report_empty_blocks(supported, cuts.grid)
+    report_empty_blocks(supported, cuts.grid)
     rows, weights = choice.roughness(cuts, supported).rows()
     roughness = unknown._penalty(rows, weights, further.guide, scale)
     terms = roughness, unknown.through(picks), further.bounds.terms(unknown), more
@@ -103,13 +102,3 @@ def solve_with_terms(
             departures = stretched(cuts, picks, np.array(realizations) - surface, draws.factors / usual)
             realizations = list(further.bounds.clipped(surface + departures))
     return Solved(surface, solution.convergence, realizations, guide_scale)
-
-
-def _report_empty_blocks(supported: Support, grid: Grid) -> None:
-    if supported.empty:
-        nodes, x, y = supported.empty[0]
-        share = sum(size for size, _, _ in supported.empty) / grid.size
-        warn(
-            f"no picks in {count(len(supported.empty), 'fault block')} ({100 * share:.2g}% of the map), filled from "
-            f"the blocks around; the largest has {count(nodes, 'node')}, at ({x:.10g}, {y:.10g})"
-        )

@@ -15,7 +15,7 @@ from jaxgeo.errors import InputError, check_fraction
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
-from jaxgeo.gridding.interpolation import report_misses
+from jaxgeo.gridding.cautions import report_misses
 from jaxgeo.surfaces.merging import cut_and_check, merge, usable
 from jaxgeo.surfaces.validation import choose
 from jaxgeo.variational import Surface, minimize

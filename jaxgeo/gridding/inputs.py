@@ -1,0 +1,77 @@
+"""The first step of `interpolate`: the picks, faults, contours and break lines, put on one grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxgeo._arrays import Host
+from jaxgeo.errors import InputError
+from jaxgeo.geometry.faults import Cuts, Faults
+from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.points import Picks, joined, numbered
+from jaxgeo.gridding import knowledge
+from jaxgeo.surfaces.merging import cut_and_check, seen, usable
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Those that the grid can use. Picks beyond it, or walled off by faults, are left out."""
+
+    cuts: Cuts
+    faults: Faults | None  # and then the break lines
+    breaks: int  # how many of those there are
+    picks: Picks
+    inside: Host  # which of the user's picks those are
+    along_lines: list[Picks]  # points along the contours and the break lines that have values
+    is_mostly_contours: bool
+
+    @classmethod
+    def of(
+        cls, grid: Grid, picks: Picks | None, faults: Faults | None, contours: list[Host], breaks: list[Host]
+    ) -> "Inputs":
+        """Without picks, the points along contours and break lines stand for them."""
+        along_contours = knowledge.picks_along(grid, contours)
+        along_lines = along_contours + knowledge.picks_along(grid, breaks, both_sides=True)
+        is_mostly_contours = sum(map(len, along_contours)) > len(picks or ())
+        if picks is None:
+            if not along_lines:
+                raise InputError(
+                    f"there are no picks, and no contour or break line with values lies in the grid ({grid})"
+                )
+            picks = joined(*along_lines)
+            along_lines = []
+        faults = knowledge.with_breaks(faults, breaks)
+        cuts = cut_and_check(grid, faults)
+        inside = seen(cuts, picks)
+        along_lines = _only_seen(cuts, along_lines)
+        return cls(cuts, faults, len(breaks), usable(cuts, picks), inside, along_lines, is_mostly_contours)
+
+    @property
+    def numbers(self) -> Host:
+        """Of the picks in the user's list, from 1."""
+        return 1 + np.flatnonzero(self.inside)
+
+    def lines_of_picks(self, misties: ArrayLike | None) -> Host | None:
+        """The name of each pick's line or survey, from the user's list of them."""
+        if misties is None:
+            return None
+        line, names = numbered(misties, self.inside.size, "misties", "pick")
+        return names[line[self.inside]]
+
+    def in_given_order(self, values: Host, blank: Any = np.nan) -> Host:
+        """From values at these picks to an array with a place for each of the user's."""
+        every = np.full(self.inside.size, blank)
+        every[self.inside] = values
+        return every
+
+
+def _only_seen(cuts: Cuts, sets: list[Picks]) -> list[Picks]:
+    """The picks of each set that faults do not wall off. They are not the user's own, so no warning names the rest."""
+    found = []
+    for picks in sets:
+        is_seen = seen(cuts, picks)
+        if is_seen.any():
+            found.append(picks[is_seen])
+    return found
