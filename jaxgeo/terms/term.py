@@ -10,6 +10,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jaxgeo._arrays import Array, pytree
+from jaxgeo._programs import is_traced
 from jaxgeo.errors import InputError
 from jaxgeo.model.layers import Model
 from jaxgeo.solvers.lanczos import correlated_noise
@@ -80,12 +81,12 @@ class Sum(Term):
     weights: tuple[Any, ...]
 
     def residuals(self, unknowns: Any) -> Array | None:
-        """Those of all the terms end to end, or None unless every term has them."""
+        """Those of all the terms end to end, or None unless every term has them and no weight is negative."""
         scaled = []
         for term, weight in zip(self.terms, self.weights, strict=True):
             own = term.func if isinstance(term, Partial) else term
             residuals = own.residuals(unknowns) if isinstance(own, Term) else None
-            if residuals is None:
+            if residuals is None or (not is_traced(weight) and weight < 0):
                 return None
             scaled.append(weight**0.5 * jnp.ravel(residuals))
         return jnp.concatenate(scaled)

@@ -41,6 +41,11 @@ def test_the_misfit_of_a_survey_is_what_least_squares_leaves_of_the_direct_sum(s
     assert (TIME + jg.on_surface("rock", jg.roughness(GRID))).residuals(model(top)) is None
 
 
+def test_a_negative_weight_gives_an_energy_but_no_residuals():
+    assert (-2 * TIME)(model(FLAT)) == pytest.approx(-2 * float(TIME(model(FLAT))))
+    assert (-2 * TIME).residuals(model(FLAT)) is None
+
+
 @pytest.mark.slow
 def test_each_term_has_a_gradient_and_optax_finds_the_surface_from_their_sum(survey, check_gradient):
     unknown = jg.variational.Surface(GRID)
