@@ -20,7 +20,7 @@ from jax import lax
 from jaxgeo._arrays import Array, einsum
 from jaxgeo.inversion.objective import Objective, curvature, energy
 from jaxgeo.inversion.optimizers.calibration import Calibration, conditions, sensitivities
-from jaxgeo.inversion.optimizers.linear import Point
+from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.cg import conjugate_gradients

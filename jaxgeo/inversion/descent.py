@@ -26,7 +26,8 @@ from jaxgeo.inversion.optimizers.gauss_newton import (
     take_step,
     unrestrained,
 )
-from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate, reevaluate, with_greater_noise
+from jaxgeo.inversion.optimizers.line_search import Point, evaluate, reevaluate, with_greater_noise
+from jaxgeo.inversion.optimizers.linear import Response
 from jaxgeo.inversion.optimizers.long_waves import with_long_waves
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.inversion.weights import reweighting

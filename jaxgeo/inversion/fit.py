@@ -16,7 +16,7 @@ from jaxgeo.inversion.derivatives import Minimum
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.gauss_newton import State, Status, first_state, newton_step, take_step
-from jaxgeo.inversion.optimizers.linear import Point, evaluate
+from jaxgeo.inversion.optimizers.line_search import Point, evaluate
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters

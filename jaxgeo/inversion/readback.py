@@ -9,7 +9,8 @@ from jaxgeo._arrays import Host
 from jaxgeo._programs import cached_jit
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import State
-from jaxgeo.inversion.optimizers.linear import Point, Response
+from jaxgeo.inversion.optimizers.line_search import Point
+from jaxgeo.inversion.optimizers.linear import Response
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.regional import Regionals
 

@@ -14,7 +14,8 @@ from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.inversion.descent import Outcome
 from jaxgeo.inversion.objective import Objective, energy
 from jaxgeo.inversion.optimizers.gauss_newton import newton_step, unrestrained
-from jaxgeo.inversion.optimizers.linear import TOLERANCE, reevaluate, respond, unloaded
+from jaxgeo.inversion.optimizers.line_search import reevaluate
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, respond, unloaded
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact

@@ -20,7 +20,7 @@ import jax
 import numpy as np
 from scipy import special
 
-from jaxgeo._arrays import Host, rms, to_device
+from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._threads import together
 from jaxgeo.errors import InputError, announce
 from jaxgeo.geometry.scattered import spreading
@@ -29,7 +29,7 @@ from jaxgeo.inversion.build import Setup, check_users_functions
 from jaxgeo.inversion.descent import Descent, Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status, first_state, newton_step, take_step
-from jaxgeo.inversion.optimizers.linear import evaluate
+from jaxgeo.inversion.optimizers.line_search import evaluate
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import SmoothRegional, parts
 from jaxgeo.inversion.scoring import BlindScore
@@ -39,6 +39,7 @@ from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.weights.mean_depth import slab_relief, with_mean_depths
 from jaxgeo.inversion.weights.tuning import Tuner
+from jaxgeo.model.parameters import Parameters
 
 TRUSTS = ("auto", "gravity", "picks")
 
@@ -68,6 +69,22 @@ class Solution:
     scores: dict[int, BlindScore]
     regressions: dict[int, tuple[Evidence, Regression]]
     widening: float = 1.0  # of a joint fit's realizations
+
+    @property
+    def apparent(self) -> Array:
+        """On the user's grid. Where the picks decided, these are the surfaces that the gravity alone gave."""
+        return self.problem.objective.margin.crop(self.problem.start.maps)
+
+    @property
+    def minimum(self) -> Parameters:
+        """That of the `energy`. The maps of a joint fit include the margin."""
+        transfer = self.problem.transfer
+        return self.problem.start._replace(maps=transfer.start) if transfer else self.problem.start
+
+    def energy(self) -> Objective:
+        """That of the result's maps: the joint objective, or the gridding that the apparent surfaces guide."""
+        transfer = self.problem.transfer
+        return transfer.objective(self.apparent) if transfer else self.problem.objective
 
 
 def solve(setup: Setup, settings: Settings, trust: str) -> Solution:

@@ -22,7 +22,7 @@ from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.invert import invert
-from jaxgeo.inversion.posterior import check_realizations
+from jaxgeo.inversion.realizations import check_realizations
 from jaxgeo.inversion.result import Inversion
 from jaxgeo.inversion.unknowns.kinds import starts, unknowns
 from jaxgeo.io.files import check_outputs

@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 import jaxgeo as jg
 from jaxgeo._arrays import rms, to_device
-from jaxgeo.inversion.optimizers.linear import evaluate, respond, solve_load, unloaded
+from jaxgeo.inversion.optimizers.line_search import evaluate
+from jaxgeo.inversion.optimizers.linear import respond, solve_load, unloaded
 from jaxgeo.inversion.optimizers.long_waves import without_long_waves
 from jaxgeo.terms.roughness import perturbation
 

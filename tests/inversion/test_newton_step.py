@@ -10,7 +10,8 @@ from scipy import linalg, optimize
 import jaxgeo as jg
 from jaxgeo._arrays import to_device
 from jaxgeo.inversion.optimizers.gauss_newton import EXACT_TOLERANCE, first_state, newton_step, take_step
-from jaxgeo.inversion.optimizers.linear import evaluate, reevaluate, respond, unloaded, with_greater_noise
+from jaxgeo.inversion.optimizers.line_search import evaluate, reevaluate, with_greater_noise
+from jaxgeo.inversion.optimizers.linear import respond, unloaded
 from jaxgeo.model.parameters import Parameters
 
 FLOOR = 2000.0  # the true basin is 200 m deeper

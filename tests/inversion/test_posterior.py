@@ -28,6 +28,23 @@ def test_an_inversions_realizations_keep_wells_and_limits_and_bracket_the_truth(
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_float32_caller_gets_the_log_density_of_a_solution_that_rests_on_a_limit():
+    limit = 2100.1  # float32 rounds it up
+    picks = jg.Picks(*WELLS[[0, 3]].T, PICKS.value[[0, 3]], 5)
+    posterior = invert(jg.UnknownTop(picks=picks, max_depth=limit, smoothing=2e-3)).posterior
+    rounded = posterior.position.astype(np.float32)
+    assert float(rounded.max()) > limit
+    expected = jax.value_and_grad(posterior.log_density)(np.minimum(rounded.astype(float) - 1, limit))
+    with jax.enable_x64(False):
+        assert np.isfinite(posterior.log_density(rounded))
+        assert posterior.log_density(rounded + 0.01) == -np.inf
+        value, gradient = jax.jit(jax.value_and_grad(posterior.log_density))(rounded - 1)
+    assert float(value) == pytest.approx(float(expected[0]), rel=1e-5)
+    np.testing.assert_allclose(gradient, expected[1], atol=1e-4 * np.abs(expected[1]).max())
+
+
+@pytest.mark.slow
 def test_realizations_have_the_covariance_that_the_log_density_implies():
     places = np.r_[WELLS, [[4200, 15_300], [13_600, 5200]]]
     picks = jg.Picks(*places.T, at(TRUTH, places), 5)

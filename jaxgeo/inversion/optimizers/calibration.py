@@ -20,7 +20,8 @@ import numpy as np
 from jaxgeo._arrays import Array, einsum, pytree, static, to_device
 from jaxgeo._programs import cached_jit, returnable
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.optimizers.linear import TOLERANCE, Load, Point, Response, respond_to_each, stacked, warm
+from jaxgeo.inversion.optimizers.line_search import Point
+from jaxgeo.inversion.optimizers.linear import TOLERANCE, Load, Response, respond_to_each, stacked, warm
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.box import bounded_step, covariance_root
 

@@ -13,7 +13,8 @@ from jaxgeo.errors import InputError
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.gauss_newton import OVERPROMISE, UNMEASURABLE, State, Status, with_new_scalars
-from jaxgeo.inversion.optimizers.linear import Point, Response, evaluate
+from jaxgeo.inversion.optimizers.line_search import Point, evaluate
+from jaxgeo.inversion.optimizers.linear import Response
 from jaxgeo.inversion.unknowns.limits import allowed
 from jaxgeo.model.parameters import Parameters
 

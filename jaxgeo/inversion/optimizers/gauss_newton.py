@@ -15,7 +15,8 @@ from jaxgeo._arrays import Array, to_device
 from jaxgeo._programs import cached_jit, returnable
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration, Strides, calibrated, combined, unit_loads
-from jaxgeo.inversion.optimizers.linear import Point, Response, respond_to_each, search, unloaded
+from jaxgeo.inversion.optimizers.line_search import Point, search
+from jaxgeo.inversion.optimizers.linear import Response, respond_to_each, unloaded
 from jaxgeo.model.parameters import Parameters
 
 TOLERANCE = 2e-5  # converged is a step that moves no node by more than this share of its map's range

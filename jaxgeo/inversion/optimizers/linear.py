@@ -1,25 +1,27 @@
-"""The objective near one set of parameters: its value and gradient, and solves with its Hessian.
+"""Solves with the objective's Gauss-Newton Hessian H, within the limits.
 
-These are the two large programs of an inversion. Everything else is built from calls to them.
+A load is a force f on the maps, perhaps with changes of the scalars and of the data. Its response is the move m for
+which H m = f at the free nodes. An active-set method may then revise which nodes are free, and solve again. This is the
+largest compiled program of an inversion, and serves its steps, sensitivities, scores and realizations alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
-from jaxgeo._arrays import Array, in_any_copy, to_device
+from jaxgeo._arrays import Array, to_device
 from jaxgeo._lockstep import batchable
-from jaxgeo._programs import cached_jit, returnable
+from jaxgeo._programs import returnable
 from jaxgeo._threads import two_at_a_time
-from jaxgeo.inversion.objective import Objective, curvature, energy
+from jaxgeo.inversion.objective import Objective, curvature
+from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.optimizers.preconditioner import SMALL_SYSTEM
-from jaxgeo.inversion.unknowns.limits import Freedom, allowed
+from jaxgeo.inversion.unknowns.limits import Freedom, Limits, allowed
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.solvers.cg import Status, conjugate_gradients
 
@@ -30,22 +32,8 @@ MAX_CG_ITERATIONS = 400
 KEPT_VALUES = 8_000_000  # in the residuals that CG keeps; twice as many are stored, in float32
 KEPT_WITH_LONG_WAVES = 128  # residuals; most such solves are short, and would not repay clearing more room
 CREASE = 2.5  # a step is solved again if the limits cut more than this many times its tolerance off it
-MAX_TRIALS = 9
-SHORTENING = 0.4  # of the step, from one trial to the next
-SUFFICIENT = 0.1  # the share of its promised gain at which a trial is accepted
 
-
-@returnable
-class Point(NamedTuple):
-    """Parameters, with the objective and its gradients there."""
-
-    parameters: Parameters
-    value: Any
-    gradient: Any  # of the whole objective, with respect to the maps
-    survey_gradient: Parameters
-    data_gradient: Parameters  # whatever the data's weight
-    difference: Any  # the survey's data less the model's field, over the noise
-    freedom: Freedom  # what the limits let move downhill
+_NO_EFFORT = 0, False  # a response's `iterations` and `is_unsolved`, before CG has run
 
 
 class Load(NamedTuple):
@@ -98,82 +86,52 @@ def warm(point: Point, guess: Array, tolerance: float = WARM_TOLERANCE) -> Load:
     return unloaded(point)._replace(start=guess, tolerance=to_device(tolerance))
 
 
-def evaluate(objective: Objective, parameters: Parameters) -> Point:
-    """The point at the nearest parameters that keep to the limits."""
-    return search(
-        objective, parameters, jnp.zeros_like(parameters.maps), _blank(objective, parameters), to_device(False)
-    )[0]
+class _Equations:
+    """The Gauss-Newton equations at one point, under one load."""
+
+    def __init__(self, objective: Objective, parameters: Parameters, load: Load) -> None:
+        self._objective = objective
+        self._parameters = parameters
+        self._load = load
+        self._data_weight = objective.data_weight * load.data_weight
+        self._still = jnp.zeros_like(parameters.scalars)
+        nothing = jax.tree.map(jnp.zeros_like, parameters)
+        survey = objective.survey
+        self._of_surveys = survey.linearized(parameters) if survey else lambda *_: (load.observed, nothing)
+        self._of_priors = curvature(objective.priors, parameters)
+        self._of_data = curvature(objective.data, parameters)
+
+    def hessian(self, move: Array) -> Array:
+        """Its product with a move of the maps alone."""
+        return self._forces(Parameters(move, self._still), 0.0)[0]
+
+    def response(self, move: Array, freedom: Freedom) -> tuple[Response, Array]:
+        """What follows from a move, and the force that it leaves on all nodes, whether they are free or not."""
+        change = Parameters(move, self._load.scalars)
+        total, field, of_survey, of_data = self._forces(change, self._load.observed)
+        force = self._load.force - total
+        return Response(change, _allowed(freedom, force), field, of_survey, of_data, freedom.free, *_NO_EFFORT), force
+
+    def preconditioner(self, freedom: Freedom) -> Callable[[Array], Array]:
+        lowering = Parameters(jnp.ones_like(self._parameters.maps), self._still)
+        row_sums = self._data_weight * self._of_data(lowering).maps
+        damping = jnp.maximum(self._load.diagonal, 0)
+        return self._objective.preconditioner.at(self._objective, self._parameters, freedom.free, row_sums, damping)
+
+    def _forces(self, change: Parameters, observed: Any) -> tuple[Array, Array, Parameters, Parameters]:
+        """The whole force on the maps, and then a `Response`'s `field`, `survey_force` and `data_force`."""
+        field, of_survey = self._of_surveys(change, observed)
+        of_data = self._of_data(change)
+        total = of_survey.maps + self._of_priors(change).maps + self._data_weight * of_data.maps
+        return total + self._load.diagonal * change.maps, field, of_survey, of_data
 
 
-def reevaluate(objective: Objective, point: Point) -> Point:
-    """The same point of an objective that has changed, but not in its surveys or limits. That spares their fields."""
-    survey = point.difference, point.survey_gradient
-    return search(objective, point.parameters, jnp.zeros_like(point.gradient), survey, to_device(True))[0]
+class _Round(NamedTuple):
+    """Where the active-set method stands."""
 
-
-@cached_jit
-def with_greater_noise(point: Point, factor: Array) -> Point:
-    """For `reevaluate`, once the noise of every value has grown by one factor. Only the surveys' parts are changed."""
-    gradient = jax.tree.map(lambda part: part / factor**2, point.survey_gradient)
-    return point._replace(difference=point.difference / factor, survey_gradient=gradient)
-
-
-def _blank(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
-    return objective.survey.noise if objective.survey else to_device(np.zeros(0)), parameters
-
-
-@batchable
-def search(
-    objective: Objective, origin: Parameters, move: Array, survey: tuple[Array, Parameters], is_current: Array
-) -> tuple[Point, Array, Array]:
-    """The best point along a move that is cut off at the limits, the objective's fall to it, and the promised fall.
-
-    The promise is what the whole move would gain if it led to the minimum of a quadratic. `survey` is a point's
-    `difference` and `survey_gradient`. If they are current at the origin, they are not computed again.
-    """
-
-    def attempt(state: tuple[Array, Array, Array, Point, Array]) -> tuple[Array, Array, Array, Point, Array]:
-        trial, first_value, promise, best, _ = state
-        length = jnp.where(trial == 0, 0, SHORTENING ** (trial - 1)).astype(move.dtype)
-        parameters = origin._replace(maps=objective.limits.project(origin.maps + length * move, jnp))
-        is_stale = in_any_copy(~is_current | (trial > 0))
-        fit = lax.cond(is_stale, lambda: _survey_fit(objective, parameters), lambda: survey)
-        point = _point(objective, parameters, *fit)
-        first_value = jnp.where(trial == 0, point.value, first_value)
-        promise = jnp.where(trial == 0, -0.5 * jnp.sum(point.gradient * move), promise)
-        is_better = (trial == 0) | (point.value < best.value)
-        best = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), point, best)
-        gain = first_value - best.value
-        is_enough = (gain > 0) & (~is_better | (gain > SUFFICIENT * length * promise))
-        return trial + 1, first_value, promise, best, is_enough | ~jnp.any(move != 0)
-
-    def goes_on(state: tuple[Array, Array, Array, Point, Array]) -> Array:
-        return ~state[-1] & (state[0] <= MAX_TRIALS)
-
-    zero = jnp.zeros((), move.dtype)
-    blank = Point(origin, zero, move, origin, origin, survey[0], objective.limits.unfixed(jnp))
-    _, first_value, promise, best, _ = lax.while_loop(
-        goes_on, attempt, (jnp.array(0), zero, zero, blank, jnp.array(False))
-    )
-    return best, first_value - best.value, promise
-
-
-def _survey_fit(objective: Objective, parameters: Parameters) -> tuple[Array, Parameters]:
-    """The whitened difference, and the gradient of its misfit."""
-    if not objective.survey:
-        return jnp.zeros(0, parameters.maps.dtype), jax.tree.map(jnp.zeros_like, parameters)
-    difference, transposed = jax.vjp(objective.survey.difference, parameters)
-    return difference, transposed(objective.survey.regional.force(difference))[0]
-
-
-def _point(objective: Objective, parameters: Parameters, difference: Array, survey_gradient: Parameters) -> Point:
-    survey = objective.survey.regional.misfit(difference) if objective.survey else 0
-    prior, prior_gradient = jax.value_and_grad(energy, 1)(objective.priors, parameters)
-    data, data_gradient = jax.value_and_grad(energy, 1)(objective.data, parameters)
-    value = survey + prior + objective.data_weight * data
-    gradient = survey_gradient.maps + prior_gradient.maps + objective.data_weight * data_gradient.maps
-    freedom = objective.limits.freedom(parameters.maps, gradient, jnp)
-    return Point(parameters, value, gradient, survey_gradient, data_gradient, difference, freedom)
+    left: Array  # how many more rounds it may take
+    response: Response
+    freedom: Freedom
 
 
 def solve_load(
@@ -181,73 +139,53 @@ def solve_load(
 ) -> Response:
     """The change of the free nodes that balances a load, by CG on the Gauss-Newton Hessian."""
     maps = parameters.maps
-    survey = objective.survey
-    data_weight = objective.data_weight * load.data_weight
-    still = jnp.zeros_like(parameters.scalars)
-    nothing = jax.tree.map(jnp.zeros_like, parameters)
-    no_effort = jnp.array(0), jnp.array(False)
-    of_surveys = survey.linearized(parameters) if survey else lambda *_: (load.observed, nothing)
-    priors = curvature(objective.priors, parameters)
-    data = curvature(objective.data, parameters)
-
-    def forces(change: Parameters, observed: Any = 0.0) -> tuple[Array, Array, Parameters, Parameters]:
-        field, of_survey = of_surveys(change, observed)
-        of_data = data(change)
-        total = of_survey.maps + priors(change).maps + data_weight * of_data.maps
-        return total + load.diagonal * change.maps, field, of_survey, of_data
-
-    def response(move: Array, freedom: Freedom) -> tuple[Response, Array]:
-        """Also the force that is left on all nodes, whether they are free or not."""
-        change = Parameters(move, load.scalars)
-        total, field, of_survey, of_data = forces(change, load.observed)
-        force = load.force - total
-        return Response(change, _allowed(freedom, force), field, of_survey, of_data, freedom.free, *no_effort), force
-
+    equations = _Equations(objective, parameters, load)
     if not len(maps):
-        return response(load.start, freedom)[0]
-    row_sums = data_weight * data(Parameters(jnp.ones_like(maps), still)).maps
-    precondition = objective.preconditioner.at(
-        objective, parameters, freedom.free, row_sums, jnp.maximum(load.diagonal, 0)
-    )
-    tolerance = load.tolerance * _tightening(maps.size, bool(survey), reorthogonalize)
+        return equations.response(load.start, freedom)[0]
+    precondition = equations.preconditioner(freedom)
+    tolerance = load.tolerance * _tightening(maps.size, bool(objective.survey), reorthogonalize)
+    kept = _kept_residuals(maps.size) if objective.survey and reorthogonalize else 0
 
-    def improve(state: tuple[Array, Response, Freedom]) -> tuple[Array, Response, Freedom]:
-        """Cutting a move off at the limits leaves creases. So stop the nodes that overshoot, and solve again.
-
-        When none does, release those that the new shape pulls off their limit. That is an active-set method.
-        """
-        rounds, last, freedom = state
+    def improve(last: _Round) -> _Round:
         correction, report = conjugate_gradients(
-            lambda direction: _allowed(freedom, forces(Parameters(direction, still))[0]),
-            last.unbalanced,
-            lambda residual: _allowed(freedom, precondition(residual)),
+            lambda direction: _allowed(last.freedom, equations.hessian(direction)),
+            last.response.unbalanced,
+            lambda residual: _allowed(last.freedom, precondition(residual)),
             tolerance,
             MAX_CG_ITERATIONS,
-            jnp.abs(last.change.maps).max() * jnp.where(rounds < load.rounds, 1, load.enough / tolerance),
-            _kept_residuals(maps.size) if survey and reorthogonalize else 0,
+            jnp.abs(last.response.change.maps).max() * jnp.where(last.left < load.rounds, 1, load.enough / tolerance),
+            kept,
         )
-        move = last.change.maps + correction
-        overshoot = maps + move - objective.limits.project(maps + move, jnp)
-        is_guess = rounds > load.rounds
-        may_revise = ~is_guess & (rounds > 1)
-        is_creased = may_revise & (jnp.abs(overshoot).max() > CREASE * load.tolerance * jnp.abs(move).max())
-        overshoot *= is_creased
-        move -= overshoot
-        held = freedom.without(overshoot != 0)
-        now, force = response(move, held)
-        left = held.releasing(objective.limits.pulled_off(maps + move, force) & may_revise & ~is_creased)
-        now = now._replace(
-            unbalanced=_allowed(left, force),
-            iterations=last.iterations + report.iterations,
+        now = _revised(equations, objective.limits, maps, load, last, last.response.change.maps + correction)
+        response = now.response._replace(
+            iterations=last.response.iterations + report.iterations,
             is_unsolved=(report.status == Status.BREAKDOWN) & jnp.all(correction == 0),
         )
-        goes_on = is_guess | is_creased | jnp.any(left.free != held.free)
-        return goes_on * (rounds - 1), now, left
+        return now._replace(response=response)
 
     # The first round has nothing to solve, and only weighs the guess. That way the forces are compiled once less.
     guess = Parameters(_allowed(freedom, load.start), load.scalars)
-    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, freedom.free, *no_effort)
-    return lax.while_loop(lambda state: state[0] > 0, improve, (load.rounds + 1, unweighed, freedom))[1]
+    unweighed = Response(guess, jnp.zeros_like(maps), load.observed, guess, guess, freedom.free, *_NO_EFFORT)
+    return lax.while_loop(lambda last: last.left > 0, improve, _Round(load.rounds + 1, unweighed, freedom)).response
+
+
+def _revised(equations: _Equations, limits: Limits, maps: Array, load: Load, last: _Round, move: Array) -> _Round:
+    """Which nodes rest on a limit after a move, and whether that calls for another round.
+
+    Cutting a move off at the limits leaves creases, so the nodes that overshoot are stopped. When none does, those that
+    the new shape pulls off their limit are released.
+    """
+    overshoot = maps + move - limits.project(maps + move, jnp)
+    is_guess = last.left > load.rounds
+    may_revise = ~is_guess & (last.left > 1)
+    is_creased = may_revise & (jnp.abs(overshoot).max() > CREASE * load.tolerance * jnp.abs(move).max())
+    overshoot *= is_creased
+    move -= overshoot
+    held = last.freedom.without(overshoot != 0)
+    response, force = equations.response(move, held)
+    released = held.releasing(limits.pulled_off(maps + move, force) & may_revise & ~is_creased)
+    goes_on = is_guess | is_creased | jnp.any(released.free != held.free)
+    return _Round(goes_on * (last.left - 1), response._replace(unbalanced=_allowed(released, force)), released)
 
 
 def _tightening(unknowns: int, has_survey: bool, reorthogonalize: bool) -> float:

@@ -15,7 +15,7 @@ from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.descent import Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status
-from jaxgeo.inversion.optimizers.linear import Point, evaluate
+from jaxgeo.inversion.optimizers.line_search import Point, evaluate
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.inversion.weights.mean_depth import slab_fields
 from jaxgeo.inversion.weights.tuning import residuals

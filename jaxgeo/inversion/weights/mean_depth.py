@@ -15,7 +15,7 @@ from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.optimizers.linear import evaluate
+from jaxgeo.inversion.optimizers.line_search import evaluate
 from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.model.parameters import Parameters, Template
 from jaxgeo.terms.surveys import Response, SurveyMisfit

@@ -9,7 +9,7 @@ import numpy as np
 from jaxgeo._arrays import Array, Host, to_device
 from jaxgeo._floats import TINY_SINGLE
 from jaxgeo.inversion.objective import Objective
-from jaxgeo.inversion.optimizers.linear import Point
+from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.terms.smoothness import Smoothness
 from jaxgeo.terms.surveys import Block
