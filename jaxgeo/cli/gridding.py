@@ -218,7 +218,7 @@ def _describe(options: Namespace, result: Interpolation, faulted: bool) -> None:
     if result.guide_scale is not None:
         LOG.info("The guide is scaled by %.4g", result.guide_scale)
     if result.blind_error is not None:
-        LOG.info("Expect an error of %.3g on average over the map, by hiding blocks of picks", result.blind_error)
+        LOG.info("Expect an error of %.3g on average among the picks, by hiding blocks of them", result.blind_error)
     sizes = ", ".join(f"{name} {size:.3g}" for name, size in result.statistics.items())
     LOG.info("Solved in %s; misses at the picks: %s", count(int(result.convergence.iterations), "iteration"), sizes)
 

@@ -2,10 +2,14 @@
 
 Leaving out one pick of a track or a cluster tests nothing, because its neighbour stands in for it. So picks are
 hidden in square blocks. The width of a block is chosen so that the distances from hidden picks to the rest are
-distributed like the distances from the map's nodes to the picks.
+distributed like the distances from the map's nodes to the picks. Picks that crowd into one part of the map cannot be
+hidden that far apart. They are hidden as far apart as they can be, and the folds say how much of the map lies further.
 """
 
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,6 +21,10 @@ MOST_QUERIES = 2000  # points from which a distribution of distances is estimate
 LEAST_KEPT = 0.5  # the share of the picks that must remain when any one fold is hidden
 WIDEST = 10  # times the greatest distance from a node to a pick; the search for a width ends there
 QUANTILES = np.linspace(0.05, 0.95, 19)  # at which two distributions of distances are compared
+TOO_NEAR = 0.75  # of the nodes' mean distance; if hidden picks lie nearer than this, more blocks are tried
+NARROWINGS = 10  # widths of those further blocks, from the extent of the picks down
+SHIFTS = (0, 0), (0.5, 0), (0, 0.5), (0.5, 0.5)  # of their corners, in widths, so that one may miss the clusters
+REACHED = 0.9  # the share of the hidden picks that lie within the reach of the folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +37,16 @@ class Folds:
         The fold of each pick, counted from 0.
     width : float
         The side of a block, in the units of the coordinates. It is 0 if picks are hidden one by one.
+    reach : float
+        Nine in ten hidden picks lie within this distance of a pick that is not hidden.
+    beyond : float
+        The share of the nodes that lie further than the reach from every pick. It is about 0.1 if the folds suit them.
     """
 
     labels: Host
     width: float
+    reach: float
+    beyond: float
 
     def __len__(self) -> int:
         return int(self.labels.max()) + 1
@@ -40,6 +54,14 @@ class Folds:
     def hidden(self) -> Host:
         """A boolean array, `[folds, picks]`, that is true where a fold hides a pick."""
         return self.labels == np.arange(len(self))[:, None]
+
+
+class _Trial(NamedTuple):
+    """One way to hide the picks."""
+
+    labels: Host
+    width: float
+    distances: Host  # from hidden picks to the nearest of the rest
 
 
 def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
@@ -64,24 +86,42 @@ def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
     gaps = KDTree(ordered).query(_thinned(nodes))[0]
     wanted = np.quantile(gaps, QUANTILES)
 
-    best = Folds(np.arange(len(picks)) % most, 0.0)
-    least_mismatch = _mismatch(ordered, best, wanted)
+    def mismatch(trial: _Trial) -> float:
+        return float(np.abs(np.quantile(trial.distances, QUANTILES) - wanted).mean())
+
+    singly = np.arange(len(picks)) % most
+    trials = [_Trial(singly, 0.0, _hidden_distances(ordered, singly))]
     extent = np.ptp(ordered, axis=0).max()
+    trials += _in_blocks(ordered, _widths_of_gaps(gaps, extent), SHIFTS[:1], most)
+    best = min(trials, key=mismatch)
+    if extent and best.distances.mean() < TOO_NEAR * gaps.mean():
+        trials += _in_blocks(ordered, extent / WIDTH_RATIO ** np.arange(NARROWINGS), SHIFTS, most)
+        best = min(trials, key=mismatch)
+    reach = float(np.quantile(best.distances, REACHED))
+    return Folds(best.labels[np.argsort(order)], best.width, reach, float(np.mean(gaps > reach)))
+
+
+def _widths_of_gaps(gaps: Host, extent: float) -> Iterator[float]:
+    """From the nodes' mean distance to a pick, upward."""
     width = max(gaps.mean(), extent / MOST_QUERIES)
-    widest = min(extent, WIDEST * gaps.max())
-    while 0 < width < widest:
-        folds = Folds(_labels(ordered, width, most), float(width))
-        leaves_enough = np.bincount(folds.labels).max() <= (1 - LEAST_KEPT) * len(picks)
-        if leaves_enough and (mismatch := _mismatch(ordered, folds, wanted)) < least_mismatch:
-            best = folds
-            least_mismatch = mismatch
+    while 0 < width < min(extent, WIDEST * gaps.max()):
+        yield width
         width *= WIDTH_RATIO
-    return Folds(best.labels[np.argsort(order)], best.width)
 
 
-def _labels(picks: Host, width: float, most: int) -> Host:
+def _in_blocks(
+    picks: Host, widths: Iterable[float], shifts: Iterable[tuple[float, float]], most: int
+) -> Iterator[_Trial]:
+    """The blocks of these widths and shifts whose folds leave enough picks."""
+    for width, shift in itertools.product(widths, shifts):
+        labels = _labels(picks - picks.min(axis=0) + width * np.array(shift), width, most)
+        if np.bincount(labels).max() <= (1 - LEAST_KEPT) * len(picks):
+            yield _Trial(labels, float(width), _hidden_distances(picks, labels))
+
+
+def _labels(places: Host, width: float, most: int) -> Host:
     """Deal the blocks out to the folds, so that blocks which touch are seldom hidden together."""
-    column, row = ((picks - picks.min(axis=0)) // width).astype(int).T
+    column, row = (places // width).astype(int).T
     block = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
     if block.max() < most:
         return block
@@ -89,15 +129,16 @@ def _labels(picks: Host, width: float, most: int) -> Host:
     return np.unique((column + stride * row) % most, return_inverse=True)[1]
 
 
-def _mismatch(picks: Host, folds: Folds, wanted: Host) -> float:
-    """The mean difference between the quantiles of the hidden picks' distances and the wanted ones."""
+def _hidden_distances(picks: Host, labels: Host) -> Host:
+    """From picks to the nearest pick of another fold."""
     asked = np.zeros(len(picks), bool)
     asked[_thinned(np.arange(len(picks)))] = True
-    distances = [
-        KDTree(picks[~hidden], balanced_tree=False, compact_nodes=False).query(picks[hidden & asked])[0]
-        for hidden in folds.hidden()
-    ]
-    return float(np.abs(np.quantile(np.concatenate(distances), QUANTILES) - wanted).mean())
+    distances = []
+    for fold in range(labels.max() + 1):
+        hidden = labels == fold
+        rest = KDTree(picks[~hidden], balanced_tree=False, compact_nodes=False)
+        distances.append(rest.query(picks[hidden & asked])[0])
+    return np.concatenate(distances)
 
 
 def _thinned(values: Host) -> Host:

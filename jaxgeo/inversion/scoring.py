@@ -26,6 +26,7 @@ from jaxgeo.terms.term import Term
 from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
+MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, the verdict says so
 BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on {}"}
 
 
@@ -45,12 +46,18 @@ class BlindScore:
         them without gravity, and a linear "regression" on the gravity.
     block_width : float
         The side of a hidden block in metres; 0 if picks were hidden one by one.
+    reach : float
+        How far from the known depths the test went, in metres. Nine in ten hidden picks lay within this of the rest.
+    beyond_reach : float
+        The share of the map that lies further from them. It is about 0.1 unless they crowd into one part of it.
     """
 
     picks: Picks
     predicted: Host
     baselines: dict[str, float]
     block_width: float
+    reach: float
+    beyond_reach: float
     source: str = "gravity"  # what the verdict calls the surveys
 
     @property
@@ -63,17 +70,28 @@ class BlindScore:
         """Whether the inversion clearly beats both methods that use the picks alone."""
         return self.error < HELPFUL * min(self.baselines["mean"], self.baselines["gridding"])
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the score holds only near the known depths, since much of the map lies beyond its reach."""
+        return self.beyond_reach > MUCH_UNTESTED
+
     def __str__(self) -> str:
         field = "gravity" if self.source == "gravity" else "the first survey"
         rivals = ", ".join(f"{BASELINES[name].format(field)} {metres(error)}" for name, error in self.baselines.items())
         hidden = f"in blocks {metres(self.block_width)} wide" if self.block_width else "one by one"
-        text = (
+        sentences = [
             f"Expect an RMS error of {metres(self.error)} at a new well, from hiding {len(self.picks):,} known depths "
-        )
-        text += f"{hidden}. Simpler methods score: {rivals}."
-        return (
-            text if self.gravity_helps else f"{text} The {self.source} adds nothing here: the picks alone do as well."
-        )
+            f"{hidden}."
+        ]
+        if self.is_local:
+            sentences.append(
+                f"That holds within {metres(self.reach)} of a known depth. It is untested on the "
+                f"{self.beyond_reach:.0%} of the map that lies further, where the error may be several times as great."
+            )
+        sentences.append(f"Simpler methods score: {rivals}.")
+        if not self.gravity_helps:
+            sentences.append(f"The {self.source} adds nothing here: the picks alone do as well.")
+        return " ".join(sentences)
 
 
 def metres(length: float) -> str:
@@ -84,10 +102,11 @@ def metres(length: float) -> str:
 def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host) -> BlindScore:
     """`predicted` has the first of the evidence's depths, or all of them. `anomaly` is a map of the gravity."""
     picks = evidence.picks
+    folds = evidence.folds
     scored = slice(predicted.size)
     gravity = evidence.at_picks(anomaly)
     means, regressed = np.empty((2, len(picks)))
-    for hidden in evidence.folds.hidden():
+    for hidden in folds.hidden():
         means[hidden] = picks.value[~hidden].mean()
         centred = gravity - gravity[~hidden].mean()
         slope = np.linalg.lstsq(centred[~hidden, None], picks.value[~hidden] - means[hidden][0])[0]
@@ -95,7 +114,7 @@ def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host)
     gridded = within_limits(evidence, evidence.blind(None, evidence.regression(None, found)))
     methods = {"mean": means, "gridding": gridded, "regression": regressed}
     baselines = {name: rms((depths - picks.value)[scored]) for name, depths in methods.items()}
-    return BlindScore(picks[scored], predicted, baselines, evidence.folds.width)
+    return BlindScore(picks[scored], predicted, baselines, folds.width, folds.reach, folds.beyond)
 
 
 def within_limits(evidence: Evidence, depths: Host) -> Host:

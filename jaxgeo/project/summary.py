@@ -123,6 +123,8 @@ def _assessment(found: Assessment) -> dict[str, Any]:
     gains = found.gains
     return {
         "blind_error": blind.error if blind else None,
+        "blind_reach": blind.reach if blind else None,
+        "beyond_reach": blind.beyond_reach if blind else None,
         "baselines": blind.baselines if blind else None,
         "gravity_helps": blind.gravity_helps if blind else None,
         "verdict": found.verdict,

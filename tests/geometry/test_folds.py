@@ -22,6 +22,26 @@ def test_hidden_picks_lie_as_far_from_the_rest_as_nodes_do(layout, random):
     assert mean_hidden_distance(picks, block_folds(picks, NODES)) == pytest.approx(gap, rel=0.3)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_picks_in_one_corner_are_still_hidden_in_blocks_and_most_of_the_map_is_beyond_reach(seed):
+    picks = np.random.default_rng(seed).uniform(0, 20, (60, 2))
+    folds = block_folds(picks, NODES)
+    to_neighbour = KDTree(picks).query(picks, 2)[0][:, 1].mean()
+    assert mean_hidden_distance(picks, folds) > 2 * to_neighbour
+    assert folds.hidden().sum(axis=1).max() <= len(picks) / 2
+    assert folds.reach < 20
+    assert folds.beyond == pytest.approx(np.mean(KDTree(picks).query(NODES)[0] > folds.reach), abs=0.03)
+
+
+def test_picks_all_over_the_map_leave_little_of_it_beyond_reach(random):
+    assert block_folds(random.uniform(0, 100, (200, 2)), NODES).beyond < 0.2
+
+
+def test_picks_at_one_place_are_hidden_one_by_one():
+    folds = block_folds(np.full((4, 2), 50.5), NODES)
+    assert (len(folds), folds.width, folds.reach, folds.beyond) == (4, 0, 0, 1)
+
+
 def test_folds_do_not_depend_on_the_order_of_the_picks(random):
     picks = random.uniform(0, 100, (50, 2))
     order = random.permutation(50)

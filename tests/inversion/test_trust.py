@@ -11,6 +11,7 @@ from jaxgeo.geometry.margin import Margin
 from jaxgeo.inversion.transfer.bands import PLANE, Bands
 from jaxgeo.inversion.transfer.likelihood import LEVEL_VARIANCE, PickModel, Scales
 from jaxgeo.inversion.trust import _is_preferred, _is_worse
+from jaxgeo.plot.findings import findings
 
 PLACES = stats.qmc.Halton(2, seed=0).random(24) * [23_000, 19_000]
 MANY = jg.Picks(*PLACES.T, at(TRUTH, PLACES))
@@ -29,6 +30,27 @@ def test_where_the_picks_agree_the_result_is_the_joint_fit():
     np.testing.assert_allclose(chosen.model["rock"].top, forced.model["rock"].top, atol=3)
     assert 0.5 < chosen.blind_error / error(chosen) < 2
     assert chosen.assessments["rock", "top"].blind.gravity_helps
+    assert "untested" not in chosen.assessments["rock", "top"].verdict
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_wells_in_one_corner_are_hidden_in_blocks_and_the_far_ground_is_said_to_be_untested(tmp_path):
+    places = PLACES * 0.4
+    result = invert(jg.UnknownTop(picks=jg.Picks(*places.T, at(TRUTH, places))), observe() + other_sources(0, 1.0))
+    score = result.assessments["rock", "top"].blind
+    distances = np.hypot(X[..., None] - score.picks.x, Y[..., None] - score.picks.y).min(axis=-1)
+    assert score.block_width > 2000
+    assert score.beyond_reach == pytest.approx(np.mean(distances > score.reach))
+    assert score.beyond_reach > 0.5
+    near = distances <= score.reach
+    assert 0.5 < score.error / np.sqrt(np.mean((result.model["rock"].top - TRUTH)[near] ** 2)) < 2
+
+    untested = f"untested on the {score.beyond_reach:.0%} of the map"
+    assert untested in result.assessments["rock", "top"].verdict
+    jg.write_result(tmp_path / "results", result, pictures=False)
+    summary = jg.read_result(tmp_path / "results").summary
+    assert summary["unknowns"][0]["blind_reach"] == pytest.approx(score.reach)
+    assert untested in findings(result, summary).trust
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
