@@ -1,7 +1,8 @@
 """Faulted horizons from 2-D seismic lines and from random picks, beside gridders that know no faults.
 
-Volve is real (Equinor and the Volve licence partners), and Reek is a synthetic field (Equinor). Lines run both ways,
-20 cells apart, with a pick at every node. Every figure is for the nodes without a pick, and is the mean over the draws.
+Volve is real (Equinor and the Volve licence partners), and Reek is a synthetic field (Equinor). Lines run both ways or
+one way, 20 cells apart, with a pick at every node. Every figure is for the nodes without a pick, and is the mean over
+the draws.
 
 usage: JAXGEO_DATA=FOLDER python experiments/lines.py [DRAWS [STRIDE [REALIZATIONS]]]
 """
@@ -25,6 +26,10 @@ BESIDE_FAULT = 3  # cells
 def along_lines(shape, random):
     row, column = np.indices(shape) + random.integers(LINE_SPACING, size=(2, 1, 1))
     return (row % LINE_SPACING == 0) | (column % LINE_SPACING == 0)
+
+
+def one_way(shape, random):
+    return (np.indices(shape)[random.integers(2)] + random.integers(LINE_SPACING)) % LINE_SPACING == 0
 
 
 def at_random(mapped, random):
@@ -64,6 +69,7 @@ for name, axes in zip(("volve", "reek"), rows_of_axes, strict=True):
     surveys = {
         "random": [at_random(mapped, random) for _ in range(draws)],
         "lines": [along_lines(mapped.shape, random) & mapped for _ in range(draws)],
+        "parallel lines": [one_way(mapped.shape, random) & mapped for _ in range(draws)],
     }
     for layout, drawn in surveys.items():
         figures, maps = zip(*(scored(truth, faults, known) for known in drawn), strict=True)
@@ -72,7 +78,7 @@ for name, axes in zip(("volve", "reek"), rows_of_axes, strict=True):
     ours, spline, band = maps[0]
     limit = 3 * rms(spline)
     grid = jg.Grid.like(truth)
-    show(axes[0], grid, ours, f"{name} from lines: jaxgeo's error, m", (-limit, limit), "RdBu")
+    show(axes[0], grid, ours, f"{name} from parallel lines: jaxgeo's error, m", (-limit, limit), "RdBu")
     show(axes[1], grid, spline, "the spline's error, m", (-limit, limit), "RdBu")
     show(axes[2], grid, band, "P90 less P10, m", (0, 2 * limit), "magma_r")
 save(figure, "lines")

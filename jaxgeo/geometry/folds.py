@@ -4,6 +4,9 @@ Leaving out one pick of a track or a cluster tests nothing, because its neighbou
 hidden in square blocks. The width of a block is chosen so that the distances from hidden picks to the rest are
 distributed like the distances from the map's nodes to the picks. Picks that crowd into one part of the map cannot be
 hidden that far apart. They are hidden as far apart as they can be, and the folds say how much of the map lies further.
+
+A block on one of several parallel lines is predicted along its own line, while the nodes lie between the lines. Its
+miss says little of theirs, so `line_folds` hides whole lines.
 """
 
 import itertools
@@ -15,6 +18,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 
 WIDTH_RATIO = 1.3  # between successive widths that are tried
 MOST_QUERIES = 2000  # points from which a distribution of distances is estimated
@@ -24,6 +28,8 @@ QUANTILES = np.linspace(0.05, 0.95, 19)  # at which two distributions of distanc
 TOO_NEAR = 0.75  # of the nodes' mean distance; if hidden picks lie nearer than this, more blocks are tried
 NARROWINGS = 10  # widths of those further blocks, from the extent of the picks down
 SHIFTS = (0, 0), (0.5, 0), (0, 0.5), (0.5, 0.5)  # of their corners, in widths, so that one may miss the clusters
+PARALLEL = 0.6  # picks lie on parallel lines if directions agree by this much; 1 is exactly, and crossing lines give 0
+STRIP = 3  # the width of a strip that holds one line, in mean gaps; the lines are four of those apart
 REACHED = 0.9  # the share of the hidden picks that lie within the reach of the folds
 
 
@@ -41,12 +47,15 @@ class Folds:
         Nine in ten hidden picks lie within this distance of a pick that is not hidden.
     beyond : float
         The share of the nodes that lie further than the reach from every pick. It is about 0.1 if the folds suit them.
+    remoteness : float
+        The mean distance of hidden picks from the rest, over that of the nodes from the picks.
     """
 
     labels: Host
     width: float
     reach: float
     beyond: float
+    remoteness: float
 
     def __len__(self) -> int:
         return int(self.labels.max()) + 1
@@ -97,8 +106,46 @@ def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
     if extent and best.distances.mean() < TOO_NEAR * gaps.mean():
         trials += _in_blocks(ordered, extent / WIDTH_RATIO ** np.arange(NARROWINGS), SHIFTS, most)
         best = min(trials, key=mismatch)
-    reach = float(np.quantile(best.distances, REACHED))
-    return Folds(best.labels[np.argsort(order)], best.width, reach, float(np.mean(gaps > reach)))
+    return _folds(best, order, gaps)
+
+
+def line_folds(picks: Host, nodes: Host, most: int = 5) -> Folds | None:
+    """Folds of strips that each hold one line, or None unless the picks lie on three or more parallel lines.
+
+    The arguments are those of `block_folds`, and the nodes must lie among the picks. A few tie lines may cross.
+    """
+    order = np.lexsort(picks.T)
+    ordered = picks[order]
+    tree = KDTree(ordered)
+    nodes = _thinned(nodes)
+    gaps, nearest = tree.query(nodes)
+    across = _mean_axis(nodes - ordered[nearest])
+    asked = _thinned(ordered)
+    along = _mean_axis(asked - ordered[tree.query(asked, [2])[1][:, 0]])
+    if min(abs(across), abs(along), -np.cos(np.angle(across) - np.angle(along))) < PARALLEL:
+        return None
+    angle = np.angle(across) / 2
+    offsets = ordered @ [np.cos(angle), np.sin(angle)]
+    width = STRIP * float(gaps.mean())
+    strips = np.round((offsets - offsets.min()) / width)
+    labels = np.unique(strips % most, return_inverse=True)[1]
+    if np.bincount(labels).max() >= (1 - LEAST_KEPT) * len(picks):
+        return None
+    return _folds(_Trial(labels, width, _hidden_distances(ordered, labels)), order, gaps)
+
+
+def _mean_axis(vectors: Host) -> complex:
+    """Its angle is twice their mean direction, so that opposite vectors agree. Its size is 1 if all are parallel."""
+    steps = vectors @ [1, 1j]
+    lengths = np.abs(steps)
+    return complex(np.sum(lengths * np.exp(2j * np.angle(steps))) / (lengths.sum() + TINY))
+
+
+def _folds(trial: _Trial, order: Host, gaps: Host) -> Folds:
+    """For the picks as they were before they were put in this order."""
+    reach = float(np.quantile(trial.distances, REACHED))
+    remoteness = float(trial.distances.mean() / (gaps.mean() + TINY))
+    return Folds(trial.labels[np.argsort(order)], trial.width, reach, float(np.mean(gaps > reach)), remoteness)
 
 
 def _widths_of_gaps(gaps: Host, extent: float) -> Iterator[float]:

@@ -40,7 +40,8 @@ def spread_factors(cuts: Cuts, faults: Faults | None, picks: Picks, choice: Choi
     for part in divided(grid, picks):
         tile = Tile(grid, faults, picks, part)
         errors, deviations = tile.hidden_scores(choice)
-        scores[tile.members] = np.abs(errors) / (deviations * math.sqrt(choice.variance))
+        at_nodes = np.abs(errors) * tile.across_lines(choice, errors)
+        scores[tile.members] = at_nodes / (deviations * math.sqrt(choice.variance))
         folds[tile.members] = tile.labels
     scored = np.isfinite(scores)
     points = grid.positions(picks.x, picks.y)[scored]

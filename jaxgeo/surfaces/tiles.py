@@ -22,8 +22,9 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 from jaxgeo.geometry.faults import Faults, cut
-from jaxgeo.geometry.folds import Folds, block_folds
+from jaxgeo.geometry.folds import Folds, block_folds, line_folds
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
@@ -147,16 +148,16 @@ class Tile:
 
     @functools.cached_property
     def folds(self) -> Folds:
-        return block_folds(self._points, self._probes, FOLDS if len(self._picks) > FEW else FOLDS_OF_FEW)
+        return block_folds(self._points, self._probes, self._most_folds)
 
     @property
     def labels(self) -> Host:
         """The fold of each of the part's own picks."""
         return self.folds.labels[self._own]
 
-    def hidden_errors(self, choice: Choice) -> Iterator[Host]:
-        """For each fold in turn, its picks less the surface through the rest."""
-        hidden = self.folds.hidden()
+    def hidden_errors(self, choice: Choice, folds: Folds | None = None) -> Iterator[Host]:
+        """For each fold in turn, its picks less the surface through the rest. By default the folds are the blocks."""
+        hidden = (folds or self.folds).hidden()
         fits = banded.fit_each(self._prior(choice), self._rows, self._weights(choice) * ~hidden, self._values)
         for x, scored in zip(fits, hidden & self._own, strict=True):
             yield self._clipped(self._values - self._rows @ x)[scored]
@@ -172,6 +173,19 @@ class Tile:
             variances[hidden] = fit.variances[hidden]
         deviations = np.sqrt(np.maximum(variances, 0) + self._noise(choice))
         return errors[self._own], deviations[self._own]
+
+    def across_lines(self, choice: Choice, misses: Host) -> float:
+        """The factor, from 1 up, by which these `misses` of hidden blocks understate the error between parallel lines.
+
+        Whole lines are hidden to find it. They lie further from the rest than the nodes do, and their error is taken to
+        be in proportion to that distance, as the deviation of a thin plate is.
+        """
+        lines = line_folds(self._points, self._probes, self._most_folds)
+        if lines is None:
+            return 1.0
+        of_lines = np.concatenate(list(self.hidden_errors(choice, lines)))
+        between_lines = float(np.abs(of_lines).mean()) / lines.remoteness
+        return max(between_lines / float(np.abs(misses).mean() + TINY), 1.0)
 
     def left_out(self, choice: Choice) -> Host:
         """Each pick less the surface through all the others, which is its residual over 1 − its leverage."""
@@ -196,6 +210,10 @@ class Tile:
     def strays(self, choice: Choice) -> Host:
         """The picks within `choice.stray_zone` of a fault that the picks beyond it contradict."""
         return self._astray(choice)[self._own]
+
+    @property
+    def _most_folds(self) -> int:
+        return FOLDS if len(self._picks) > FEW else FOLDS_OF_FEW
 
     def _astray(self, choice: Choice) -> Host:
         near = self._distance < choice.stray_zone

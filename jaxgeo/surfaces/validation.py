@@ -202,12 +202,13 @@ class _Search:
                 return
 
     def result(self) -> Choice:
-        """The best weights, with their variance and their mean absolute error."""
-        error = float(np.abs(np.concatenate(self._errors)).mean())
-        variance = self._variance
-        if not self._uncertain:
-            variance = self._likeliest(self.best)
-        return dataclasses.replace(self.best, variance=variance, error=error)
+        """The best weights, with their variance and the mean absolute error to expect at a node."""
+        variance = self._variance if self._uncertain else self._likeliest(self.best)
+        choice = dataclasses.replace(self.best, variance=variance)
+        counts = [tile.members.size for tile in self._tiles]
+        misses = np.split(np.abs(np.concatenate(self._errors)), np.cumsum(counts)[:-1])
+        errors = [own.mean() * tile.across_lines(choice, own) for tile, own in zip(self._tiles, misses, strict=True)]
+        return dataclasses.replace(choice, error=float(np.average(errors, weights=counts)))
 
     def _gain(self, errors: list[Host], chance: float) -> float:
         """Over the folds so far, less `chance` standard errors. Neighbours err together, so runs of them count once."""

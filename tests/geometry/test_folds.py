@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from jaxgeo.geometry.folds import block_folds
+from jaxgeo.geometry.folds import block_folds, line_folds
 
 NODES = np.stack(np.meshgrid(np.arange(101.0), np.arange(101.0)), axis=-1).reshape(-1, 2)
 
@@ -40,6 +40,34 @@ def test_picks_all_over_the_map_leave_little_of_it_beyond_reach(random):
 def test_picks_at_one_place_are_hidden_one_by_one():
     folds = block_folds(np.full((4, 2), 50.5), NODES)
     assert (len(folds), folds.width, folds.reach, folds.beyond) == (4, 0, 0, 1)
+
+
+def on_lines(offsets, degrees):
+    """Picks along lines at these distances from the map's centre, within its inscribed circle; and each one's line."""
+    along, line = (values.ravel() for values in np.meshgrid(np.arange(-50, 50, 0.7), np.arange(len(offsets))))
+    places = (along + 1j * np.take(offsets, line)) * np.exp(1j * np.radians(degrees))
+    inside = abs(places) < 50
+    return 50 + np.c_[places.real, places.imag][inside], line[inside]
+
+
+CIRCLE = NODES[np.hypot(*(NODES - 50).T) < 50]
+
+
+@pytest.mark.parametrize("degrees", [0, 25, 90, 140])
+def test_parallel_lines_are_hidden_whole_and_four_times_as_far_as_nodes_lie(degrees):
+    picks, line = on_lines(np.arange(-45, 46, 10), degrees)
+    folds = line_folds(picks, CIRCLE)
+    whole = sum(np.bincount(folds.labels[line == k]).max() for k in np.unique(line))
+    assert whole > 0.95 * len(picks)
+    assert folds.remoteness == pytest.approx(4, rel=0.15)
+
+
+def test_a_tie_line_leaves_lines_parallel_but_a_net_or_a_scatter_or_two_lines_are_not(random):
+    lines = on_lines(np.arange(-45, 46, 10), 0)[0]
+    assert line_folds(np.r_[lines, on_lines([3], 90)[0]], CIRCLE)
+    assert line_folds(np.r_[lines, on_lines(np.arange(-45, 46, 10), 90)[0]], CIRCLE) is None
+    assert line_folds(random.uniform(0, 100, (300, 2)), NODES) is None
+    assert line_folds(on_lines([-20, 20], 0)[0], CIRCLE) is None
 
 
 def test_folds_do_not_depend_on_the_order_of_the_picks(random):

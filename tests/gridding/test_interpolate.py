@@ -139,3 +139,14 @@ def test_volve_beats_the_thin_plate_spline(cases):
     nodes = np.stack(np.meshgrid(truth.x, truth.y), axis=-1).reshape(-1, 2)
     spline = RBFInterpolator(np.c_[picks.x, picks.y], picks.value)(nodes).reshape(truth.shape)
     assert np.nanstd(surface.values - truth.values) < 0.85 * np.nanstd(spline - truth.values)
+
+
+def test_lines_along_the_strike_of_folds_do_not_flatter_the_blind_error_or_the_band():
+    grid = jg.Grid((0, 4000, 0, 4000), 100)
+    x, y = grid.nodes()
+    truth = 2000 + 50 * np.sin(y / 230) + 30 * np.sin(y / 370 + x / 2500)
+    on_line = y % 500 == 0
+    result = jg.interpolate(jg.Picks(x[on_line], y[on_line], truth[on_line]), grid, realizations=20)
+    assert 0.5 < result.blind_error / np.abs(result.surface.values - truth).mean() < 5  # so smooth a fold is overstated
+    low, high = np.quantile(result.realizations, [0.1, 0.9], axis=0)
+    assert np.mean(((low <= truth) & (truth <= high))[~on_line]) > 0.6
