@@ -8,6 +8,7 @@ usage: python experiments/bands.py [SCENES] [NODES] [FIRST_SEED] [KIND]
 
 import numpy as np
 from _common import arguments
+from _scenes import random_map
 from scipy import ndimage
 
 import jaxgeo as jg
@@ -15,7 +16,6 @@ import jaxgeo as jg
 SPACING = 1000  # metres
 DEPTH = 3000  # metres
 RELIEF = 400  # metres, RMS
-LONGEST_WAVE = 30  # cells; the spectrum is level beyond it
 BORDER = 4  # nodes that are not scored
 REALIZATIONS = 40
 WELL_COUNTS = 8, 20, 40
@@ -23,12 +23,8 @@ KINDS = {"power 3": 3, "power 4": 4, "power 6": 6, "power 10": 10, "domes": 10}
 
 
 def basement(kind, nodes, random):
-    """Its depth in metres. It is cut from a larger map, so that it does not repeat."""
-    frequencies = np.fft.fftfreq(2 * nodes)
-    squared = frequencies**2 + frequencies[:, None] ** 2 + LONGEST_WAVE**-2
-    white = np.fft.fft2(random.normal(size=squared.shape))
-    relief = np.fft.ifft2(white * squared ** (-KINDS[kind] / 4)).real[:nodes, :nodes]
-    relief = (relief - relief.mean()) / relief.std()
+    """Its depth in metres."""
+    relief = random_map(KINDS[kind], nodes, random)
     if kind == "domes":
         relief = np.tanh(3 * relief)
     return DEPTH + RELIEF * relief

@@ -1,0 +1,110 @@
+"""How near the stated blind error is to the true error at a new well, for wells that are laid out in three ways.
+
+Each scene is a random basement under sediment whose density is not quite what the inversion is told. The error is in
+its mean, and varies across the map; in a quarter of the scenes there is none. New wells may be drilled anywhere.
+
+usage: python experiments/next_well.py [SCENES] [NODES] [FIRST_SEED] [LAYOUT]
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from _common import arguments, rms
+from _scenes import random_map
+from scipy import ndimage
+from scipy.interpolate import RBFInterpolator
+
+import jaxgeo as jg
+
+SPACING = 1000  # metres
+DEPTH = 2000  # metres
+RELIEF = 350  # metres, RMS
+CONTRAST = 400  # kg/m³, as the inversion is told
+DENSITY_ERRORS = 0, 5, 15, 40  # kg/m³, RMS
+POWERS = 4, 5, 6, 8  # of the wavenumber, as which the spectra fall
+NOISE = 0.08  # mGal
+WELL_COUNTS = 8, 20, 40
+LAYOUTS = "scattered", "clustered", "on highs"
+CLUSTERS = 3
+CLUSTER_RADIUS = 0.07  # of the map's side, as a standard deviation
+HIGHS = 0.3  # the shallowest share of the map
+NEW_WELLS = 2000
+REALIZATIONS = 40
+
+
+class Score(NamedTuple):
+    stated: float  # the blind error over the true one
+    simple: float  # the true error over that of the better simple method
+    covered: float  # the share of the new wells that lie from P10 to P90
+
+
+def at(values, places):
+    """A map's values at places that are given in cells, as rows of x and y."""
+    return ndimage.map_coordinates(values, places[:, ::-1].T, order=1)
+
+
+def drilled(layout, count, truth, random):
+    """The places of the wells, in cells."""
+    side = len(truth) - 1
+    places = random.uniform(0, side, (100 * count, 2))
+    if layout == "clustered":
+        centres = places[random.integers(CLUSTERS, size=len(places))]
+        places = random.normal(centres, CLUSTER_RADIUS * side)
+        places = places[np.all((places > 0) & (places < side), axis=1)]
+    if layout == "on highs":
+        places = places[at(truth, places) < np.quantile(truth, HIGHS)]
+    return places[:count]
+
+
+def simple_error(truth, gravity, wells, new):
+    """That of a thin-plate spline through the wells, or of a regression on the gravity, whichever does better."""
+    depths = at(truth, wells)
+    spline = RBFInterpolator(wells, depths)(new)
+    regression = np.polyval(np.polyfit(at(gravity, wells), depths, 1), at(gravity, new))
+    return min(rms(predicted - at(truth, new)) for predicted in (spline, regression))
+
+
+def scored(layout, scene, nodes, random):
+    extent = SPACING * (nodes - 1)
+    grid = jg.Grid((0, extent, 0, extent), SPACING)
+    stations = jg.Stations(*grid.nodes(), elevation=1)
+
+    def model(top, density_error=0.0):
+        sediment = jg.Layer("sediment", 0, 2700 - CONTRAST + density_error)
+        return jg.Model(grid, [sediment, jg.Layer("basement", top, 2700)])
+
+    truth = DEPTH + RELIEF * random_map(random.choice(POWERS), nodes, random)
+    pattern = (random.normal() + random_map(random.choice(POWERS), nodes, random)) / np.sqrt(2)
+    density_error = DENSITY_ERRORS[scene % len(DENSITY_ERRORS)] * pattern
+    gravity = jg.forward(model(truth, density_error), stations, method="direct") + random.normal(0, NOISE, grid.size)
+    wells = drilled(layout, WELL_COUNTS[scene % len(WELL_COUNTS)], truth, random)
+    unknown = jg.UnknownTop(picks=jg.Picks(*(SPACING * wells.T), at(truth, wells)), max_depth=3 * DEPTH)
+    result = jg.invert(model(unknown), stations, gravity, noise=NOISE, regional=jg.PolynomialRegional(1))
+
+    new = random.uniform(0, nodes - 1, (NEW_WELLS, 2))
+    found = at(truth, new)
+    error = rms(at(result.model["basement"].top, new) - found)
+    drawn = [at(top, new) for top in result.posterior.sample(REALIZATIONS).basement_top.values]
+    low, high = np.quantile(drawn, [0.1, 0.9], axis=0)
+    return Score(
+        stated=(result.blind_error or np.nan) / error,
+        simple=error / simple_error(truth, gravity.reshape(grid.shape), wells, new),
+        covered=np.mean((low <= found) & (found <= high)),
+    )
+
+
+def described(values):
+    low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9])
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
+
+
+scenes, nodes, first_seed, chosen = arguments(24, 32, 100, "")
+print("The median over the scenes, and the range that holds eight in ten of them")
+print(f"{'wells':10}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}")
+for number, layout in enumerate(LAYOUTS):
+    if chosen and layout != chosen:
+        continue
+    with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
+        scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
+    print(f"{layout:10}" + "".join(f"{described(column):>24}" for column in np.transpose(scores)), flush=True)
