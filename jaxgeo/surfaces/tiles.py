@@ -150,6 +150,11 @@ class Tile:
     def folds(self) -> Folds:
         return block_folds(self._points, self._probes, self._most_folds)
 
+    @functools.cached_property
+    def lines(self) -> Folds | None:
+        """Folds of whole lines, if the picks lie on parallel ones."""
+        return line_folds(self._points, self._probes, self._most_folds)
+
     @property
     def labels(self) -> Host:
         """The fold of each of the part's own picks."""
@@ -180,11 +185,10 @@ class Tile:
         Whole lines are hidden to find it. They lie further from the rest than the nodes do, and their error is taken to
         be in proportion to that distance, as the deviation of a thin plate is.
         """
-        lines = line_folds(self._points, self._probes, self._most_folds)
-        if lines is None:
+        if self.lines is None:
             return 1.0
-        of_lines = np.concatenate(list(self.hidden_errors(choice, lines)))
-        between_lines = float(np.abs(of_lines).mean()) / lines.remoteness
+        of_lines = np.concatenate(list(self.hidden_errors(choice, self.lines)))
+        between_lines = float(np.abs(of_lines).mean()) / self.lines.remoteness
         return max(between_lines / float(np.abs(misses).mean() + TINY), 1.0)
 
     def left_out(self, choice: Choice) -> Host:

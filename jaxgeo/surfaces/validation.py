@@ -191,6 +191,16 @@ class _Search:
         weighed = dataclasses.replace(self.best, variance=self._variance, **changes)
         return float(sum(self._losses(list(tile.hidden_errors(weighed))).sum() for tile in self._tiles))
 
+    def loses_across_lines(self, **changes: Any) -> bool:
+        """Whether these changes predict whole lines worse. Blocks on parallel lines favour a grain along them."""
+        best = dataclasses.replace(self.best, variance=self._variance)
+        lined = [tile for tile in self._tiles if tile.lines]
+
+        def loss(choice: Choice) -> float:
+            return sum(self._losses(list(tile.hidden_errors(choice, tile.lines))).sum() for tile in lined)
+
+        return loss(dataclasses.replace(best, **changes)) > loss(best)
+
     def walk(self, name: str, ladder: Sequence[float], chance: float = 0.0) -> None:
         """Up the ladder while that gains, or else down it."""
         rung = ladder.index(getattr(self.best, name))
@@ -263,10 +273,12 @@ def _find_grain(search: _Search) -> bool:
         return False
     twice_azimuth = np.angle(-losses @ np.exp(2j * np.radians(TRIAL_AZIMUTHS)))
     azimuth = round(np.degrees(twice_azimuth) / 2) % 180
-    found = search.attempt(CHANCE, azimuth=float(azimuth), elongation=FIRST_ELONGATION)
-    if found:
-        search.walk("elongation", ELONGATIONS[1:], CHANCE)
-    return found
+    before = search.best
+    for elongation in ELONGATIONS[1:]:
+        grain = {"azimuth": float(azimuth), "elongation": elongation}
+        if search.loses_across_lines(**grain) or not search.attempt(CHANCE, **grain):
+            break
+    return search.best != before
 
 
 def _sampled(parts: list[Part], picks: Picks, faults: Faults | None) -> list[Part]:

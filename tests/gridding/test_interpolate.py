@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
@@ -150,3 +151,14 @@ def test_lines_along_the_strike_of_folds_do_not_flatter_the_blind_error_or_the_b
     assert 0.5 < result.blind_error / np.abs(result.surface.values - truth).mean() < 5  # so smooth a fold is overstated
     low, high = np.quantile(result.realizations, [0.1, 0.9], axis=0)
     assert np.mean(((low <= truth) & (truth <= high))[~on_line]) > 0.6
+
+
+def test_a_grain_that_only_suits_blocks_on_parallel_lines_is_not_taken():
+    """This surface has no grain. Its blocks alone ask for a ratio of 2, with 1.14 times the spline's error."""
+    grid = jg.Grid((0, 6000, 0, 6000), 100)
+    x, y = grid.nodes()
+    truth = 2000 + 1000 * ndimage.gaussian_filter(np.random.default_rng(22).normal(size=grid.shape), 4)
+    on_line = y % 1200 == 0
+    found = jg.interpolate(jg.Picks(x[on_line], y[on_line], truth[on_line]), grid).surface.values
+    spline = RBFInterpolator(np.c_[x[on_line], y[on_line]], truth[on_line])(np.c_[x.ravel(), y.ravel()])
+    assert np.std(found - truth) < 1.08 * np.std(spline - truth.ravel())
