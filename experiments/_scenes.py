@@ -5,13 +5,13 @@ import numpy as np
 LONGEST_WAVE = 30  # cells; the spectrum is level beyond it
 
 
-def random_map(power, nodes, random):
+def random_map(power, nodes, random, stretch=1):
     """A square map of mean 0 and deviation 1, whose spectrum falls as this power of the wavenumber.
 
-    It is cut from a larger map, so that it does not repeat.
+    It is cut from a larger map, so that it does not repeat. Its features are `stretch` times longer in x than in y.
     """
     frequencies = np.fft.fftfreq(2 * nodes)
-    squared = frequencies**2 + frequencies[:, None] ** 2 + LONGEST_WAVE**-2
+    squared = (stretch * frequencies) ** 2 + frequencies[:, None] ** 2 + LONGEST_WAVE**-2
     white = np.fft.fft2(random.normal(size=squared.shape))
     values = np.fft.ifft2(white * squared ** (-power / 4)).real[:nodes, :nodes]
     return (values - values.mean()) / values.std()

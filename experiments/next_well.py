@@ -1,4 +1,4 @@
-"""How near the stated blind error is to the true error at a new well, for wells that are laid out in three ways.
+"""How near the stated blind error is to the true error at a new well, for several layouts of the known depths.
 
 Each scene is a random basement under sediment whose density is not quite what the inversion is told. The error is in
 its mean, and varies across the map; in a quarter of the scenes there is none. New wells may be drilled anywhere.
@@ -25,7 +25,9 @@ DENSITY_ERRORS = 0, 5, 15, 40  # kg/m³, RMS
 POWERS = 4, 5, 6, 8  # of the wavenumber, as which the spectra fall
 NOISE = 0.08  # mGal
 WELL_COUNTS = 8, 20, 40
-LAYOUTS = "scattered", "clustered", "on highs"
+STRETCHES = {"strike lines": 4, "dip lines": 1 / 4, "lines": 1}  # how much longer the relief is along lines than across
+LAYOUTS = "scattered", "clustered", "on highs", *STRETCHES
+LINE_COUNTS = 4, 5, 7
 CLUSTERS = 3
 CLUSTER_RADIUS = 0.07  # of the map's side, as a standard deviation
 HIGHS = 0.3  # the shallowest share of the map
@@ -57,6 +59,12 @@ def drilled(layout, count, truth, random):
     return places[:count]
 
 
+def shot(count, nodes, random):
+    """The places of picks on this many lines that run along x, in cells. There is one pick to a cell."""
+    rows = (np.arange(count) + random.uniform(0.3, 0.7, count)) * (nodes - 1) / count
+    return np.array([(x, y) for y in rows for x in np.arange(0.5, nodes - 1)])
+
+
 def simple_error(truth, gravity, wells, new):
     """That of a thin-plate spline through the wells, or of a regression on the gravity, whichever does better."""
     depths = at(truth, wells)
@@ -74,11 +82,14 @@ def scored(layout, scene, nodes, random):
         sediment = jg.Layer("sediment", 0, 2700 - CONTRAST + density_error)
         return jg.Model(grid, [sediment, jg.Layer("basement", top, 2700)])
 
-    truth = DEPTH + RELIEF * random_map(random.choice(POWERS), nodes, random)
+    truth = DEPTH + RELIEF * random_map(random.choice(POWERS), nodes, random, STRETCHES.get(layout, 1))
     pattern = (random.normal() + random_map(random.choice(POWERS), nodes, random)) / np.sqrt(2)
     density_error = DENSITY_ERRORS[scene % len(DENSITY_ERRORS)] * pattern
     gravity = jg.forward(model(truth, density_error), stations, method="direct") + random.normal(0, NOISE, grid.size)
-    wells = drilled(layout, WELL_COUNTS[scene % len(WELL_COUNTS)], truth, random)
+    if layout in STRETCHES:
+        wells = shot(LINE_COUNTS[scene % len(LINE_COUNTS)], nodes, random)
+    else:
+        wells = drilled(layout, WELL_COUNTS[scene % len(WELL_COUNTS)], truth, random)
     unknown = jg.UnknownTop(picks=jg.Picks(*(SPACING * wells.T), at(truth, wells)), max_depth=3 * DEPTH)
     result = jg.invert(model(unknown), stations, gravity, noise=NOISE, regional=jg.PolynomialRegional(1))
 
@@ -101,10 +112,10 @@ def described(values):
 
 scenes, nodes, first_seed, chosen = arguments(24, 32, 100, "")
 print("The median over the scenes, and the range that holds eight in ten of them")
-print(f"{'wells':10}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}")
+print(f"{'layout':14}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}")
 for number, layout in enumerate(LAYOUTS):
     if chosen and layout != chosen:
         continue
     with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
         scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
-    print(f"{layout:10}" + "".join(f"{described(column):>24}" for column in np.transpose(scores)), flush=True)
+    print(f"{layout:14}" + "".join(f"{described(column):>24}" for column in np.transpose(scores)), flush=True)

@@ -29,7 +29,8 @@ TOO_NEAR = 0.75  # of the nodes' mean distance; if hidden picks lie nearer than 
 NARROWINGS = 10  # widths of those further blocks, from the extent of the picks down
 SHIFTS = (0, 0), (0.5, 0), (0, 0.5), (0.5, 0.5)  # of their corners, in widths, so that one may miss the clusters
 PARALLEL = 0.6  # picks lie on parallel lines if directions agree by this much; 1 is exactly, and crossing lines give 0
-STRIP = 3  # the width of a strip that holds one line, in mean gaps; the lines are four of those apart
+ACROSS = 0.3  # likewise for the directions from nodes to picks, which agree less where a line's picks are far apart
+STRIP = 3  # the width of a strip that holds one line, in mean offsets from a line; the lines are four of those apart
 REACHED = 0.9  # the share of the hidden picks that lie within the reach of the folds
 
 
@@ -119,14 +120,16 @@ def line_folds(picks: Host, nodes: Host, most: int = 5) -> Folds | None:
     tree = KDTree(ordered)
     nodes = _thinned(nodes)
     gaps, nearest = tree.query(nodes)
-    across = _mean_axis(nodes - ordered[nearest])
+    steps = nodes - ordered[nearest]
+    across = _mean_axis(steps)
     asked = _thinned(ordered)
     along = _mean_axis(asked - ordered[tree.query(asked, [2])[1][:, 0]])
-    if min(abs(across), abs(along), -np.cos(np.angle(across) - np.angle(along))) < PARALLEL:
+    if abs(across) < ACROSS or min(abs(along), -np.cos(np.angle(across) - np.angle(along))) < PARALLEL:
         return None
-    angle = np.angle(across) / 2
-    offsets = ordered @ [np.cos(angle), np.sin(angle)]
-    width = STRIP * float(gaps.mean())
+    angle = np.angle(across - along) / 2
+    normal = np.array([np.cos(angle), np.sin(angle)])
+    offsets = ordered @ normal
+    width = STRIP * float(np.abs(steps @ normal).mean())
     strips = np.round((offsets - offsets.min()) / width)
     labels = np.unique(strips % most, return_inverse=True)[1]
     if np.bincount(labels).max() >= (1 - LEAST_KEPT) * len(picks):

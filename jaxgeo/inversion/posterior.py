@@ -140,8 +140,8 @@ class Posterior:
         shared : bool, default True
             Whether every device and every process of `jax.distributed` takes part.
         calibrate : bool, default True
-            Whether the misses at hidden picks scale the detail that gravity cannot see, in a joint fit. Otherwise it
-            is as rough as `log_density` has it.
+            Whether the misses at hidden picks scale the detail that gravity cannot see, in a joint fit, and the
+            spread between parallel lines of picks. Otherwise a map is as rough as `log_density` has it.
 
         Returns
         -------

@@ -79,6 +79,7 @@ class Realizations:
         dampings = [np.asarray(prior.damping) for prior in objective.priors]
         # Like the roughness, a damping that only fills a void is left still.
         roots = np.sqrt([damping * (damping > VOID_DAMPING * damping.max()) for damping in dampings])
+        roots *= self.factors[:, None, None]
         scales = self.factors * np.sqrt(objective.smoothings)
         columns = np.asarray(transfer.columns(solution.apparent)) if transfer else np.zeros(0)
         emphasis = np.asarray(solution.outcome.objective.survey.regional.emphasis)
@@ -93,7 +94,7 @@ class Realizations:
             if transfer:
                 total += roots * random.normal(size=roots.shape)
                 root = np.asarray(transfer.covariance_roots)
-                coefficients = np.einsum("mcd,md->mc", root, random.normal(size=root.shape[:2]))
+                coefficients = np.einsum("m,mcd,md->mc", self.factors, root, random.normal(size=root.shape[:2]))
                 guided = np.einsum("mc,mcyx->myx", coefficients, columns)
             else:
                 observed = random.normal(size=emphasis.size) / emphasis + random.normal() * contrast_error

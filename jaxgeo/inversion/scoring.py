@@ -1,13 +1,16 @@
 """How well an inversion predicts depths that it has not seen, beside what simpler methods achieve."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Array, Host, rms, to_device
+from jaxgeo._floats import TINY
 from jaxgeo._programs import cached_jit
 from jaxgeo._threads import together
 from jaxgeo.geometry.points import Picks, Stations
@@ -27,6 +30,10 @@ from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
 MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, the verdict says so
+TOWARD_LINES = (
+    2 / 3
+)  # the weight of hidden lines against blocks; random scenes gave 0.55, and more errs on the safe side
+NOTABLE = 1.2  # a greater factor between lines is mentioned in the verdict
 BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on {}"}
 
 
@@ -50,6 +57,9 @@ class BlindScore:
         How far from the known depths the test went, in metres. Nine in ten hidden picks lay within this of the rest.
     beyond_reach : float
         The share of the map that lies further from them. It is about 0.1 unless they crowd into one part of it.
+    between_lines : float
+        How many times greater the error is taken to be between parallel lines of picks than in the hidden blocks,
+        which lie on them. It is 1 for other layouts. `error` includes it, and each baseline includes its own.
     """
 
     picks: Picks
@@ -59,11 +69,17 @@ class BlindScore:
     reach: float
     beyond_reach: float
     source: str = "gravity"  # what the verdict calls the surveys
+    between_lines: float = 1.0
+
+    @property
+    def misses(self) -> Host:
+        """The predicted less the known depths, in metres, times the factor `between_lines`."""
+        return self.between_lines * (self.predicted - self.picks.value)
 
     @property
     def error(self) -> float:
         """The RMS error to expect at a new well, in metres."""
-        return rms(self.predicted - self.picks.value)
+        return rms(self.misses)
 
     @property
     def gravity_helps(self) -> bool:
@@ -83,6 +99,11 @@ class BlindScore:
             f"Expect an RMS error of {metres(self.error)} at a new well, from hiding {len(self.picks):,} known depths "
             f"{hidden}."
         ]
+        if self.between_lines > NOTABLE:
+            sentences.append(
+                f"That is {self.between_lines:.1f} times the miss in those blocks, because the picks lie on parallel "
+                "lines, and whole hidden lines are missed by more."
+            )
         if self.is_local:
             sentences.append(
                 f"That holds within {metres(self.reach)} of a known depth. It is untested on the "
@@ -99,25 +120,68 @@ def metres(length: float) -> str:
     return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
 
 
-def score(evidence: Evidence, found: Regression, predicted: Host, anomaly: Host) -> BlindScore:
-    """`predicted` has the first of the evidence's depths, or all of them. `anomaly` is a map of the gravity."""
+class Prediction(NamedTuple):
+    """The first of a surface's known depths, or all of them, as one method predicts them while they are hidden."""
+
+    in_blocks: Host
+    in_lines: Host | None = None  # if they lie on parallel lines
+
+    def between_lines(self, known: Host) -> float:
+        """The factor, from 1 up, by which the misses in blocks understate the error between parallel lines.
+
+        A hidden block is predicted along its own line, which is too easy if the structure runs that way. A hidden line
+        lies further from the rest than any node does, which is too hard. So their errors are averaged geometrically.
+        """
+        if self.in_lines is None:
+            return 1.0
+        known = known[: self.in_blocks.size]
+        ratio = rms(self.in_lines - known) / (rms(self.in_blocks - known) + TINY)
+        return max(ratio, 1.0) ** TOWARD_LINES
+
+    def misses(self, known: Host) -> Host:
+        """In metres, as they would be at a new well."""
+        return self.between_lines(known) * (self.in_blocks - known[: self.in_blocks.size])
+
+
+def score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly: Host) -> BlindScore:
+    """That of this prediction. `anomaly` is a map of the gravity."""
     picks = evidence.picks
     folds = evidence.folds
-    scored = slice(predicted.size)
-    gravity = evidence.at_picks(anomaly)
-    means, regressed = np.empty((2, len(picks)))
-    for hidden in folds.hidden():
-        means[hidden] = picks.value[~hidden].mean()
+    scored = slice(prediction.in_blocks.size)
+    methods = {
+        "mean": _hidden_both_ways(evidence, lambda one: _regressed(one, np.zeros(len(picks)))),
+        "gridding": transferred_prediction(evidence, None, evidence.regression(None, found)),
+        "regression": _hidden_both_ways(evidence, lambda one: _regressed(one, evidence.at_picks(anomaly))),
+    }
+    baselines = {name: rms(method.misses(picks.value)[scored]) for name, method in methods.items()}
+    factor = prediction.between_lines(picks.value)
+    return BlindScore(
+        picks[scored], prediction.in_blocks, baselines, folds.width, folds.reach, folds.beyond, between_lines=factor
+    )
+
+
+def transferred_prediction(evidence: Evidence, apparent: Host | None, found: Regression) -> Prediction:
+    """From the other picks, guided by the bands of the apparent surface if there is one."""
+    return _hidden_both_ways(evidence, lambda one: _within_limits(one, one.blind(apparent, found)))
+
+
+def _hidden_both_ways(evidence: Evidence, predict: Callable[[Evidence], Host]) -> Prediction:
+    return Prediction(predict(evidence), predict(evidence.by_lines) if evidence.by_lines else None)
+
+
+def _regressed(evidence: Evidence, gravity: Host) -> Host:
+    """Each depth from a straight line through the other folds' depths and their `gravity`; their mean if that is 0."""
+    depths = evidence.picks.value
+    predicted = np.empty(depths.size)
+    for hidden in evidence.folds.hidden():
+        mean = depths[~hidden].mean()
         centred = gravity - gravity[~hidden].mean()
-        slope = np.linalg.lstsq(centred[~hidden, None], picks.value[~hidden] - means[hidden][0])[0]
-        regressed[hidden] = means[hidden] + slope * centred[hidden]
-    gridded = within_limits(evidence, evidence.blind(None, evidence.regression(None, found)))
-    methods = {"mean": means, "gridding": gridded, "regression": regressed}
-    baselines = {name: rms((depths - picks.value)[scored]) for name, depths in methods.items()}
-    return BlindScore(picks[scored], predicted, baselines, folds.width, folds.reach, folds.beyond)
+        slope = np.linalg.lstsq(centred[~hidden, None], depths[~hidden] - mean)[0]
+        predicted[hidden] = mean + slope * centred[hidden]
+    return predicted
 
 
-def within_limits(evidence: Evidence, depths: Host) -> Host:
+def _within_limits(evidence: Evidence, depths: Host) -> Host:
     """Depths at the picks, kept within the limits there. Fixed nodes do not count, since they are being predicted."""
     contact = evidence.contact
     lower = evidence.around_picks(np.where(contact.held, -np.inf, contact.lower)).min(axis=1)
@@ -125,7 +189,16 @@ def within_limits(evidence: Evidence, depths: Host) -> Host:
     return np.clip(depths, lower, upper)
 
 
-def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
+def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Prediction]:
+    """Those of a joint fit, for each of these surfaces."""
+    in_blocks = _refitted(outcome, judges)
+    if not any(evidence.by_lines for evidence in judges.values()):
+        return {k: Prediction(depths) for k, depths in in_blocks.items()}
+    in_lines = _refitted(outcome, {k: evidence.by_lines or evidence for k, evidence in judges.items()})
+    return {k: Prediction(in_blocks[k], in_lines[k] if judges[k].by_lines else None) for k in judges}
+
+
+def _refitted(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
     """The depth at each pick after one Gauss-Newton step from a joint fit, with that pick's fold taken out."""
     objective = _without_tied_starts(outcome.objective, judges)
     labels = {k: evidence.measured_folds for k, evidence in judges.items()}

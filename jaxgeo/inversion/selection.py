@@ -105,6 +105,6 @@ def _gain(one: Stage, other: Stage) -> Host:
     for k in sorted(one.solution.scores.keys() & other.solution.scores.keys()):
         scores = one.solution.scores[k], other.solution.scores[k]
         size = min(score.predicted.size for score in scores)
-        own, others = ((score.predicted - score.picks.value)[:size] ** 2 for score in scores)
+        own, others = (score.misses[:size] ** 2 for score in scores)
         falls.append(others - own)
     return np.concatenate(falls) if falls else np.zeros(1)

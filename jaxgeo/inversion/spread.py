@@ -36,14 +36,19 @@ FACTORS = np.geomspace(1 / 4, 4, 1001)  # the values of c that are tried
 
 
 def detail_factors(solution: Solution) -> Host:
-    """The factor c of each map. It is 1 where no picks scored the map, and where they decided it."""
+    """The factor c of each map. It is 1 where no picks scored the map.
+
+    Where the picks decided, the prior was learnt from them, and falls short only between parallel lines.
+    """
     factors = np.ones(len(solution.maps))
-    if not solution.problem.transfer:
-        for k in solution.scores:
-            misses, of_detail, of_rest = hidden_misses(solution, k)
-            factors[k] = most_probable_factor(misses / solution.widening, of_detail, of_rest)
-            slot = solution.setup.known.contacts[k].slot
-            remark(f"the hidden picks scale the unseen detail of {slot} by {factors[k]:.2f} in the realizations")
+    for k, score in solution.scores.items():
+        if solution.problem.transfer:
+            factors[k] = score.between_lines
+            continue
+        misses, of_detail, of_rest = hidden_misses(solution, k)
+        factors[k] = most_probable_factor(misses / solution.widening, of_detail, of_rest)
+        slot = solution.setup.known.contacts[k].slot
+        remark(f"the hidden picks scale the unseen detail of {slot} by {factors[k]:.2f} in the realizations")
     return factors
 
 
@@ -72,7 +77,7 @@ def hidden_misses(solution: Solution, k: int) -> tuple[Host, Host, Host]:
         readings = _readings(objective, evidence, k, asked[folds == fold])
         of_detail[folds == fold], of_rest[folds == fold] = _variances(objective, point, k, readings, modes)
     own = score.picks.std**2 + evidence.contact.scattered * regression.scatter**2
-    return (score.predicted - score.picks.value)[asked], of_detail, of_rest + own[asked]
+    return score.misses[asked], of_detail, of_rest + own[asked]
 
 
 def _asked(evidence: Evidence) -> Host:

@@ -32,7 +32,7 @@ from jaxgeo.inversion.optimizers.gauss_newton import Status, first_state, newton
 from jaxgeo.inversion.optimizers.line_search import evaluate
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import SmoothRegional, parts
-from jaxgeo.inversion.scoring import BlindScore
+from jaxgeo.inversion.scoring import BlindScore, Prediction
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
 from jaxgeo.inversion.transfer.gridding import Transfer, transfer_for
 from jaxgeo.inversion.transfer.likelihood import Regression
@@ -209,11 +209,11 @@ def _joint_if_agreed(
     if surprise > HOPELESS * picks:
         return None
     predicted = scoring.joint_predictions(tuned, picked)
-    for k, depths in predicted.items():
+    for k, prediction in predicted.items():
         evidence, found = learnt[k]
-        known = evidence.picks.value[: depths.size]
-        rival = scoring.within_limits(evidence, evidence.blind(_surfaces(apparent)[k], found))[: depths.size]
-        if not _is_preferred(depths - known, rival - known, surprise / picks):
+        misses = prediction.misses(evidence.picks.value)
+        rival = scoring.transferred_prediction(evidence, _surfaces(apparent)[k], found)
+        if not _is_preferred(misses, rival.misses(evidence.picks.value)[: misses.size], surprise / picks):
             return None
     return _finished(setup, settings, tuned, tuner, learnt, predicted, surprise)
 
@@ -247,7 +247,7 @@ def _finished(
     tuned: Outcome,
     tuner: Tuner,
     learnt: dict[int, tuple[Evidence, Regression]],
-    predicted: dict[int, Host],
+    predicted: dict[int, Prediction],
     surprise: float,
 ) -> Solution:
     """The joint fit, converged and scored. `surprise` is the picks' χ²."""
@@ -258,7 +258,7 @@ def _finished(
         return Descent(setup, settings, tuned, reviewer=tuner).run()
 
     def scored() -> dict[int, BlindScore]:
-        return {k: scoring.score(*learnt[k], depths, _anomaly(setup)) for k, depths in predicted.items()}
+        return {k: scoring.score(*learnt[k], one, _anomaly(setup)) for k, one in predicted.items()}
 
     outcome, scores = together(converged, scored)
     widening = max(surprise / special.chdtri(max(_depth_count(setup), 1), UNLIKELY), 1) ** 0.5
@@ -273,8 +273,8 @@ def _transferred(
     def scored() -> dict[int, BlindScore]:
         scores = {}
         for k, (evidence, found) in learnt.items():
-            predicted = scoring.within_limits(evidence, evidence.blind(surfaces[k], found))
-            scores[k] = scoring.score(evidence, found, predicted, _anomaly(setup))
+            prediction = scoring.transferred_prediction(evidence, surfaces[k], found)
+            scores[k] = scoring.score(evidence, found, prediction, _anomaly(setup))
         return scores
 
     gridded, scores = together(lambda: _gridded(setup, settings, apparent, learnt), scored)

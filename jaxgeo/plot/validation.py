@@ -80,7 +80,7 @@ def _errors(ax: Axes, score: BlindScore) -> None:
     ax.bar_label(bars, fmt="{:,.0f}", padding=3)
     ax.invert_yaxis()
     ax.margins(x=0.25)
-    ax.set(xlabel="RMS error, m", title="At the hidden picks")
+    ax.set(xlabel="RMS error, m", title="To expect at a new well")
 
 
 def _gains(ax: Axes, gains: Gains) -> None:

@@ -62,6 +62,16 @@ def test_parallel_lines_are_hidden_whole_and_four_times_as_far_as_nodes_lie(degr
     assert folds.remoteness == pytest.approx(4, rel=0.15)
 
 
+def test_picks_of_lines_only_three_picks_apart_are_hidden_a_line_away_from_the_rest():
+    x, y = (values.ravel() for values in np.meshgrid(np.arange(0.5, 100), np.arange(0.2, 100, 3)))
+    folds = line_folds(np.c_[x, y], NODES)
+    assert mean_hidden_distance(np.c_[x, y], folds) > 0.9 * 3
+
+
+def test_picks_on_a_square_grid_lie_on_no_lines():
+    assert line_folds(NODES[(NODES % 5 == 0).all(axis=1)], NODES + 0.3) is None
+
+
 def test_a_tie_line_leaves_lines_parallel_but_a_net_or_a_scatter_or_two_lines_are_not(random):
     lines = on_lines(np.arange(-45, 46, 10), 0)[0]
     assert line_folds(np.r_[lines, on_lines([3], 90)[0]], CIRCLE)

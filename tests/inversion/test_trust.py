@@ -30,6 +30,7 @@ def test_where_the_picks_agree_the_result_is_the_joint_fit():
     np.testing.assert_allclose(chosen.model["rock"].top, forced.model["rock"].top, atol=3)
     assert 0.5 < chosen.blind_error / error(chosen) < 2
     assert chosen.assessments["rock", "top"].blind.gravity_helps
+    assert chosen.assessments["rock", "top"].blind.between_lines == 1
     assert "untested" not in chosen.assessments["rock", "top"].verdict
 
 
@@ -51,6 +52,25 @@ def test_wells_in_one_corner_are_hidden_in_blocks_and_the_far_ground_is_said_to_
     summary = jg.read_result(tmp_path / "results").summary
     assert summary["unknowns"][0]["blind_reach"] == pytest.approx(score.reach)
     assert untested in findings(result, summary).trust
+
+
+@pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
+def test_lines_along_the_strike_do_not_flatter_the_error_or_the_bands():
+    profile = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=len(Y)), 1.5)
+    truth = 1500 + 250 * profile[:, None] / profile.std() + 40 * np.sin(X / 6000 + Y / 4000)
+    places = np.array([(x, y) for y in np.arange(1500, 19_000, 4000) for x in np.arange(500, 23_000, 1000)])
+    unknown = jg.UnknownTop(picks=jg.Picks(*places.T, at(truth, places)))
+    result = invert(unknown, observe(truth) + other_sources(0, 1.0), trust="picks")
+    score = result.assessments["rock", "top"].blind
+    true_error = error(result, truth)
+    assert np.sqrt(np.mean((score.predicted - score.picks.value) ** 2)) < 0.3 * true_error
+    assert 0.5 < result.blind_error / true_error < 2
+    assert "parallel lines" in result.assessments["rock", "top"].verdict
+
+    def spread(calibrate):
+        return result.posterior.sample(16, calibrate=calibrate).rock_top.std("realization").mean()
+
+    assert spread(True) / spread(False) == pytest.approx(score.between_lines, rel=0.1)
 
 
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")

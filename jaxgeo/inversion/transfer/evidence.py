@@ -1,13 +1,14 @@
 """The known depths of one surface, and the regressions that they support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import remark
-from jaxgeo.geometry.folds import Folds, block_folds
+from jaxgeo.geometry.folds import Folds, block_folds, line_folds
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.sampling import sample, sampling
 from jaxgeo.inversion.transfer.bands import PLANE, Bands, columns_of
@@ -30,6 +31,7 @@ class Evidence:
     reference: Host  # the map whose misses at the picks are to be explained
     bands: Bands
     has_tied_start: bool  # whether the start was made from the picks, so that they cannot test it
+    lines: Folds | None = None  # if given, these are hidden instead of blocks
 
     @classmethod
     def of(cls, contact: Contact, reference: Host) -> "Evidence | None":
@@ -60,9 +62,19 @@ class Evidence:
 
     @cached_property
     def folds(self) -> Folds:
-        free = ~self.contact.fixed
-        nodes = np.stack(self.contact.cuts.grid.nodes(), axis=-1)[free]
-        return block_folds(np.c_[self.picks.x, self.picks.y], nodes)
+        return self.lines or block_folds(np.c_[self.picks.x, self.picks.y], self._free_nodes)
+
+    @cached_property
+    def by_lines(self) -> "Evidence | None":
+        """The same depths, hidden in whole lines. None unless they lie on parallel lines."""
+        places = np.c_[self.picks.x, self.picks.y]
+        is_among = shapely.contains_xy(shapely.multipoints(places).convex_hull, self._free_nodes)
+        lines = line_folds(places, self._free_nodes[is_among]) if is_among.any() else None
+        return replace(self, lines=lines) if lines else None
+
+    @property
+    def _free_nodes(self) -> Host:
+        return np.stack(self.contact.cuts.grid.nodes(), axis=-1)[~self.contact.fixed]
 
     @property
     def measured_folds(self) -> Host:
