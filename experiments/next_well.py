@@ -39,6 +39,7 @@ class Score(NamedTuple):
     stated: float  # the blind error over the true one
     simple: float  # the true error over that of the better simple method
     covered: float  # the share of the new wells that lie from P10 to P90
+    is_warned: bool  # whether the verdict says that much of the map is untested
 
 
 def at(values, places):
@@ -102,6 +103,7 @@ def scored(layout, scene, nodes, random):
         stated=(result.blind_error or np.nan) / error,
         simple=error / simple_error(truth, gravity.reshape(grid.shape), wells, new),
         covered=np.mean((low <= found) & (found <= high)),
+        is_warned="untested" in result.assessments["basement", "top"].verdict,
     )
 
 
@@ -112,10 +114,13 @@ def described(values):
 
 scenes, nodes, first_seed, chosen = arguments(24, 32, 100, "")
 print("The median over the scenes, and the range that holds eight in ten of them")
-print(f"{'layout':14}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}")
+print(f"{'layout':14}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}  warned")
 for number, layout in enumerate(LAYOUTS):
     if chosen and layout != chosen:
         continue
     with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
         scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
-    print(f"{layout:14}" + "".join(f"{described(column):>24}" for column in np.transpose(scores)), flush=True)
+    *columns, warned = np.transpose(scores)
+    print(
+        f"{layout:14}" + "".join(f"{described(column):>24}" for column in columns) + f"{warned.mean():8.0%}", flush=True
+    )

@@ -181,7 +181,10 @@ def assessed(solution: Solution) -> dict[Slot, Assessment]:
             if solution.problem.transfer:
                 deviations = np.sqrt(regression.covariance.diagonal())
                 gains = Gains(evidence.bands.wavelengths, regression.coefficients[:-PLANE], deviations[:-PLANE])
-        blind = blind and replace(blind, source="gravity" if data.is_gravity else "geophysics")
+        if blind:
+            deepest = solution.regressions[k][0].picks.value.max()
+            below_picks = float(np.mean(solution.maps[k] > deepest))
+            blind = replace(blind, source="gravity" if data.is_gravity else "geophysics", below_picks=below_picks)
         is_idle = gains is not None and blind is not None and not blind.gravity_helps
         depth = solution.maps[k] if contact else np.zeros(grid.shape)
         picks = contact.measured if contact else None

@@ -29,7 +29,7 @@ from jaxgeo.terms.term import Term
 from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
-MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, the verdict says so
+MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, or below all picks, the verdict says so
 TOWARD_LINES = (
     2 / 3
 )  # the weight of hidden lines against blocks; random scenes gave 0.55, and more errs on the safe side
@@ -60,6 +60,8 @@ class BlindScore:
     between_lines : float
         How many times greater the error is taken to be between parallel lines of picks than in the hidden blocks,
         which lie on them. It is 1 for other layouts. `error` includes it, and each baseline includes its own.
+    below_picks : float
+        The share of the map that lies deeper than every known depth, so that none has tested it.
     """
 
     picks: Picks
@@ -70,6 +72,7 @@ class BlindScore:
     beyond_reach: float
     source: str = "gravity"  # what the verdict calls the surveys
     between_lines: float = 1.0
+    below_picks: float = 0.0
 
     @property
     def misses(self) -> Host:
@@ -91,6 +94,11 @@ class BlindScore:
         """Whether the score holds only near the known depths, since much of the map lies beyond its reach."""
         return self.beyond_reach > MUCH_UNTESTED
 
+    @property
+    def is_shallow(self) -> bool:
+        """Whether the score holds only for the highs, since much of the map lies below every known depth."""
+        return self.below_picks > MUCH_UNTESTED
+
     def __str__(self) -> str:
         field = "gravity" if self.source == "gravity" else "the first survey"
         rivals = ", ".join(f"{BASELINES[name].format(field)} {metres(error)}" for name, error in self.baselines.items())
@@ -108,6 +116,11 @@ class BlindScore:
             sentences.append(
                 f"That holds within {metres(self.reach)} of a known depth. It is untested on the "
                 f"{self.beyond_reach:.0%} of the map that lies further, where the error may be several times as great."
+            )
+        if self.is_shallow:
+            sentences.append(
+                f"The surface is deeper than every known depth on {self.below_picks:.0%} of the map. "
+                "The error there is untested, and probably greater."
             )
         sentences.append(f"Simpler methods score: {rivals}.")
         if not self.gravity_helps:

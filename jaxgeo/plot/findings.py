@@ -79,10 +79,12 @@ def _trust(result: Inversion, scores: dict[Slot, BlindScore]) -> str:
         text = f"expect a new well to differ by about {_listed(errors)} (RMS)"
         text += f", but nothing has checked {_listed(unchecked)}" if unchecked else ""
     for slot, score in scores.items():
+        whose = "that" if len(surfaces) == 1 else f"for {_named(slot)}, that"
         if score.is_local:
-            whose = "that" if len(surfaces) == 1 else f"for {_named(slot)}, that"
             text += f"; {whose} is untested on the {score.beyond_reach:.0%} of the map that lies over "
             text += f"{metres(score.reach)} from a known depth"
+        elif score.is_shallow:
+            text += f"; {whose} is untested on the {score.below_picks:.0%} of the map that lies below every known depth"
     return text if result.converged else f"the inversion did not converge, so the result is provisional; {text}"
 
 

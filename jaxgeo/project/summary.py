@@ -125,6 +125,7 @@ def _assessment(found: Assessment) -> dict[str, Any]:
         "blind_error": blind.error if blind else None,
         "blind_reach": blind.reach if blind else None,
         "beyond_reach": blind.beyond_reach if blind else None,
+        "below_picks": blind.below_picks if blind else None,
         "baselines": blind.baselines if blind else None,
         "gravity_helps": blind.gravity_helps if blind else None,
         "verdict": found.verdict,

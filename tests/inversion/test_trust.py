@@ -54,6 +54,20 @@ def test_wells_in_one_corner_are_hidden_in_blocks_and_the_far_ground_is_said_to_
     assert untested in findings(result, summary).trust
 
 
+def test_wells_that_are_all_on_highs_are_said_to_leave_the_deeps_untested(tmp_path):
+    places = stats.qmc.Halton(2, seed=0).random(60) * [23_000, 19_000]
+    places = places[np.argsort(at(TRUTH, places))[:24]]
+    result = invert(jg.UnknownTop(picks=jg.Picks(*places.T, at(TRUTH, places))))
+    assessment = result.assessments["rock", "top"]
+    share = assessment.blind.below_picks
+    assert share == pytest.approx(np.mean(at(TRUTH, places).max() < TRUTH), abs=0.1)
+    assert f"deeper than every known depth on {share:.0%} of the map" in assessment.verdict
+    jg.write_result(tmp_path / "results", result, pictures=False)
+    summary = jg.read_result(tmp_path / "results").summary
+    assert summary["unknowns"][0]["below_picks"] == pytest.approx(share)
+    assert "untested" in findings(result, summary).trust
+
+
 @pytest.mark.filterwarnings("ignore::jaxgeo.DataWarning")
 def test_lines_along_the_strike_do_not_flatter_the_error_or_the_bands():
     profile = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=len(Y)), 1.5)
