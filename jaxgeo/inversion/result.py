@@ -179,7 +179,7 @@ def assessed(solution: Solution) -> dict[Slot, Assessment]:
             evidence, regression = solution.regressions[k]
             scatter = regression.scatter if evidence.model.scattered.any() else None
             if solution.problem.transfer:
-                deviations = np.sqrt(regression.covariance.diagonal())
+                deviations = solution.scores[k].between_lines * np.sqrt(regression.covariance.diagonal())
                 gains = Gains(evidence.bands.wavelengths, regression.coefficients[:-PLANE], deviations[:-PLANE])
         if blind:
             deepest = solution.regressions[k][0].picks.value.max()

@@ -1,24 +1,20 @@
 """How well an inversion predicts depths that it has not seen, beside what simpler methods achieve."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy.spatial import KDTree
 
 from jaxgeo._arrays import Array, Host, rms, to_device
-from jaxgeo._floats import TINY
 from jaxgeo._programs import cached_jit
 from jaxgeo._threads import together
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.inversion.descent import Outcome
 from jaxgeo.inversion.objective import Objective, energy
-from jaxgeo.inversion.optimizers.gauss_newton import newton_step, unrestrained
-from jaxgeo.inversion.optimizers.line_search import reevaluate
 from jaxgeo.inversion.optimizers.linear import TOLERANCE, respond, unloaded
+from jaxgeo.inversion.predictions import Prediction, regressed_prediction, transferred_prediction
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact
@@ -30,9 +26,6 @@ from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
 MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, or below all picks, the verdict says so
-TOWARD_LINES = (
-    2 / 3
-)  # the weight of hidden lines against blocks; random scenes gave 0.55, and more errs on the safe side
 NOTABLE = 1.2  # a greater factor between lines is mentioned in the verdict
 BASELINES = {"mean": "the picks' mean", "gridding": "gridding the picks", "regression": "a regression on {}"}
 
@@ -133,123 +126,21 @@ def metres(length: float) -> str:
     return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
 
 
-class Prediction(NamedTuple):
-    """The first of a surface's known depths, or all of them, as one method predicts them while they are hidden."""
-
-    in_blocks: Host
-    in_lines: Host | None = None  # if they lie on parallel lines
-
-    def between_lines(self, known: Host) -> float:
-        """The factor, from 1 up, by which the misses in blocks understate the error between parallel lines.
-
-        A hidden block is predicted along its own line, which is too easy if the structure runs that way. A hidden line
-        lies further from the rest than any node does, which is too hard. So their errors are averaged geometrically.
-        """
-        if self.in_lines is None:
-            return 1.0
-        known = known[: self.in_blocks.size]
-        ratio = rms(self.in_lines - known) / (rms(self.in_blocks - known) + TINY)
-        return max(ratio, 1.0) ** TOWARD_LINES
-
-    def misses(self, known: Host) -> Host:
-        """In metres, as they would be at a new well."""
-        return self.between_lines(known) * (self.in_blocks - known[: self.in_blocks.size])
-
-
 def score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly: Host) -> BlindScore:
     """That of this prediction. `anomaly` is a map of the gravity."""
     picks = evidence.picks
     folds = evidence.folds
     scored = slice(prediction.in_blocks.size)
     methods = {
-        "mean": _hidden_both_ways(evidence, lambda one: _regressed(one, np.zeros(len(picks)))),
+        "mean": regressed_prediction(evidence, np.zeros(len(picks))),
         "gridding": transferred_prediction(evidence, None, evidence.regression(None, found)),
-        "regression": _hidden_both_ways(evidence, lambda one: _regressed(one, evidence.at_picks(anomaly))),
+        "regression": regressed_prediction(evidence, evidence.at_picks(anomaly)),
     }
     baselines = {name: rms(method.misses(picks.value)[scored]) for name, method in methods.items()}
     factor = prediction.between_lines(picks.value)
     return BlindScore(
         picks[scored], prediction.in_blocks, baselines, folds.width, folds.reach, folds.beyond, between_lines=factor
     )
-
-
-def transferred_prediction(evidence: Evidence, apparent: Host | None, found: Regression) -> Prediction:
-    """From the other picks, guided by the bands of the apparent surface if there is one."""
-    return _hidden_both_ways(evidence, lambda one: _within_limits(one, one.blind(apparent, found)))
-
-
-def _hidden_both_ways(evidence: Evidence, predict: Callable[[Evidence], Host]) -> Prediction:
-    return Prediction(predict(evidence), predict(evidence.by_lines) if evidence.by_lines else None)
-
-
-def _regressed(evidence: Evidence, gravity: Host) -> Host:
-    """Each depth from a straight line through the other folds' depths and their `gravity`; their mean if that is 0."""
-    depths = evidence.picks.value
-    predicted = np.empty(depths.size)
-    for hidden in evidence.folds.hidden():
-        mean = depths[~hidden].mean()
-        centred = gravity - gravity[~hidden].mean()
-        slope = np.linalg.lstsq(centred[~hidden, None], depths[~hidden] - mean)[0]
-        predicted[hidden] = mean + slope * centred[hidden]
-    return predicted
-
-
-def _within_limits(evidence: Evidence, depths: Host) -> Host:
-    """Depths at the picks, kept within the limits there. Fixed nodes do not count, since they are being predicted."""
-    contact = evidence.contact
-    lower = evidence.around_picks(np.where(contact.held, -np.inf, contact.lower)).min(axis=1)
-    upper = evidence.around_picks(np.where(contact.held, np.inf, contact.upper)).max(axis=1)
-    return np.clip(depths, lower, upper)
-
-
-def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Prediction]:
-    """Those of a joint fit, for each of these surfaces."""
-    in_blocks = _refitted(outcome, judges)
-    if not any(evidence.by_lines for evidence in judges.values()):
-        return {k: Prediction(depths) for k, depths in in_blocks.items()}
-    in_lines = _refitted(outcome, {k: evidence.by_lines or evidence for k, evidence in judges.items()})
-    return {k: Prediction(in_blocks[k], in_lines[k] if judges[k].by_lines else None) for k in judges}
-
-
-def _refitted(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:
-    """The depth at each pick after one Gauss-Newton step from a joint fit, with that pick's fold taken out."""
-    objective = _without_tied_starts(outcome.objective, judges)
-    labels = {k: evidence.measured_folds for k, evidence in judges.items()}
-    predicted = {k: np.empty(own.size) for k, own in labels.items()}
-    for fold in np.unique(np.concatenate([[], *labels.values()])):
-        without = without_fold(objective, judges, fold)
-        point = reevaluate(without, outcome.point)
-        step = newton_step(without, outcome.calibration, point, unrestrained(outcome.state))[0]
-        maps = objective.margin.crop(objective.limits.project(outcome.parameters.maps + np.asarray(step.change.maps)))
-        for k, own in labels.items():
-            predicted[k][own == fold] = judges[k].at_picks(maps[k])[: own.size][own == fold]
-    return predicted
-
-
-def without_fold(objective: Objective, judges: dict[int, Evidence], fold: int) -> Objective:
-    """With the measured depths of this fold hidden, on each of these surfaces."""
-    for k, evidence in judges.items():
-        objective = _hiding(objective, k, evidence.contact, evidence.measured_folds == fold)
-    return objective
-
-
-def _hiding(objective: Objective, k: int, contact: Contact, hidden: Host) -> Objective:
-    """Without these of a surface's measured depths."""
-    of_picks, of_observed = np.split(hidden, [len(contact.picks or ())])
-    if contact.picks:
-        wells = objective.wells[k]
-        firmest = np.asarray(wells.firmest)[: of_picks.size] * ~of_picks
-        objective = objective.with_wells({k: wells.changed(firmest=firmest)})
-    return objective.with_observed(contact.observed.rows[of_observed], 0.0) if contact.observed else objective
-
-
-def _without_tied_starts(objective: Objective, judges: dict[int, Evidence]) -> Objective:
-    """A start that was made from the picks would give the hidden ones away."""
-    references = [prior.reference for prior in objective.priors]
-    for k, evidence in judges.items():
-        if evidence.has_tied_start:
-            references[k] = to_device(objective.margin.widen(evidence.reference))
-    return objective.with_priors(reference=references)
 
 
 def chi_square(outcome: Outcome, contacts: list[Contact], tolerance: float = TOLERANCE) -> float:

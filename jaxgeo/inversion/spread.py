@@ -17,11 +17,11 @@ from jaxgeo._arrays import Host, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.errors import remark
 from jaxgeo.geometry.sampling import sampling
-from jaxgeo.inversion import scoring
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import scalar_modes
 from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.optimizers.linear import respond_to_each, unloaded
+from jaxgeo.inversion.predictions import without_fold
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.inversion.unknowns.contact import ON_LIMIT
@@ -72,7 +72,7 @@ def hidden_misses(solution: Solution, k: int) -> tuple[Host, Host, Host]:
     folds = evidence.folds.labels[asked]
     of_detail, of_rest = np.zeros((2, asked.size))
     for fold in np.unique(folds):
-        objective = scoring.without_fold(outcome.objective, judges, fold)
+        objective = without_fold(outcome.objective, judges, fold)
         modes = scalar_modes(objective, outcome.calibration, point, outcome.state.guesses).maps
         readings = _readings(objective, evidence, k, asked[folds == fold])
         of_detail[folds == fold], of_rest[folds == fold] = _variances(objective, point, k, readings, modes)

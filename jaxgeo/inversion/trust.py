@@ -30,9 +30,10 @@ from jaxgeo.inversion.descent import Descent, Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status, first_state, newton_step, take_step
 from jaxgeo.inversion.optimizers.line_search import evaluate
+from jaxgeo.inversion.predictions import Prediction, joint_predictions, transferred_prediction
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import SmoothRegional, parts
-from jaxgeo.inversion.scoring import BlindScore, Prediction
+from jaxgeo.inversion.scoring import BlindScore
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
 from jaxgeo.inversion.transfer.gridding import Transfer, transfer_for
 from jaxgeo.inversion.transfer.likelihood import Regression
@@ -170,7 +171,7 @@ def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], 
     tuned = Descent(setup, settings, first, tuner).run().with_long_waves()
     picked = _with_enough_picks(learnt)
     surprise = scoring.chi_square(tuned, setup.known.contacts) if _depth_count(setup) else 0.0
-    return _finished(setup, settings, tuned, tuner, learnt, scoring.joint_predictions(tuned, picked), surprise)
+    return _finished(setup, settings, tuned, tuner, learnt, joint_predictions(tuned, picked), surprise)
 
 
 def _joint_if_agreed(
@@ -208,11 +209,11 @@ def _joint_if_agreed(
     surprise = scoring.chi_square(tuned, contacts) if picked else 0.0
     if surprise > HOPELESS * picks:
         return None
-    predicted = scoring.joint_predictions(tuned, picked)
+    predicted = joint_predictions(tuned, picked)
     for k, prediction in predicted.items():
         evidence, found = learnt[k]
         misses = prediction.misses(evidence.picks.value)
-        rival = scoring.transferred_prediction(evidence, _surfaces(apparent)[k], found)
+        rival = transferred_prediction(evidence, _surfaces(apparent)[k], found)
         if not _is_preferred(misses, rival.misses(evidence.picks.value)[: misses.size], surprise / picks):
             return None
     return _finished(setup, settings, tuned, tuner, learnt, predicted, surprise)
@@ -273,7 +274,7 @@ def _transferred(
     def scored() -> dict[int, BlindScore]:
         scores = {}
         for k, (evidence, found) in learnt.items():
-            prediction = scoring.transferred_prediction(evidence, surfaces[k], found)
+            prediction = transferred_prediction(evidence, surfaces[k], found)
             scores[k] = scoring.score(evidence, found, prediction, _anomaly(setup))
         return scores
 

@@ -9,8 +9,8 @@ import pytest
 from basin import GRID, TRUTH, at, invert, observe
 
 import jaxgeo as jg
-from jaxgeo.inversion import scoring
 from jaxgeo.inversion.objective import curvature
+from jaxgeo.inversion.predictions import without_fold
 from jaxgeo.inversion.spread import _asked, hidden_misses, most_probable_factor
 
 PLACES = np.random.default_rng(4).uniform((1000, 1000), (22_000, 18_000), (16, 2))
@@ -56,7 +56,7 @@ def test_the_variances_of_hidden_picks_are_those_of_the_dense_hessian():
         columns = jax.lax.map(lambda unit: product(here._replace(maps=unit, scalars=still)).maps, units)
         return np.asarray(columns).reshape(here.maps.size, -1)
 
-    hidden = scoring.without_fold(solution.outcome.objective, {0: evidence}, 0)
+    hidden = without_fold(solution.outcome.objective, {0: evidence}, 0)
     covariance = np.linalg.inv(dense((hidden.survey, *hidden.priors, *hidden.data)))
     roughness = dense([dataclasses.replace(hidden.priors[0], damping=0.0, mean_weight=0.0)])
     nodes = hidden.margin.crop(np.eye(here.maps.size).reshape(-1, *here.maps.shape[1:]))
