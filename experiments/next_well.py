@@ -121,6 +121,5 @@ for number, layout in enumerate(LAYOUTS):
     with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
         scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
     *columns, warned = np.transpose(scores)
-    print(
-        f"{layout:14}" + "".join(f"{described(column):>24}" for column in columns) + f"{warned.mean():8.0%}", flush=True
-    )
+    ranges = "".join(f"{described(column):>24}" for column in columns)
+    print(f"{layout:14}{ranges}{warned.mean():8.0%}", flush=True)

@@ -15,18 +15,19 @@ from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
 from jaxgeo.inversion.unknowns.contact import Contact
 
-TOWARD_LINES = (
-    2 / 3
-)  # the weight of hidden lines against blocks; random scenes gave 0.55, and more errs on the safe side
+# The weight of hidden lines against blocks. Random scenes gave 0.55, and more errs on the safe side.
+TOWARD_LINES = 2 / 3
 
 
 class Prediction(NamedTuple):
     """The first of a surface's known depths, or all of them, as one method predicts them while they are hidden."""
 
+    known: Host
     in_blocks: Host
-    in_lines: Host | None = None  # if they lie on parallel lines
+    in_lines: Host | None  # if they lie on parallel lines
 
-    def between_lines(self, known: Host) -> float:
+    @property
+    def between_lines(self) -> float:
         """The factor, from 1 up, by which the misses in blocks understate the error between parallel lines.
 
         A hidden block is predicted along its own line, which is too easy if the structure runs that way. A hidden line
@@ -34,13 +35,13 @@ class Prediction(NamedTuple):
         """
         if self.in_lines is None:
             return 1.0
-        known = known[: self.in_blocks.size]
-        ratio = rms(self.in_lines - known) / (rms(self.in_blocks - known) + TINY)
+        ratio = rms(self.in_lines - self.known) / (rms(self.in_blocks - self.known) + TINY)
         return max(ratio, 1.0) ** TOWARD_LINES
 
-    def misses(self, known: Host) -> Host:
+    @property
+    def misses(self) -> Host:
         """In metres, as they would be at a new well."""
-        return self.between_lines(known) * (self.in_blocks - known[: self.in_blocks.size])
+        return self.between_lines * (self.in_blocks - self.known)
 
 
 def transferred_prediction(evidence: Evidence, apparent: Host | None, found: Regression) -> Prediction:
@@ -54,7 +55,8 @@ def regressed_prediction(evidence: Evidence, gravity: Host) -> Prediction:
 
 
 def _hidden_both_ways(evidence: Evidence, predict: Callable[[Evidence], Host]) -> Prediction:
-    return Prediction(predict(evidence), predict(evidence.by_lines) if evidence.by_lines else None)
+    in_lines = predict(evidence.by_lines) if evidence.by_lines else None
+    return Prediction(evidence.picks.value, predict(evidence), in_lines)
 
 
 def _regressed(evidence: Evidence, gravity: Host) -> Host:
@@ -79,10 +81,13 @@ def _within_limits(evidence: Evidence, depths: Host) -> Host:
 def joint_predictions(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Prediction]:
     """Those of a joint fit, for each of these surfaces."""
     in_blocks = _refitted(outcome, judges)
-    if not any(evidence.by_lines for evidence in judges.values()):
-        return {k: Prediction(depths) for k, depths in in_blocks.items()}
-    in_lines = _refitted(outcome, {k: evidence.by_lines or evidence for k, evidence in judges.items()})
-    return {k: Prediction(in_blocks[k], in_lines[k] if judges[k].by_lines else None) for k in judges}
+    in_lines = {}
+    if any(evidence.by_lines for evidence in judges.values()):
+        in_lines = _refitted(outcome, {k: evidence.by_lines or evidence for k, evidence in judges.items()})
+    return {
+        k: Prediction(judges[k].picks.value[: depths.size], depths, in_lines[k] if judges[k].by_lines else None)
+        for k, depths in in_blocks.items()
+    }
 
 
 def _refitted(outcome: Outcome, judges: dict[int, Evidence]) -> dict[int, Host]:

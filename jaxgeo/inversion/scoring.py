@@ -136,8 +136,8 @@ def score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly
         "gridding": transferred_prediction(evidence, None, evidence.regression(None, found)),
         "regression": regressed_prediction(evidence, evidence.at_picks(anomaly)),
     }
-    baselines = {name: rms(method.misses(picks.value)[scored]) for name, method in methods.items()}
-    factor = prediction.between_lines(picks.value)
+    baselines = {name: rms(method.misses[scored]) for name, method in methods.items()}
+    factor = prediction.between_lines
     return BlindScore(
         picks[scored], prediction.in_blocks, baselines, folds.width, folds.reach, folds.beyond, between_lines=factor
     )

@@ -212,9 +212,9 @@ def _joint_if_agreed(
     predicted = joint_predictions(tuned, picked)
     for k, prediction in predicted.items():
         evidence, found = learnt[k]
-        misses = prediction.misses(evidence.picks.value)
+        misses = prediction.misses
         rival = transferred_prediction(evidence, _surfaces(apparent)[k], found)
-        if not _is_preferred(misses, rival.misses(evidence.picks.value)[: misses.size], surprise / picks):
+        if not _is_preferred(misses, rival.misses[: misses.size], surprise / picks):
             return None
     return _finished(setup, settings, tuned, tuner, learnt, predicted, surprise)
 

@@ -68,8 +68,9 @@ class Evidence:
     def by_lines(self) -> "Evidence | None":
         """The same depths, hidden in whole lines. None unless they lie on parallel lines."""
         places = np.c_[self.picks.x, self.picks.y]
-        is_among = shapely.contains_xy(shapely.multipoints(places).convex_hull, self._free_nodes)
-        lines = line_folds(places, self._free_nodes[is_among]) if is_among.any() else None
+        nodes = self._free_nodes
+        is_among = shapely.contains_xy(shapely.multipoints(places).convex_hull, nodes)
+        lines = line_folds(places, nodes[is_among]) if is_among.any() else None
         return replace(self, lines=lines) if lines else None
 
     @property
