@@ -19,7 +19,8 @@ from scipy.sparse.csgraph import connected_components
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.fields.field import Field
-from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
+from jaxgeo.geometry.grid import Grid, check_upright
+from jaxgeo.geometry.scattered import nearest_filled
 
 _TOUCHING = 1e-6  # a node with a greater share of a blank is blank
 _RIDGE = 1e-12  # on the tilts, which an overlap of one row leaves open

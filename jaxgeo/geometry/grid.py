@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive
@@ -502,12 +501,6 @@ def is_within_reach(grid: Grid, column: Host, row: Host) -> Host:
 def check_upright(grid: Grid, what: str) -> None:
     if grid.rotation:
         raise InputError(f"{what} cannot be on a rotated grid; resample it first, as `jaxgeo convert --spacing` does")
-
-
-def nearest_filled(values: Host) -> Host:
-    """A map with each blank given the nearest value."""
-    nearest = ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
-    return values[tuple(nearest)]
 
 
 def check_region(region: Any) -> tuple[float, float, float, float]:

@@ -1,9 +1,10 @@
-"""Plain linear interpolation of scattered values, by barycentric coordinates on their Delaunay triangles."""
+"""The plainest ways to fill a map from scattered values: planes over their Delaunay triangles, or the nearest one."""
 
 import contextlib
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from jaxgeo._arrays import Host
@@ -25,6 +26,12 @@ def spreading(grid: Grid, x: Host, y: Host) -> Callable[[Host], Host]:
             corners[inside] = own_corners
             shares[inside] = own_shares
     return lambda values: np.sum(values[corners] * shares, axis=1).reshape(grid.shape)
+
+
+def nearest_filled(values: Host) -> Host:
+    """A map with each blank given the nearest value."""
+    nearest = ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
 
 
 def _in_triangles(points: Host, nodes: Host) -> tuple[Host, Host, Host]:

@@ -17,8 +17,9 @@ from scipy import ndimage
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.grid import Grid, nearest_filled
+from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, numbered
+from jaxgeo.geometry.scattered import nearest_filled
 
 ANISOTROPY = 3  # how many times longer features are along a strike, unless the user says
 STEEPEST = 2.5  # the furthest that a feature may shift along the lines, in their spacing

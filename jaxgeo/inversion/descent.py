@@ -10,7 +10,6 @@ import numpy as np
 from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import LOG
 from jaxgeo.geometry.margin import Margin
-from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.checkpoints import Checkpoints, Saved, part, prefixed
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
@@ -29,6 +28,7 @@ from jaxgeo.inversion.optimizers.gauss_newton import (
 from jaxgeo.inversion.optimizers.line_search import Point, evaluate, reevaluate, with_greater_noise
 from jaxgeo.inversion.optimizers.linear import Response
 from jaxgeo.inversion.optimizers.long_waves import with_long_waves
+from jaxgeo.inversion.preparation.build import Setup
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.inversion.weights import reweighting
 from jaxgeo.inversion.weights.tuning import PATIENCE, Tuner, smoothed

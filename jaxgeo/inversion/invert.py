@@ -11,21 +11,21 @@ from jaxgeo._arrays import Host, in_precision, rms
 from jaxgeo._threads import one_blas_thread
 from jaxgeo.errors import InputError, check_choice, check_positive, warn
 from jaxgeo.geometry.points import Stations
-from jaxgeo.inversion import cautions, diagnosis
-from jaxgeo.inversion.build import Setup, users_functions
 from jaxgeo.inversion.checkpoints import Checkpoints
-from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.descent import Iteration, Settings
-from jaxgeo.inversion.fits import SurveyFit
 from jaxgeo.inversion.optimizers import slab
 from jaxgeo.inversion.optimizers.first_order import checked_optimizer
 from jaxgeo.inversion.optimizers.gauss_newton import Status
-from jaxgeo.inversion.posterior import Posterior
-from jaxgeo.inversion.record import Record
+from jaxgeo.inversion.preparation.build import Setup, users_functions
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.regionals.kinds import Regional
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results import cautions, diagnosis
+from jaxgeo.inversion.results.inversion import Inversion
+from jaxgeo.inversion.results.record import Record
+from jaxgeo.inversion.results.surveys import SurveyFit
 from jaxgeo.inversion.sequence import Findings, later_starts, solve_in_turn
 from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
+from jaxgeo.inversion.uncertainty.posterior import Posterior
 from jaxgeo.inversion.unknowns.constraints import Constraints, constraints
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Model, Slot

@@ -20,8 +20,8 @@ import numpy as np
 
 from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import InputError, announce, recording
-from jaxgeo.inversion.data import Surveys
-from jaxgeo.inversion.fits import model_fields, remainder
+from jaxgeo.inversion.preparation.surveys import Surveys
+from jaxgeo.inversion.results.surveys import model_fields, remainder
 from jaxgeo.inversion.stage import Stage
 
 SIGNIFICANT = 1.0  # standard errors by which the squared blind misses must fall for one trial to beat another

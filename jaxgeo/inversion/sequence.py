@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import announce, count
-from jaxgeo.inversion import cautions
-from jaxgeo.inversion.build import Setup, build
-from jaxgeo.inversion.data import Surveys
-from jaxgeo.inversion.fits import model_fields, remainder
 from jaxgeo.inversion.optimizers.gauss_newton import Status
-from jaxgeo.inversion.result import Assessment, assessed
+from jaxgeo.inversion.preparation.build import Setup, build
+from jaxgeo.inversion.preparation.surveys import Surveys
+from jaxgeo.inversion.results import cautions
+from jaxgeo.inversion.results.assessment import Assessment, assessed
+from jaxgeo.inversion.results.surveys import model_fields, remainder
 from jaxgeo.inversion.selection import with_trusted_surveys
 from jaxgeo.inversion.stage import solve_stage
 from jaxgeo.inversion.trust import Solution

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.inversion.build import Setup
-from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.line_search import evaluate
+from jaxgeo.inversion.preparation.build import Setup
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.inversion.regionals import wavelength as regional_wavelength
 from jaxgeo.inversion.regionals.kinds import Part, PolynomialRegional, SmoothRegional, parts

@@ -24,16 +24,16 @@ from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._threads import together
 from jaxgeo.errors import InputError, announce
 from jaxgeo.geometry.scattered import spreading
-from jaxgeo.inversion import scoring
-from jaxgeo.inversion.build import Setup, check_users_functions
 from jaxgeo.inversion.descent import Descent, Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status, first_state, newton_step, take_step
 from jaxgeo.inversion.optimizers.line_search import evaluate
-from jaxgeo.inversion.predictions import Prediction, joint_predictions, transferred_prediction
+from jaxgeo.inversion.preparation.build import Setup, check_users_functions
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import SmoothRegional, parts
-from jaxgeo.inversion.scoring import BlindScore
+from jaxgeo.inversion.scores.blind import BlindScore, blind_score
+from jaxgeo.inversion.scores.chi_square import chi_square
+from jaxgeo.inversion.scores.predictions import Prediction, joint_predictions, transferred_prediction
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS, Evidence
 from jaxgeo.inversion.transfer.gridding import Transfer, transfer_for
 from jaxgeo.inversion.transfer.likelihood import Regression
@@ -170,7 +170,7 @@ def _joint_alone(setup: Setup, settings: Settings, judges: dict[int, Evidence], 
     first = _first(setup, tuner, _with_scatter(setup.problem.objective, learnt))
     tuned = Descent(setup, settings, first, tuner).run().with_long_waves()
     picked = _with_enough_picks(learnt)
-    surprise = scoring.chi_square(tuned, setup.known.contacts) if _depth_count(setup) else 0.0
+    surprise = chi_square(tuned, setup.known.contacts) if _depth_count(setup) else 0.0
     return _finished(setup, settings, tuned, tuner, learnt, joint_predictions(tuned, picked), surprise)
 
 
@@ -194,7 +194,7 @@ def _joint_if_agreed(
         if iterations >= FIRST_LOOK and all(step.misfit > RUINED * bearable for step in settings.history[-FIRST_LOOK:]):
             return True
         is_due = iterations >= FIRST_LOOK and outcome.is_near_minimum
-        return bool(picked and is_due) and scoring.chi_square(outcome, contacts, ROUGH_LOOK) > HOPELESS * picks
+        return bool(picked and is_due) and chi_square(outcome, contacts, ROUGH_LOOK) > HOPELESS * picks
 
     first = Outcome.at(objective, setup.problem.calibration, apparent.point.parameters, apparent.inflation)
     tuner = Tuner(setup, apparent=False)
@@ -206,7 +206,7 @@ def _joint_if_agreed(
     if has_fixed_ground and is_misfit and not _has_smooth_regionals(setup):
         return None
     tuned = tuned.with_long_waves()
-    surprise = scoring.chi_square(tuned, contacts) if picked else 0.0
+    surprise = chi_square(tuned, contacts) if picked else 0.0
     if surprise > HOPELESS * picks:
         return None
     predicted = joint_predictions(tuned, picked)
@@ -259,7 +259,7 @@ def _finished(
         return Descent(setup, settings, tuned, reviewer=tuner).run()
 
     def scored() -> dict[int, BlindScore]:
-        return {k: scoring.score(*learnt[k], one, _anomaly(setup)) for k, one in predicted.items()}
+        return {k: blind_score(*learnt[k], one, _anomaly(setup)) for k, one in predicted.items()}
 
     outcome, scores = together(converged, scored)
     widening = max(surprise / special.chdtri(max(_depth_count(setup), 1), UNLIKELY), 1) ** 0.5
@@ -275,7 +275,7 @@ def _transferred(
         scores = {}
         for k, (evidence, found) in learnt.items():
             prediction = transferred_prediction(evidence, surfaces[k], found)
-            scores[k] = scoring.score(evidence, found, prediction, _anomaly(setup))
+            scores[k] = blind_score(evidence, found, prediction, _anomaly(setup))
         return scores
 
     gridded, scores = together(lambda: _gridded(setup, settings, apparent, learnt), scored)

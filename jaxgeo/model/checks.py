@@ -13,7 +13,8 @@ import xarray as xr
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, warn
 from jaxgeo.geometry.directions import check_direction
-from jaxgeo.geometry.grid import Grid, check_upright, nearest_filled
+from jaxgeo.geometry.grid import Grid, check_upright
+from jaxgeo.geometry.scattered import nearest_filled
 from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model, Slot
 from jaxgeo.model.properties import Remanence, stated

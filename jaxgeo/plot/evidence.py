@@ -13,7 +13,7 @@ from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.triangles import Mesh
 from jaxgeo.gridding.result import Interpolation
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.model.density import mean_density

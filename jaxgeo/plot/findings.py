@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgeo.errors import count
-from jaxgeo.inversion.result import Inversion
-from jaxgeo.inversion.scoring import BlindScore, metres
+from jaxgeo.inversion.results.inversion import Inversion
+from jaxgeo.inversion.scores.blind import BlindScore, metres
 from jaxgeo.inversion.transfer.evidence import FEWEST_PICKS
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Slot

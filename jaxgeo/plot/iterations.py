@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
 from jaxgeo.errors import InputError
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.plot.style import new_axes
 from jaxgeo.plot.subjects import is_inversion, survey_unit

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.model.layers import Slot
 from jaxgeo.plot.evidence import blind_misses, evidence_for, misties, surface_slots, title_of
 from jaxgeo.plot.findings import findings

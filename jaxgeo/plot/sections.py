@@ -21,7 +21,7 @@ from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.polygons import vertices
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.model.checks import checked
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.model.layers import Model

@@ -18,7 +18,7 @@ from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.model.layers import Slot
 from jaxgeo.plot.contours import Levels

@@ -5,8 +5,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from jaxgeo._arrays import Host
-from jaxgeo.inversion.fits import FIELDS, SurveyFit
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
+from jaxgeo.inversion.results.surveys import FIELDS, SurveyFit
 from jaxgeo.plot.frame import Coordinates, map_frame
 from jaxgeo.plot.layout import MapSheet
 from jaxgeo.plot.style import halo

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 
 from jaxgeo._arrays import Host
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.layers import Slot
 from jaxgeo.plot.contours import Levels

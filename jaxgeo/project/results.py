@@ -14,7 +14,7 @@ from jaxgeo._display import Displayed, draw_map
 from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.tensor import COMPONENTS
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import PathLike, check_outputs, check_replaceable, existing, opening, read_text
 from jaxgeo.io.grids import blamed

@@ -22,8 +22,8 @@ from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.invert import invert
-from jaxgeo.inversion.realizations import check_realizations
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
+from jaxgeo.inversion.uncertainty.realizations import check_realizations
 from jaxgeo.inversion.unknowns.kinds import starts, unknowns
 from jaxgeo.io.files import check_outputs
 from jaxgeo.io.tables import write_table

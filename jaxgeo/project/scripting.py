@@ -12,7 +12,7 @@ import pandas as pd
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.geometry.points import Stations
-from jaxgeo.inversion.result import Inversion
+from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.io.files import PathLike, existing
 from jaxgeo.model.layers import Model

@@ -10,9 +10,10 @@ import xarray as xr
 
 from jaxgeo._arrays import rms
 from jaxgeo._version import __version__
-from jaxgeo.inversion.fits import SurveyFit
-from jaxgeo.inversion.result import Assessment, Inversion
-from jaxgeo.inversion.views import is_gravity
+from jaxgeo.inversion.results.assessment import Assessment
+from jaxgeo.inversion.results.inversion import Inversion
+from jaxgeo.inversion.results.surveys import SurveyFit
+from jaxgeo.inversion.results.views import is_gravity
 from jaxgeo.model.checks import checked_property
 from jaxgeo.model.density import as_law, density_at
 from jaxgeo.model.layers import Slot

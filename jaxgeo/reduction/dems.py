@@ -9,8 +9,9 @@ from scipy import sparse
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, remark, warn
-from jaxgeo.geometry.grid import Grid, describe_region, nearest_filled
+from jaxgeo.geometry.grid import Grid, describe_region
 from jaxgeo.geometry.points import Stations
+from jaxgeo.geometry.scattered import nearest_filled
 from jaxgeo.gravity.operator import MAX_COLUMNS
 from jaxgeo.reduction.anomalies import CAP_RADIUS
 

@@ -13,8 +13,8 @@ import jaxgeo as jg
 from jaxgeo.geometry.faults import cut
 from jaxgeo.geometry.sampling import sampling, traced_sampling
 from jaxgeo.gravity import moving
-from jaxgeo.inversion.build import build
-from jaxgeo.inversion.data import Surveys
+from jaxgeo.inversion.preparation.build import build
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.inversion.regionals import moving as moving_regional
 from jaxgeo.inversion.regionals.kinds import parts

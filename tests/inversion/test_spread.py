@@ -10,8 +10,8 @@ from basin import GRID, TRUTH, at, invert, observe
 
 import jaxgeo as jg
 from jaxgeo.inversion.objective import curvature
-from jaxgeo.inversion.predictions import without_fold
-from jaxgeo.inversion.spread import _asked, hidden_misses, most_probable_factor
+from jaxgeo.inversion.scores.predictions import without_fold
+from jaxgeo.inversion.uncertainty.spread import _asked, hidden_misses, most_probable_factor
 
 PLACES = np.random.default_rng(4).uniform((1000, 1000), (22_000, 18_000), (16, 2))
 

@@ -7,9 +7,9 @@ from basin import GRID, NOISE, PICKS, STATIONS, TRUTH, WELLS, X, Y, at, bump, er
 from scipy import optimize
 
 import jaxgeo as jg
-from jaxgeo.inversion.build import build
-from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.calibration import dot
+from jaxgeo.inversion.preparation.build import build
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.regionals import bases
 from jaxgeo.inversion.unknowns.constraints import constraints
 from jaxgeo.inversion.unknowns.limits import Limits, allowed

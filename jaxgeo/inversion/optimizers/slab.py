@@ -11,11 +11,11 @@ from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo._floats import TINY_SINGLE
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.scattered import spreading
-from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.descent import Outcome, Settings
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.gauss_newton import Status
 from jaxgeo.inversion.optimizers.line_search import Point, evaluate
+from jaxgeo.inversion.preparation.build import Setup
 from jaxgeo.inversion.readback import Readback
 from jaxgeo.inversion.weights.mean_depth import slab_fields
 from jaxgeo.inversion.weights.tuning import residuals

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
-from jaxgeo.geometry.grid import nearest_filled
+from jaxgeo.geometry.scattered import nearest_filled
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.corrections import Correction
 from jaxgeo.inversion.unknowns.kinds import UnknownTop, unknowns

@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.faults import Cuts
-from jaxgeo.geometry.grid import Grid, nearest_filled
+from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks, joined
 from jaxgeo.geometry.polygons import area
 from jaxgeo.geometry.sampling import sample, sampling
+from jaxgeo.geometry.scattered import nearest_filled
 from jaxgeo.inversion.unknowns.kinds import UnknownTop
 from jaxgeo.inversion.unknowns.observed_depths import ObservedDepths
 from jaxgeo.model.checks import depths, where

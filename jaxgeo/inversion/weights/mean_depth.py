@@ -14,8 +14,8 @@ from jaxgeo._arrays import Array, Host, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.geometry.sampling import sample
 from jaxgeo.geometry.scattered import spreading
-from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.optimizers.line_search import evaluate
+from jaxgeo.inversion.preparation.build import Setup
 from jaxgeo.inversion.weights.tuning import residuals
 from jaxgeo.model.parameters import Parameters, Template
 from jaxgeo.terms.surveys import Response, SurveyMisfit

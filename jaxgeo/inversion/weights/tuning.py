@@ -21,11 +21,11 @@ import numpy as np
 from jaxgeo._arrays import Array, Host, rms, to_device
 from jaxgeo._floats import TINY_SINGLE
 from jaxgeo._programs import cached_jit
-from jaxgeo.inversion.build import Setup
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.optimizers.linear import TOLERANCE, WARM_TOLERANCE, Response, respond_to_each, warm
 from jaxgeo.inversion.optimizers.preconditioner import orders
+from jaxgeo.inversion.preparation.build import Setup
 from jaxgeo.inversion.readback import Readback, misfit_gradient
 from jaxgeo.model.parameters import Parameters
 from jaxgeo.terms.regional import Regionals

@@ -8,8 +8,8 @@ import pandas as pd
 
 from jaxgeo._arrays import Host, rms, to_device
 from jaxgeo.errors import count
-from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.optimizers.line_search import evaluate
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.surveys.survey import Survey
 

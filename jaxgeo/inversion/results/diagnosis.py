@@ -12,7 +12,7 @@ from jaxgeo._arrays import Host, rms
 from jaxgeo.errors import count
 from jaxgeo.geometry.points import Stations
 from jaxgeo.geometry.sampling import sample
-from jaxgeo.inversion.cautions import ON_LIMIT
+from jaxgeo.inversion.results.cautions import ON_LIMIT
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.surfaces.merging import place

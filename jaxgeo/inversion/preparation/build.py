@@ -12,14 +12,14 @@ from scipy import linalg
 from jaxgeo._arrays import Host, to_device
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.margin import Margin
-from jaxgeo.inversion.data import Surveys
 from jaxgeo.inversion.layout import Layout
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import Calibration
 from jaxgeo.inversion.optimizers.preconditioner import FlatLayerPreconditioner
+from jaxgeo.inversion.preparation.sights import floating_surfaces, map_strengths, sights_of
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.problem import Problem
 from jaxgeo.inversion.regionals.kinds import parts
-from jaxgeo.inversion.sights import floating_surfaces, map_strengths, sights_of
 from jaxgeo.inversion.unknowns.constraints import Constraints, completed
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.limits import Limits

@@ -21,7 +21,7 @@ from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.optimizers.calibration import scalar_modes
 from jaxgeo.inversion.optimizers.line_search import Point
 from jaxgeo.inversion.optimizers.linear import respond_to_each, unloaded
-from jaxgeo.inversion.predictions import without_fold
+from jaxgeo.inversion.scores.predictions import without_fold
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.trust import Solution
 from jaxgeo.inversion.unknowns.contact import ON_LIMIT

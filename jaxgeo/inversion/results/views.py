@@ -15,7 +15,7 @@ from jaxgeo.model.properties import PROPERTIES
 from jaxgeo.solvers.ensembles import bands
 
 if TYPE_CHECKING:
-    from jaxgeo.inversion.result import Inversion
+    from jaxgeo.inversion.results.inversion import Inversion
 
 
 def as_maps(result: "Inversion") -> xr.Dataset:

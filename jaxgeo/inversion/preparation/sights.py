@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxgeo.errors import InputError
-from jaxgeo.inversion.data import Surveys
+from jaxgeo.inversion.preparation.surveys import Surveys
 from jaxgeo.inversion.unknowns.constraints import Constraints
 from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.ranges import first_guess

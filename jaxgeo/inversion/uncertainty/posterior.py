@@ -16,9 +16,9 @@ from jaxgeo.inversion.checkpoints import Checkpoints
 from jaxgeo.inversion.fit import fit
 from jaxgeo.inversion.objective import Objective
 from jaxgeo.inversion.problem import Problem
-from jaxgeo.inversion.realizations import Realizations, check_realizations
-from jaxgeo.inversion.spread import detail_factors
 from jaxgeo.inversion.trust import Solution
+from jaxgeo.inversion.uncertainty.realizations import Realizations, check_realizations
+from jaxgeo.inversion.uncertainty.spread import detail_factors
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import Parameters
 

@@ -1,28 +1,14 @@
 """How well an inversion predicts depths that it has not seen, beside what simpler methods achieve."""
 
-import dataclasses
 from dataclasses import dataclass
 
-import jax
 import numpy as np
-from scipy.spatial import KDTree
 
-from jaxgeo._arrays import Array, Host, rms, to_device
-from jaxgeo._programs import cached_jit
-from jaxgeo._threads import together
-from jaxgeo.geometry.points import Picks, Stations
-from jaxgeo.inversion.descent import Outcome
-from jaxgeo.inversion.objective import Objective, energy
-from jaxgeo.inversion.optimizers.linear import TOLERANCE, respond, unloaded
-from jaxgeo.inversion.predictions import Prediction, regressed_prediction, transferred_prediction
+from jaxgeo._arrays import Host, rms
+from jaxgeo.geometry.points import Picks
+from jaxgeo.inversion.scores.predictions import Prediction, regressed_prediction, transferred_prediction
 from jaxgeo.inversion.transfer.evidence import Evidence
 from jaxgeo.inversion.transfer.likelihood import Regression
-from jaxgeo.inversion.unknowns.contact import Contact
-from jaxgeo.model.parameters import Parameters
-from jaxgeo.terms.observed import UsersData
-from jaxgeo.terms.on_map import OnMap
-from jaxgeo.terms.term import Term
-from jaxgeo.terms.wells import Wells
 
 HELPFUL = 0.95  # gravity helps if the error is below this share of that of the picks alone
 MUCH_UNTESTED = 1 / 3  # of the map: if more lies beyond the reach of the test, or below all picks, the verdict says so
@@ -126,7 +112,7 @@ def metres(length: float) -> str:
     return f"{length:,.0f} m" if length >= 10 else f"{length:.2g} m"
 
 
-def score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly: Host) -> BlindScore:
+def blind_score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly: Host) -> BlindScore:
     """That of this prediction. `anomaly` is a map of the gravity."""
     picks = evidence.picks
     folds = evidence.folds
@@ -141,61 +127,3 @@ def score(evidence: Evidence, found: Regression, prediction: Prediction, anomaly
     return BlindScore(
         picks[scored], prediction.in_blocks, baselines, folds.width, folds.reach, folds.beyond, between_lines=factor
     )
-
-
-def chi_square(outcome: Outcome, contacts: list[Contact], tolerance: float = TOLERANCE) -> float:
-    """How far the wells lie from the surface that gravity alone gives, in that surface's own uncertainty.
-
-    This is twice the amount by which the wells raise the least value of the linearized objective. Where the physics
-    is right it is about the number of picks. Unlike the forces at the wells, it needs no exact solution.
-    Observed depths count as wells. A looser `tolerance` of the solves is quicker, and understates it.
-    """
-    objective = outcome.objective
-    point = outcome.point
-    terms: tuple[Term, ...] = tuple(
-        one for one in objective.data if isinstance(one, OnMap) and isinstance(one.term, Wells)
-    )
-    rows = np.concatenate([np.zeros(0, int), *(contact.observed.rows for contact in contacts if contact.observed)])
-    for own in objective.data:
-        if isinstance(own, UsersData):
-            terms += (own.scaled(np.setdiff1d(np.arange(own.factors.size), rows), 0.0),)
-    misfit, gradient = jax.device_get(_misfit_and_gradient(terms, point.parameters))
-    slack = {
-        k: dataclasses.replace(wells, firmest=to_device(np.zeros(wells.firmest.shape)))
-        for k, wells in objective.wells.items()
-    }
-
-    def fall(objective: Objective, force: Host) -> float:
-        load = unloaded(point)._replace(force=to_device(force), tolerance=to_device(tolerance))
-        response = respond(objective, point.parameters, point.freedom, load)
-        return 0.5 * float(np.sum(force * np.asarray(response.change.maps)))
-
-    force = -np.asarray(point.gradient)
-    without = objective.with_wells(slack).with_observed(rows, 0.0)
-    held, released = together(lambda: fall(objective, force), lambda: fall(without, force + gradient))
-    return max(2 * float(misfit + released - held), 0.0)
-
-
-@cached_jit
-def _misfit_and_gradient(terms: tuple[Term, ...], parameters: Parameters) -> tuple[Array, Array]:
-    misfit, gradient = jax.value_and_grad(energy, 1)(terms, parameters)
-    return misfit, gradient.maps
-
-
-def constraint_map(nodes: Host, depth: Host, stations: Stations | None, picks: Picks | None, cell: float) -> Host:
-    """From 1 where data constrain a map to 0 far beyond them. `nodes` is `[y, x, 2]`.
-
-    A station reaches as far as the map lies below it, and stations and picks both reach as far as their neighbours.
-    It is 1 within that reach, and falls to 0 at twice the distance.
-    """
-    nearness = np.zeros(depth.shape)
-    for points in (stations, picks):
-        if points is None:
-            continue
-        tree = KDTree(np.c_[points.x, points.y])
-        area = max(np.ptp(points.x), cell) * max(np.ptp(points.y), cell)
-        reach = np.full(depth.shape, max(np.sqrt(area / len(points)), cell))
-        if isinstance(points, Stations):
-            reach = np.maximum(reach, depth + points.elevation.mean())
-        nearness = np.maximum(nearness, np.clip(2 - tree.query(nodes)[0] / reach, 0, 1))
-    return nearness

@@ -1,0 +1,1 @@
+"""From checked surveys and unknowns to a problem whose weights are still to be chosen."""

@@ -1,0 +1,1 @@
+"""Testing an inversion against the known depths."""
