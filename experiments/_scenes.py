@@ -1,6 +1,7 @@
-"""Random maps for the experiments that need many scenes."""
+"""Random maps for the experiments that need many scenes, and how their scores are summed up."""
 
 import numpy as np
+from scipy import ndimage
 
 LONGEST_WAVE = 30  # cells; the spectrum is level beyond it
 
@@ -15,3 +16,14 @@ def random_map(power, nodes, random, stretch=1):
     white = np.fft.fft2(random.normal(size=squared.shape))
     values = np.fft.ifft2(white * squared ** (-power / 4)).real[:nodes, :nodes]
     return (values - values.mean()) / values.std()
+
+
+def at(values, places):
+    """A map's values at places that are given in cells, as rows of x and y."""
+    return ndimage.map_coordinates(values, places[:, ::-1].T, order=1)
+
+
+def median_and_range(scores):
+    """The range holds eight in ten of them."""
+    low, middle, high = np.nanquantile(scores, [0.1, 0.5, 0.9])
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"

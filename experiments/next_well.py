@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from _common import arguments, rms
-from _scenes import random_map
-from scipy import ndimage
+from _scenes import at, median_and_range, random_map
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
@@ -40,11 +39,6 @@ class Score(NamedTuple):
     simple: float  # the true error over that of the better simple method
     covered: float  # the share of the new wells that lie from P10 to P90
     is_warned: bool  # whether the verdict says that much of the map is untested
-
-
-def at(values, places):
-    """A map's values at places that are given in cells, as rows of x and y."""
-    return ndimage.map_coordinates(values, places[:, ::-1].T, order=1)
 
 
 def drilled(layout, count, truth, random):
@@ -107,11 +101,6 @@ def scored(layout, scene, nodes, random):
     )
 
 
-def described(values):
-    low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9])
-    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
-
-
 scenes, nodes, first_seed, chosen = arguments(24, 32, 100, "")
 print("The median over the scenes, and the range that holds eight in ten of them")
 print(f"{'layout':14}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}  warned")
@@ -121,5 +110,5 @@ for number, layout in enumerate(LAYOUTS):
     with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
         scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
     *columns, warned = np.transpose(scores)
-    ranges = "".join(f"{described(column):>24}" for column in columns)
+    ranges = "".join(f"{median_and_range(column):>24}" for column in columns)
     print(f"{layout:14}{ranges}{warned.mean():8.0%}", flush=True)

@@ -32,6 +32,9 @@ PARALLEL = 0.6  # picks lie on parallel lines if directions agree by this much; 
 ACROSS = 0.3  # likewise for the directions from nodes to picks, which agree less where a line's picks are far apart
 STRIP = 3  # the width of a strip that holds one line, in mean offsets from a line; the lines are four of those apart
 REACHED = 0.9  # the share of the hidden picks that lie within the reach of the folds
+# A pick's weight is this power of the area that is nearest to it. With 1 the loneliest picks would rule, and their
+# misses are greater than those of the nodes around them.
+DECLUSTERING = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +51,17 @@ class Folds:
         Nine in ten hidden picks lie within this distance of a pick that is not hidden.
     beyond : float
         The share of the nodes that lie further than the reach from every pick. It is about 0.1 if the folds suit them.
+    weights : ndarray
+        How much each pick's miss counts toward the map's error. A wildcat counts for more than a well in a field.
     remoteness : float
-        The mean distance of hidden picks from the rest, over that of the nodes from the picks.
+        The mean distance of hidden picks from the rest, with those weights, over that of the nodes from the picks.
     """
 
     labels: Host
     width: float
     reach: float
     beyond: float
+    weights: Host
     remoteness: float
 
     def __len__(self) -> int:
@@ -93,7 +99,7 @@ def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
     """
     order = np.lexsort(picks.T)
     ordered = picks[order]
-    gaps = KDTree(ordered).query(_thinned(nodes))[0]
+    gaps, nearest = KDTree(ordered).query(_thinned(nodes))
     wanted = np.quantile(gaps, QUANTILES)
 
     def mismatch(trial: _Trial) -> float:
@@ -107,7 +113,7 @@ def block_folds(picks: Host, nodes: Host, most: int = 5) -> Folds:
     if extent and best.distances.mean() < TOO_NEAR * gaps.mean():
         trials += _in_blocks(ordered, extent / WIDTH_RATIO ** np.arange(NARROWINGS), SHIFTS, most)
         best = min(trials, key=mismatch)
-    return _folds(best, order, gaps)
+    return _folds(best, picks, order, gaps, nearest)
 
 
 def line_folds(picks: Host, nodes: Host, most: int = 5) -> Folds | None:
@@ -134,7 +140,7 @@ def line_folds(picks: Host, nodes: Host, most: int = 5) -> Folds | None:
     labels = np.unique(strips % most, return_inverse=True)[1]
     if np.bincount(labels).max() >= (1 - LEAST_KEPT) * len(picks):
         return None
-    return _folds(_Trial(labels, width, _hidden_distances(ordered, labels)), order, gaps)
+    return _folds(_Trial(labels, width, _hidden_distances(ordered, labels)), picks, order, gaps, nearest)
 
 
 def _mean_axis(vectors: Host) -> complex:
@@ -144,11 +150,15 @@ def _mean_axis(vectors: Host) -> complex:
     return complex(np.sum(lengths * np.exp(2j * np.angle(steps))) / (lengths.sum() + TINY))
 
 
-def _folds(trial: _Trial, order: Host, gaps: Host) -> Folds:
-    """For the picks as they were before they were put in this order."""
+def _folds(trial: _Trial, picks: Host, order: Host, gaps: Host, nearest: Host) -> Folds:
+    """For the picks as they were before they were put in this order, by which the nodes' `nearest` are numbered."""
+    labels = trial.labels[np.argsort(order)]
+    weights = np.bincount(order[nearest], minlength=len(picks)) ** DECLUSTERING
+    counted = np.flatnonzero(weights)
+    distances = _to_other_folds(picks, labels, counted)
+    remoteness = float(np.average(distances, weights=weights[counted]) / (gaps.mean() + TINY))
     reach = float(np.quantile(trial.distances, REACHED))
-    remoteness = float(trial.distances.mean() / (gaps.mean() + TINY))
-    return Folds(trial.labels[np.argsort(order)], trial.width, reach, float(np.mean(gaps > reach)), remoteness)
+    return Folds(labels, trial.width, reach, float(np.mean(gaps > reach)), weights, remoteness)
 
 
 def _widths_of_gaps(gaps: Host, extent: float) -> Iterator[float]:
@@ -180,15 +190,18 @@ def _labels(places: Host, width: float, most: int) -> Host:
 
 
 def _hidden_distances(picks: Host, labels: Host) -> Host:
-    """From picks to the nearest pick of another fold."""
-    asked = np.zeros(len(picks), bool)
-    asked[_thinned(np.arange(len(picks)))] = True
-    distances = []
+    """From a sample of the picks to the nearest pick of another fold."""
+    return _to_other_folds(picks, labels, _thinned(np.arange(len(picks))))
+
+
+def _to_other_folds(picks: Host, labels: Host, asked: Host) -> Host:
+    """The distance from each pick whose number is `asked` to the nearest pick of another fold."""
+    distances = np.empty(asked.size)
     for fold in range(labels.max() + 1):
-        hidden = labels == fold
-        rest = KDTree(picks[~hidden], balanced_tree=False, compact_nodes=False)
-        distances.append(rest.query(picks[hidden & asked])[0])
-    return np.concatenate(distances)
+        rest = KDTree(picks[labels != fold], balanced_tree=False, compact_nodes=False)
+        hidden = labels[asked] == fold
+        distances[hidden] = rest.query(picks[asked[hidden]])[0]
+    return distances
 
 
 def _thinned(values: Host) -> Host:

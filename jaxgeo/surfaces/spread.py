@@ -15,6 +15,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from jaxgeo._arrays import Host
+from jaxgeo._floats import TINY
 from jaxgeo.geometry.faults import Cuts, Faults
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.sampling import sampling
@@ -40,7 +41,8 @@ def spread_factors(cuts: Cuts, faults: Faults | None, picks: Picks, choice: Choi
     for part in divided(grid, picks):
         tile = Tile(grid, faults, picks, part)
         errors, deviations = tile.hidden_scores(choice)
-        at_nodes = np.abs(errors) * tile.across_lines(choice, errors)
+        between_lines = tile.error_between_lines(choice) / (np.abs(errors).mean() + TINY)
+        at_nodes = np.abs(errors) * max(between_lines, 1.0)
         scores[tile.members] = at_nodes / (deviations * math.sqrt(choice.variance))
         folds[tile.members] = tile.labels
     scored = np.isfinite(scores)

@@ -51,6 +51,8 @@ FOLDS_OF_FEW = 10
 LEAST_NOISE = 1e-3  # keeps the weights finite on a level that is the grid itself
 IGNORED = 1e6  # in the units of `Choice.noise`: a pick with this variance hardly counts
 STRAY = 3.0  # deviations from the surface of its own block, beyond which a pick beside a fault is astray
+# The power of the distance from the picks as which the error grows. A thin plate's is 1, but real relief has a limit.
+GROWTH = 0.75
 WILDEST = 2  # times the range of the picks, at which errors are clipped
 
 _HALF_CELL = 0.5  # the least gap that a grid can show, and the width given to picks in a row
@@ -179,17 +181,25 @@ class Tile:
         deviations = np.sqrt(np.maximum(variances, 0) + self._noise(choice))
         return errors[self._own], deviations[self._own]
 
-    def across_lines(self, choice: Choice, misses: Host) -> float:
-        """The factor, from 1 up, by which these `misses` of hidden blocks understate the error between parallel lines.
+    def error_at_nodes(self, choice: Choice, misses: Host) -> float:
+        """The mean absolute error to expect at a node, from the `misses` that `hidden_errors` gives for the blocks.
+
+        Picks that crowd into one field cannot be hidden as far from the rest as the nodes lie, so their misses are
+        scaled up to the nodes' distance.
+        """
+        crowding = max((self.folds.remoteness + TINY) ** -GROWTH, 1.0)
+        return max(crowding * self._mean_miss(misses, self.folds), self.error_between_lines(choice))
+
+    def error_between_lines(self, choice: Choice) -> float:
+        """The mean absolute error at a node between parallel lines, or 0 if the picks do not lie on any.
 
         Whole lines are hidden to find it. They lie further from the rest than the nodes do, and their error is taken to
         be in proportion to that distance, as the deviation of a thin plate is.
         """
         if self.lines is None:
-            return 1.0
-        of_lines = np.concatenate(list(self.hidden_errors(choice, self.lines)))
-        between_lines = float(np.abs(of_lines).mean()) / self.lines.remoteness
-        return max(between_lines / float(np.abs(misses).mean() + TINY), 1.0)
+            return 0.0
+        misses = np.concatenate(list(self.hidden_errors(choice, self.lines)))
+        return self._mean_miss(misses, self.lines) / self.lines.remoteness
 
     def left_out(self, choice: Choice) -> Host:
         """Each pick less the surface through all the others, which is its residual over 1 − its leverage."""
@@ -218,6 +228,11 @@ class Tile:
     @property
     def _most_folds(self) -> int:
         return FOLDS if len(self._picks) > FEW else FOLDS_OF_FEW
+
+    def _mean_miss(self, misses: Host, folds: Folds) -> float:
+        """The `misses` come fold by fold."""
+        by_fold = np.argsort(folds.labels[self._own], kind="stable")
+        return float(np.average(np.abs(misses), weights=folds.weights[self._own][by_fold] + TINY))
 
     def _astray(self, choice: Choice) -> Host:
         near = self._distance < choice.stray_zone

@@ -1,6 +1,6 @@
 """Choosing the weights of gridding by cross-validation over blocks of picks.
 
-The blocks are as wide as the map's gaps (`geometry.folds`), so the error at hidden picks is the error to expect at a
+The blocks are as wide as the map's gaps (`geometry.folds`), so the error at hidden picks is about that to expect at a
 node. The weights minimize
 
     loss = Σ |hidden pick − surface through the other folds| ^ POWER
@@ -216,8 +216,8 @@ class _Search:
         variance = self._variance if self._uncertain else self._likeliest(self.best)
         choice = dataclasses.replace(self.best, variance=variance)
         counts = [tile.members.size for tile in self._tiles]
-        misses = np.split(np.abs(np.concatenate(self._errors)), np.cumsum(counts)[:-1])
-        errors = [own.mean() * tile.across_lines(choice, own) for tile, own in zip(self._tiles, misses, strict=True)]
+        misses = np.split(np.concatenate(self._errors), np.cumsum(counts)[:-1])
+        errors = [tile.error_at_nodes(choice, own) for tile, own in zip(self._tiles, misses, strict=True)]
         return dataclasses.replace(choice, error=float(np.average(errors, weights=counts)))
 
     def _gain(self, errors: list[Host], chance: float) -> float:

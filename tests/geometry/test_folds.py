@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from jaxgeo.geometry.folds import block_folds, line_folds
+from jaxgeo.geometry.folds import DECLUSTERING, block_folds, line_folds
 
 NODES = np.stack(np.meshgrid(np.arange(101.0), np.arange(101.0)), axis=-1).reshape(-1, 2)
 
@@ -35,6 +35,15 @@ def test_picks_in_one_corner_are_still_hidden_in_blocks_and_most_of_the_map_is_b
 
 def test_picks_all_over_the_map_leave_little_of_it_beyond_reach(random):
     assert block_folds(random.uniform(0, 100, (200, 2)), NODES).beyond < 0.2
+
+
+def test_a_pick_weighs_by_the_area_that_is_nearest_to_it(random):
+    x = np.array([1.0, 4.0, 7.0, 14.0, 95.0])
+    widths = np.array([3, 3, 5, 44, 46])  # in columns of nodes
+    order = random.permutation(x.size)
+    nodes = NODES[NODES[:, 1] < 10]
+    folds = block_folds(np.c_[x, np.zeros(x.size)][order], nodes)
+    np.testing.assert_allclose(folds.weights, (10 * widths[order]) ** DECLUSTERING)
 
 
 def test_picks_at_one_place_are_hidden_one_by_one():

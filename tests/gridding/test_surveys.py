@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import shapely
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
@@ -42,6 +43,20 @@ def test_between_lines_the_grain_is_found_and_the_stated_error_is_true():
     assert found.anisotropy[0] == pytest.approx(60, abs=15)
     assert rms(misses) < 0.8 * rms(spline - truth[~ON_LINE])
     assert 0.6 < found.blind_error / np.abs(misses).mean() < 1.7
+
+
+def stated_over_true_error(seed):
+    """For a field of close wells and 6 wildcats, at the nodes among them."""
+    drilled = (np.hypot(X - 30, Y - 40) < 7) & (X % 2 == 0) & (Y % 2 == 0)
+    drilled.flat[np.random.default_rng(seed).choice(np.flatnonzero(~drilled), 6, replace=False)] = True
+    among = shapely.contains_xy(shapely.multipoints(np.c_[X[drilled], Y[drilled]]).convex_hull, X, Y)
+    truth = folded(seed)
+    found = jg.interpolate(picks_at(drilled, truth), GRID)
+    return found.blind_error / np.abs(found.surface.values - truth)[among].mean()
+
+
+def test_a_crowded_field_does_not_flatter_the_stated_error_out_to_the_wildcats():
+    assert 0.75 < np.median([stated_over_true_error(seed) for seed in range(8)]) < 1.5
 
 
 def test_the_dip_carries_across_faults_that_only_offset_the_surface(random):

@@ -1,0 +1,65 @@
+"""How near gridding's stated error is to its true one, when the picks cover the map evenly and when they crowd.
+
+Each scene is a random surface without faults. It is scored at the nodes inside the convex hull of its picks, since the
+stated error does not hold beyond them.
+
+usage: python experiments/layouts.py [SCENES] [NODES] [FIRST_SEED] [LAYOUT]
+"""
+
+import warnings
+
+import numpy as np
+import shapely
+from _common import arguments
+from _scenes import at, median_and_range, random_map
+from scipy.interpolate import RBFInterpolator
+
+import jaxgeo as jg
+
+RELIEF = 100  # metres, RMS
+POWERS = 3, 4, 5, 6  # of the wavenumber, as which the spectra fall
+REALIZATIONS = 40
+# For each layout: the number of fields, the wells in each, its radius as a share of the map's side, and the wildcats.
+LAYOUTS = {
+    "scattered": (0, 0, 0.0, 100),
+    "wide field": (1, 200, 0.06, 16),
+    "tight field": (1, 80, 0.025, 5),
+    "three fields": (3, 20, 0.05, 0),
+    "platforms": (8, 6, 0.01, 0),
+}
+
+
+def drilled(layout, nodes, random):
+    """The places of the wells, in cells."""
+    fields, wells, radius, wildcats = LAYOUTS[layout]
+    centres = random.uniform(0.2, 0.8, (fields, 2))
+    in_fields = random.normal(np.repeat(centres, wells, axis=0), radius)
+    places = np.concatenate([in_fields, random.uniform(0, 1, (wildcats, 2))])
+    return (nodes - 1) * places[np.all((places > 0) & (places < 1), axis=1)]
+
+
+def scored(layout, scene, nodes, random):
+    """The stated error over the true one, the true one over a spline's, and the share of the truth in the band."""
+    grid = jg.Grid((0, nodes - 1, 0, nodes - 1), 1)
+    truth = RELIEF * random_map(POWERS[scene % len(POWERS)], nodes, random)
+    wells = drilled(layout, nodes, random)
+    result = jg.interpolate(jg.Picks(*wells.T, at(truth, wells)), grid, realizations=REALIZATIONS)
+
+    x, y = grid.nodes()
+    inside = shapely.contains_xy(shapely.multipoints(wells).convex_hull, x, y)
+    error = np.abs(result.surface.values - truth)[inside].mean()
+    spline = RBFInterpolator(wells, at(truth, wells))(np.c_[x[inside], y[inside]])
+    low, high = np.quantile(result.realizations, [0.1, 0.9], axis=0)
+    covered = ((low <= truth) & (truth <= high))[inside].mean()
+    return result.blind_error / error, error / np.abs(spline - truth[inside]).mean(), covered
+
+
+scenes, nodes, first_seed, chosen = arguments(12, 128, 700, "")
+print("The median over the scenes, and the range that holds eight in ten of them")
+print(f"{'layout':14}{'stated / true error':>24}{'error / spline':>24}{'truth in P10 to P90':>24}")
+for number, layout in enumerate(LAYOUTS):
+    if chosen and layout != chosen:
+        continue
+    with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
+        scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
+    print(f"{layout:14}" + "".join(f"{median_and_range(column):>24}" for column in np.transpose(scores)), flush=True)
