@@ -6,12 +6,9 @@ stated error does not hold beyond them.
 usage: python experiments/layouts.py [SCENES] [NODES] [FIRST_SEED] [LAYOUT]
 """
 
-import warnings
-
 import numpy as np
 import shapely
-from _common import arguments
-from _scenes import at, median_and_range, random_map
+from _scenes import at, print_layouts, random_map
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
@@ -54,12 +51,5 @@ def scored(layout, scene, nodes, random):
     return result.blind_error / error, error / np.abs(spline - truth[inside]).mean(), covered
 
 
-scenes, nodes, first_seed, chosen = arguments(12, 128, 700, "")
-print("The median over the scenes, and the range that holds eight in ten of them")
-print(f"{'layout':14}{'stated / true error':>24}{'error / spline':>24}{'truth in P10 to P90':>24}")
-for number, layout in enumerate(LAYOUTS):
-    if chosen and layout != chosen:
-        continue
-    with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
-        scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
-    print(f"{layout:14}" + "".join(f"{median_and_range(column):>24}" for column in np.transpose(scores)), flush=True)
+headings = "stated / true error", "error / spline", "truth in P10 to P90"
+print_layouts(LAYOUTS, headings, scored, defaults=(12, 128, 700))

@@ -6,12 +6,11 @@ its mean, and varies across the map; in a quarter of the scenes there is none. N
 usage: python experiments/next_well.py [SCENES] [NODES] [FIRST_SEED] [LAYOUT]
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from _common import arguments, rms
-from _scenes import at, median_and_range, random_map
+from _common import rms
+from _scenes import at, print_layouts, random_map
 from scipy.interpolate import RBFInterpolator
 
 import jaxgeo as jg
@@ -101,14 +100,5 @@ def scored(layout, scene, nodes, random):
     )
 
 
-scenes, nodes, first_seed, chosen = arguments(24, 32, 100, "")
-print("The median over the scenes, and the range that holds eight in ten of them")
-print(f"{'layout':14}{'stated / true error':>24}{'error / simple method':>24}{'truth in P10 to P90':>24}  warned")
-for number, layout in enumerate(LAYOUTS):
-    if chosen and layout != chosen:
-        continue
-    with warnings.catch_warnings(action="ignore", category=jg.DataWarning):
-        scores = [scored(layout, k, nodes, np.random.default_rng([first_seed + k, number])) for k in range(scenes)]
-    *columns, warned = np.transpose(scores)
-    ranges = "".join(f"{median_and_range(column):>24}" for column in columns)
-    print(f"{layout:14}{ranges}{warned.mean():8.0%}", flush=True)
+headings = "stated / true error", "error / simple method", "truth in P10 to P90", "warned"
+print_layouts(LAYOUTS, headings, scored, defaults=(24, 32, 100))
