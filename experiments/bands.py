@@ -8,8 +8,7 @@ usage: python experiments/bands.py [SCENES] [NODES] [FIRST_SEED] [KIND]
 
 import numpy as np
 from _common import arguments
-from _scenes import random_map
-from scipy import ndimage
+from _scenes import at, random_map
 
 import jaxgeo as jg
 
@@ -41,7 +40,7 @@ def inverted(truth, well_count, random):
     noise = random.uniform(0.03, 0.2)
     gravity = jg.forward(model(truth), stations) + random.normal(0, noise, grid.size)
     x, y = random.uniform(0, extent, (2, well_count))
-    wells = jg.Picks(x, y, ndimage.map_coordinates(truth, [y / SPACING, x / SPACING], order=1))
+    wells = jg.Picks(x, y, at(truth, np.c_[x, y] / SPACING))
     unknown = model(jg.UnknownTop(picks=wells))
     return jg.invert(unknown, stations, gravity, noise=noise, regional=jg.PolynomialRegional(0))
 

@@ -67,8 +67,8 @@ def assessed(solution: Solution) -> dict[Slot, Assessment]:
     for k, slot in enumerate(solution.setup.known.slots):
         blind = _blind_score(solution, k)
         gains = _gains(solution, k)
-        surveys_count = gains is None or blind is None or blind.gravity_helps
-        assessments[slot] = Assessment(blind, gains, _scatter(solution, k), _constrained(solution, k, surveys_count))
+        surveys_help = gains is None or blind is None or blind.gravity_helps
+        assessments[slot] = Assessment(blind, gains, _scatter(solution, k), _constrained(solution, k, surveys_help))
     return assessments
 
 
@@ -97,7 +97,7 @@ def _scatter(solution: Solution, k: int) -> float | None:
     return regression.scatter if evidence.model.scattered.any() else None
 
 
-def _constrained(solution: Solution, k: int, surveys_count: bool) -> Host:
+def _constrained(solution: Solution, k: int, surveys_help: bool) -> Host:
     """From 1 where data constrain map `k` to 0 far beyond them. Surveys that add nothing to the picks do not count."""
     known = solution.setup.known
     grid = known.model.grid
@@ -107,7 +107,7 @@ def _constrained(solution: Solution, k: int, surveys_count: bool) -> Host:
         constrained = np.maximum(constrained, contact.held)
     if contact and contact.measured is not None:
         constrained = np.maximum(constrained, _nearness(grid, contact.measured))
-    for survey in solution.setup.data.trusted if surveys_count else ():
+    for survey in solution.setup.data.trusted if surveys_help else ():
         depth = solution.maps[k] if contact and "elevation" in survey.coordinates else 0.0
         below_stations = depth + survey.stations.elevation.mean()
         constrained = np.maximum(constrained, _nearness(grid, survey.stations, below_stations))
