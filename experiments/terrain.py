@@ -15,6 +15,7 @@ import jaxgeo as jg
 SPACING = 30.0
 DENSITY = 2670.0
 RELIEF = 2000.0
+FAR = 2e7  # metres to which the outermost prisms reach, as the ground goes on beyond the DEM
 ROUGHNESS = 1.8  # the amplitude spectrum of mountains falls as about this power of the wavenumber
 
 size, count, checked = arguments(2000, 10_000, 40)
@@ -42,6 +43,9 @@ if importlib.util.find_spec("harmonica"):
     east, north = (axis.ravel() for axis in grid.nodes())
     half = SPACING / 2
     prisms = np.c_[east - half, east + half, north - half, north + half, np.zeros(grid.size), heights.ravel()]
+    footprint = np.add(grid.region, [-FAR, FAR, -FAR, FAR])
+    for side, (axis, edge) in enumerate(zip((east, east, north, north), grid.region, strict=True)):
+        prisms[np.isclose(axis, edge, rtol=0, atol=1), side] = footprint[side]
     chosen = np.r_[ours.argmax(), ground.argmin(), ground.argmax(), random.choice(count, checked - 3)]
     places = x[chosen], y[chosen], ground[chosen]
     harmonica.prism_gravity(places, prisms[:1], [DENSITY], "g_z")  # compiles it
@@ -49,7 +53,6 @@ if importlib.util.find_spec("harmonica"):
     started = time.perf_counter()
     of_terrain = harmonica.prism_gravity(places, prisms, np.full(grid.size, DENSITY), "g_z", disable_checks=True)
     seconds = (time.perf_counter() - started) * count / checked
-    footprint = np.add(grid.region, [-half, half, -half, half])
     of_level = [harmonica.prism_gravity(at, [*footprint, 0, at[2]], DENSITY, "g_z") for at in zip(*places, strict=True)]
     difference = np.abs(ours[chosen] - (np.ravel(of_level) - of_terrain)).max()
     print(f"Harmonica, scaled    {seconds:9.1f}  {difference:.4f}")

@@ -4,9 +4,12 @@ import hashlib
 import os
 import platform
 import re
+import stat
 from pathlib import Path
 
 import jax
+
+from jaxgeo.errors import warn
 
 CACHE_BYTES = 500_000_000
 _PROCESSOR = Path("/proc/cpuinfo")
@@ -26,7 +29,8 @@ def use_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
     -------
     Path or None
         The folder in use for this kind of processor. It is None if `JAXGEO_CACHE` is empty, which turns the cache
-        off, or if the folder cannot be written.
+        off, or if the folder cannot be written. A folder that other users can write is refused with a warning, since
+        the programs in it are run.
 
     Examples
     --------
@@ -37,8 +41,14 @@ def use_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
         return None
     try:
         root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxgeo")
-        own = root / f"compiled-{_processor()}"
-        own.mkdir(0o700, parents=True, exist_ok=True)
+        own = (root / f"compiled-{_processor()}").resolve()
+        if exposed := _exposed(own):
+            warn(f"other users can write in {exposed}, so no compiled programs are kept there; set JAXGEO_CACHE")
+            return None
+        own.parent.mkdir(0o700, parents=True, exist_ok=True)
+        own.mkdir(0o700, exist_ok=True)
+        if _exposed(own):  # another user made it first
+            return None
         _trim(own)
     except (OSError, RuntimeError):  # no home, or no room
         return None
@@ -57,6 +67,20 @@ def discard_if_unreadable(warning: str) -> bool:
     for entry in Path(folder).glob(f"{found[1]}-*-cache"):
         entry.unlink(missing_ok=True)
     return True
+
+
+def _exposed(folder: Path) -> Path | None:
+    """The folder, or one above it, through which another user could put a program there."""
+    if os.name != "posix":  # Windows keeps a user's own folders private, and has no such bits
+        return None
+    for one in filter(Path.exists, (folder, *folder.parents)):
+        status = one.stat()
+        is_own_group = status.st_gid == status.st_uid == os.getuid()  # as where each user has a group of their own
+        is_writable = status.st_mode & (stat.S_IWOTH if is_own_group else stat.S_IWOTH | stat.S_IWGRP)
+        guards_entries = status.st_mode & stat.S_ISVTX and one != folder  # as /tmp does
+        if status.st_uid not in (0, os.getuid()) or (is_writable and not guards_entries):
+            return one
+    return None
 
 
 def _processor() -> str:

@@ -26,11 +26,11 @@ def main(words: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a narrow console encoding must not lose a finished run
     try:
-        prepare(options)
-        commands = importlib.import_module(f"jaxgeo.cli.{options.module}")
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
             warnings.showwarning = _show_warning
+            prepare(options)
+            commands = importlib.import_module(f"jaxgeo.cli.{options.module}")
             getattr(commands, options.command)(options)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

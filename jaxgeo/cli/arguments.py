@@ -127,6 +127,7 @@ def _choosing(job: argparse.ArgumentParser) -> None:
         "--xy", type=lambda text: text.split("/"), metavar="X/Y", help="columns of the coordinates, likewise"
     )
     job.add_argument("--horizon", metavar="NAME", help="which horizon of a table, sheet of a workbook or layer")
+    surveys.add_datum_argument(job.add_argument)
 
 
 def _writing(job: argparse.ArgumentParser) -> None:

@@ -10,16 +10,16 @@ import numpy as np
 
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import LOG, InputError, check_choice, recording, warn
-from jaxgeo.geometry.crs import checked_crs
+from jaxgeo.geometry.crs import checked_crs, is_on_earth
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.contents import describe, kind_of
 from jaxgeo.io.files import check_outputs, existing, opening
-from jaxgeo.io.grids import format_for, read_grid, save_grid
+from jaxgeo.io.grids import format_for, read_grid, write_grid
 from jaxgeo.io.lines import read_lines, save_faults
 from jaxgeo.io.meshes import mesh_text, read_surfaces
-from jaxgeo.io.points import read_points
+from jaxgeo.io.points import Points, read_points
 from jaxgeo.io.tables import write_table
-from jaxgeo.io.warping import frame_of, in_system, on_frame
+from jaxgeo.io.warping import frame_of, in_system, on_frame, with_implied_unit
 
 _KEY_WIDTH = 13  # characters: the longest key, "registration", and a space
 
@@ -50,7 +50,7 @@ def _facts(path: Path, options: Namespace) -> dict[str, Any]:
         return {"kind": "project", "format": "toml"} | describe_project(path)
     kind, name = _kind(path, options)
     kind = "grid" if options.variable else kind
-    return {"kind": kind, "format": name} | describe(path, kind, options.variable, **choices(options))
+    return {"kind": kind, "format": name} | describe(path, kind, options.variable, options.datum, **choices(options))
 
 
 def _kind(path: Path, options: Namespace) -> tuple[str, str]:
@@ -63,8 +63,13 @@ def _kind(path: Path, options: Namespace) -> tuple[str, str]:
 
 
 def choices(options: Namespace) -> dict[str, Any]:
-    """The options that choose among a table's columns and rows, as `read_points` takes them."""
+    """The options that choose among a table's columns and rows."""
     return {name: getattr(options, name) for name in ("column", "horizon", "xy")}
+
+
+def read_picks_of(path: Path, options: Namespace) -> Points:
+    assumed = checked_crs("--crs", options.crs) if is_on_earth(getattr(options, "crs", None) or "") else ""
+    return read_points(path, **choices(options), datum=options.datum, assumed=assumed)
 
 
 def _shown(value: Any, is_nested: bool = False) -> str:
@@ -85,24 +90,33 @@ def convert(options: Namespace) -> None:
         raise InputError(f"--like, --spacing and --format are for grids, and {source} holds {kind}")
     if kind == "surfaces" and options.crs:
         raise InputError(f"--crs is for grids, points and faults, and {source} holds {kind}")
-    with replacing(output) as (draft,):
-        if kind == "surfaces":
-            found = read_surfaces(source)
-            draft.write_text(mesh_text(output, found.meshes, found.positive, found.map_unit, found.unit), "utf-8")
-        elif kind == "faults":
-            lines = read_lines(source, "faults", **choices(options)).in_system(checked_crs("--crs", options.crs))
-            save_faults(draft, lines.faults(), lines.map_unit, lines.crs)
-        elif kind == "points":
-            check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
-            points = read_points(source, **choices(options)).in_system(checked_crs("--crs", options.crs))
-            write_table(draft, points.columns(), points.crs)
-        elif kind == "model" and not options.variable:
-            raise InputError(f"{source} is a model; choose one of its grids with --variable, such as LAYER_top")
-        else:
-            data = _resampled(read_grid(source, options.variable), options)
-            kind = format_for(output, options.format, bool(Grid.like(data).rotation))
-            save_grid(draft, data.assign_attrs({"crs": options.crs} if options.crs else {}), kind)
+    if kind == "model" and not options.variable:
+        raise InputError(f"{source} is a model; choose one of its grids with --variable, such as LAYER_top")
+    if kind in ("grid", "model"):
+        stored = read_grid(source, options.variable)
+        data = _resampled(stored, options).assign_attrs({"crs": options.crs} if options.crs else {})
+        kind = format_for(output, options.format, bool(Grid.like(data).rotation))
+        write_grid(output, with_implied_unit(data, stored), kind)
+    else:
+        with replacing(output) as (draft,):
+            _save_converted(draft, source, kind, options)
     LOG.info("Wrote %s (%s)", output, kind)
+
+
+def _save_converted(draft: Path, source: Path, kind: str, options: Namespace) -> None:
+    """Surfaces, faults or points."""
+    output = options.output
+    crs = checked_crs("--crs", options.crs)
+    if kind == "surfaces":
+        found = read_surfaces(source)
+        draft.write_text(mesh_text(output, found.meshes, found.positive, found.map_unit, found.unit), "utf-8")
+    elif kind == "faults":
+        lines = read_lines(source, "faults", **choices(options)).in_system(crs)
+        save_faults(draft, lines.faults(), lines.map_unit, lines.crs, lines.attributes())
+    else:
+        check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
+        points = read_picks_of(source, options).in_system(crs)
+        write_table(draft, points.columns(), points.crs)
 
 
 def _resampled(data: Any, options: Namespace) -> Any:

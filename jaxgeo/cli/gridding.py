@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxgeo._atomic import replacing
 from jaxgeo.cli.inputs import Inputs
 from jaxgeo.errors import LOG, InputError, count
 from jaxgeo.geometry.faults import Faults
@@ -20,7 +19,7 @@ from jaxgeo.gridding.methods import interpolate_by
 from jaxgeo.gridding.result import Interpolation
 from jaxgeo.gridding.strike import ANISOTROPY, estimate_strike
 from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import declared, format_for, save_grid
+from jaxgeo.io.grids import declared, format_for, replacing_grids, save_grid
 from jaxgeo.io.points import Points
 from jaxgeo.io.structure import read_dips, read_throws
 from jaxgeo.io.tables import write_table
@@ -63,7 +62,8 @@ def grid(options: Namespace) -> None:
     surface = surface.rename(inputs.name).assign_attrs(place | declared(units=inputs.unit))
 
     # Only "output" and "plot" can be asked of a method that has no `result`.
-    with replacing(*outputs.values()) as drafts:
+    grids = {path: formats.get(name, formats["output"]) for name, path in outputs.items() if name in (*formats, *BANDS)}
+    with replacing_grids(grids, crs, *outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
             if name == "output":
                 save_grid(draft, surface, formats["output"])
@@ -106,11 +106,10 @@ def _nodes(options: Namespace, inputs: Inputs) -> tuple[Grid, str]:
             raise InputError("give either --like, or --region and --spacing")
         model = inputs.grid(options.like)
         return Grid.like(model), options.crs or model.attrs.get("crs", "") or inputs.crs
+    places = [line[:, :2] for kind in inputs.lines for line in inputs.valued_lines(kind)]
     if inputs.picks:
-        x = inputs.picks.x
-        y = inputs.picks.y
-    else:
-        x, y = np.concatenate([line[:, :2] for kind in inputs.lines for line in inputs.valued_lines(kind)]).T
+        places.append(np.c_[inputs.picks.x, inputs.picks.y])
+    x, y = np.concatenate(places).T
     if not inputs.region:
         return Grid.around(x, y, options.spacing), inputs.crs
     west, east, south, north = check_region(inputs.region)

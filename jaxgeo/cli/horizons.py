@@ -3,29 +3,27 @@
 from argparse import Namespace
 from pathlib import Path
 
-from jaxgeo._atomic import replacing
-from jaxgeo.cli.files import choices
+from jaxgeo import units
+from jaxgeo.cli.files import read_picks_of
 from jaxgeo.errors import LOG, check_choice, count
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.points import Picks
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.io import units
 from jaxgeo.io.files import check_outputs
-from jaxgeo.io.grids import declared, format_for, save_grid
+from jaxgeo.io.grids import declared, format_for, replacing_grids, save_grid
 from jaxgeo.io.lines import SUFFIXES as LINE_SUFFIXES
 from jaxgeo.io.lines import save_faults
 from jaxgeo.io.meshes import SUFFIXES, Surfaces, mesh_text, read_surfaces
-from jaxgeo.io.points import Points, read_points
+from jaxgeo.io.points import Points
 from jaxgeo.io.tables import write_table
 from jaxgeo.mesh.horizon import fit_horizon
-from jaxgeo.model.checks import direction
 
 _OUTPUTS = "output", "cutoffs", "polygons", "grid", "plot"
 
 
 def horizon(options: Namespace) -> None:
     outputs = _checked_outputs(options)
-    points = read_points(options.points, **choices(options))
+    points = read_picks_of(options.points, options)
     files = [read_surfaces(path) for path in options.faults]
     # Everything is in the picks' units, or in the faults' if only those state theirs.
     map_unit = points.map_unit or (files[0].map_unit if files else "")
@@ -33,7 +31,7 @@ def horizon(options: Namespace) -> None:
     faults = []
     for path, file in zip(options.faults, files, strict=True):
         faults += _in_units(file, map_unit, unit, path)
-    positive = options.positive or direction(points.name) or _assumed_direction(points, files)
+    positive = options.positive or points.direction() or _assumed_direction(points, files)
     sign = 1 if positive == "down" else -1
     picks = Picks(points.picks.x, points.picks.y, points.picks.value * sign, names=points.picks.names)
     LOG.info(
@@ -44,7 +42,8 @@ def horizon(options: Namespace) -> None:
     found = fit_horizon(picks, faults, **settings, constraints="soft" if options.soft else "hard", progress=_show)
     LOG.info("Kept iteration %d, with %s", found.iteration, count(len(found.mesh.triangles), "triangle"))
 
-    with replacing(*outputs.values()) as drafts:
+    grids = {options.grid: format_for(options.grid)} if options.grid else {}
+    with replacing_grids(grids, points.crs, *outputs.values()) as drafts:
         for name, draft in zip(outputs, drafts, strict=True):
             if name == "output":
                 mesh = Mesh(found.mesh.vertices, found.mesh.triangles, options.output.stem)
@@ -60,7 +59,9 @@ def horizon(options: Namespace) -> None:
             else:
                 x, y, _ = found.mesh.vertices.T
                 surface = sign * found.to_grid(Grid.around(x, y, options.grid_spacing))
-                surface = surface.rename(points.name).assign_attrs(declared(units=unit, map_units=map_unit))
+                surface = surface.rename(points.name).assign_attrs(
+                    declared(units=unit, map_units=map_unit, crs=points.crs)
+                )
                 save_grid(draft, surface, format_for(draft))
     LOG.info("Wrote %s", ", ".join(map(str, outputs.values())))
 

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
-from jaxgeo.cli.files import choices
+from jaxgeo.cli.files import choices, read_picks_of
 from jaxgeo.errors import InputError, recording, remark
 from jaxgeo.geometry.crs import TURN
+from jaxgeo.geometry.frames import Frame, could_be_degrees, unit_of_system
 from jaxgeo.geometry.points import Picks
-from jaxgeo.io import units
 from jaxgeo.io.contents import kind_of
 from jaxgeo.io.files import existing
-from jaxgeo.io.frames import Frame, could_be_degrees, unit_of_system
 from jaxgeo.io.grids import read_grid
+from jaxgeo.io.headings import direction_of
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import Points, read_points
 from jaxgeo.io.warping import on_frame
-from jaxgeo.model.checks import direction
 
 
 def _system_of(grid: Path) -> str:
@@ -43,7 +43,7 @@ class Inputs:
 
     @classmethod
     def read(cls, options: Namespace) -> "Inputs":
-        points = read_points(options.points, **choices(options)) if options.points else None
+        points = read_picks_of(options.points, options) if options.points else None
         lines: dict[str, Lines] = {}
         for kind in ("contours", "breaks"):
             if getattr(options, kind):
@@ -100,7 +100,8 @@ class Inputs:
         path = existing(given)
         if kind_of(path)[0] == "grid":
             data = self.grid(path)
-            return data * units.ratio(data.attrs.get("units", ""), self.unit, str(path))
+            name = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower(), str(data.name))
+            return data * self._scale(name, data.attrs.get("units", ""), str(path))
         points = read_points(path).on(self.frame)
         scale = self._scale(points.name, points.unit, str(path))
         return Picks(points.picks.x, points.picks.y, scale * points.picks.value, abs(scale) * points.picks.std)
@@ -108,7 +109,7 @@ class Inputs:
     def _scale(self, name: str, unit: str, what: str) -> float:
         """From values with this name and unit to those that are being gridded."""
         scale = units.ratio(unit, self.unit, what)
-        if {direction(name), direction(self.name)} == {"up", "down"}:
+        if {direction_of(name), self.points.direction() if self.points else direction_of(self.name)} == {"up", "down"}:
             remark(f"{what}: {name!r} is negated, to match {self.name!r}")
             return -scale
         return scale

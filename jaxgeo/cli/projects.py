@@ -12,7 +12,7 @@ from jaxgeo.inversion.descent import Iteration
 from jaxgeo.inversion.results.views import is_gravity
 from jaxgeo.project import demo as example
 from jaxgeo.project.batch import read_study
-from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
+from jaxgeo.project.runs import run_forward, run_invert
 from jaxgeo.project.surveys import file_of
 
 
@@ -25,12 +25,12 @@ def forward(options: Namespace) -> None:
 
 
 def invert(options: Namespace) -> None:
-    if options.restart:
-        discard_checkpoint(options.output)
     changes = {
         f"inversion.{name}": value for name in ("realizations", "seed") if (value := getattr(options, name)) is not None
     }
-    run = run_invert(options.project, options.output, _show, changes=changes, precision=options.precision)
+    run = run_invert(
+        options.project, options.output, _show, changes=changes, precision=options.precision, restart=options.restart
+    )
     summary = run.summary
     LOG.info("Stopped after %s; %s", count(summary["iterations"], "iteration"), summary["reason"])
     LOG.info("%(method)s", summary)

@@ -2,10 +2,13 @@
 
 import os
 import re
+import zlib
 from argparse import Namespace
 from typing import Any
 
 from jaxgeo.errors import InputError
+
+_PORTS = range(61_440, 65_536)  # each job takes one of these by its number, so that jobs can share a node
 
 
 def prepare(options: Namespace) -> None:
@@ -29,7 +32,7 @@ def prepare(options: Namespace) -> None:
 
 
 def _join(options: Namespace) -> None:
-    """With an address given, listen only there and look for no cluster."""
+    """The first process listens at one address only, and none looks for a cluster that was not named."""
     import jax
 
     address = getattr(options, "coordinator", None)
@@ -41,11 +44,32 @@ def _join(options: Namespace) -> None:
             settings: dict[str, Any] = {"cluster_detection_method": "deactivate", "coordinator_bind_address": address}
             jax.distributed.initialize(address, int(place[1]), int(place[0]), _local_gpus(options), **settings)
         elif getattr(options, "distributed", False):
-            jax.distributed.initialize(local_device_ids=_local_gpus(options))
+            jax.distributed.initialize(local_device_ids=_local_gpus(options), **_cluster())
     except (ValueError, RuntimeError) as error:
         raise InputError(f"could not join the other processes: {error}") from None
     if jax.distributed.is_initialized() and options.command == "invert":
         _connect()
+
+
+def _cluster() -> dict[str, Any]:
+    """How to meet the other processes of a job of SLURM or Open MPI. Left to itself, JAX listens on every interface."""
+    environment = os.environ
+    if "SLURM_STEP_NODELIST" in environment:
+        method, job = "slurm", environment.get("SLURM_JOB_ID", "")
+        first = re.match(r"([^,\[]*)\[?(\d*)", environment["SLURM_STEP_NODELIST"])  # node[007-009] begins with node007
+        is_one_node = environment.get("SLURM_STEP_NUM_NODES") == "1"
+    elif "OMPI_MCA_orte_hnp_uri" in environment:
+        method, job = "ompi", environment["OMPI_MCA_orte_hnp_uri"]
+        first = re.search(r"tcp://([^,:]+)", job)
+        is_one_node = environment.get("OMPI_COMM_WORLD_LOCAL_SIZE") == environment.get("OMPI_COMM_WORLD_SIZE")
+    else:
+        first = None
+    if first is None:
+        raise InputError("--distributed finds no job of SLURM or Open MPI; give --coordinator and --process instead")
+    host = "127.0.0.1" if is_one_node else "".join(first.groups())
+    port = environment.get("JAX_COORDINATOR_PORT") or _PORTS[zlib.crc32(job.encode()) % len(_PORTS)]
+    address = environment.get("JAX_COORDINATOR_ADDRESS") or f"{host}:{port}"
+    return {"coordinator_address": address, "coordinator_bind_address": address, "cluster_detection_method": method}
 
 
 def _connect() -> None:

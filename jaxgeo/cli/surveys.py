@@ -1,6 +1,7 @@
 """The commands that take a survey from the field to a project. They import nothing heavy until they run."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ def add_reduce_arguments(command: ArgumentParser) -> None:
     add("readings", type=Path, metavar="READINGS", help="table of coordinates, heights and absolute gravity")
     add("-o", "--output", type=Path, required=True, metavar="OUT.csv", help="table of anomalies to write")
     add("--density", type=float, default=2670.0, metavar="D", help="of the rock, in kg/m3 (default: 2670)")
-    add("--water-density", type=float, default=1030.0, metavar="D", help="0 for land below sea level (default: 1030)")
+    add("--water-density", type=float, metavar="D", help="1030 for the sea, or 0 for dry land below sea level")
     add("--water-depth", metavar="NAME", help="column of the water's depth, which is 0 or blank on land")
     add("--terrain", type=Path, action="append", default=[], metavar="DEM", help="repeat it to nest finer ones")
     add("--curvature", action="store_true", help="allow for the earth's curvature, out to 166.7 km")
-    add("--airborne", action="store_true", help="the stations are above the ground of --terrain")
+    add("--airborne", action="store_true", help="the stations are above the ground, though no heading says so")
     add("--ellipsoid", type=str.upper, choices=["GRS80", "WGS84"], default="GRS80", help="(default: GRS80)")
     add("--plot", type=Path, metavar="FILE", help="draw the anomaly and the density estimates: .png, .pdf or .svg")
     _add_reading_arguments(command, "observed gravity")
@@ -29,11 +30,25 @@ def add_init_arguments(command: ArgumentParser) -> None:
     add("-o", "--output", type=Path, default=Path("project.toml"), metavar="FILE", help="(default: project.toml)")
     purpose = "above and below the surface, in kg/m3 (default: 2400/2670)"
     add("--densities", type=_densities, default=(2400.0, 2670.0), metavar="A/B", help=purpose)
+    add("--reduction-density", type=float, metavar="D", help="of the Bouguer anomaly, if its table does not say")
     _add_reading_arguments(command, "anomaly")
     add = command.add_argument_group("reading the wells").add_argument
     add("--horizon", metavar="NAME", help="which horizon of a table, sheet of a workbook or layer")
     add("--positive", choices=["down", "up"], help="sign of the picks, if their heading does not tell")
+    add_datum_argument(add)
     add("--wells-crs", metavar="CRS", help="system that they are written in (default: their own, or the model's)")
+
+
+def add_datum_argument(add: Callable[..., Any]) -> None:
+    purpose = "height that the depths count from: a number, such as 0 for sea level, or a heading"
+    add("--datum", type=_number_or_heading, metavar="H", help=purpose)
+
+
+def _number_or_heading(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _densities(text: str) -> tuple[float, float]:
@@ -56,12 +71,7 @@ def _add_reading_arguments(command: ArgumentParser, values: str) -> None:
 
 def _elevation(text: str) -> float | str:
     """A whole number from 1 is that of a column, as it is for the other options."""
-    if text.isdecimal() and int(text) > 0:
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        return text
+    return text if text.isdecimal() and int(text) > 0 else _number_or_heading(text)
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
@@ -82,7 +92,8 @@ def reduce(options: Namespace) -> None:
 def init(options: Namespace) -> None:
     from jaxgeo.project.starting import init_project
 
-    settings = {name: getattr(options, name) for name in ("densities", "horizon", "positive", "wells_crs")}
+    names = "densities", "reduction_density", "horizon", "positive", "datum", "wells_crs"
+    settings = {name: getattr(options, name) for name in names}
     project = init_project(options.stations, options.wells, options.output, **settings, **_reading(options))
     LOG.info("Wrote %s, on %s", options.output, project.model.grid)
     LOG.info("Check its densities, then run: jaxgeo invert %s -o %s", options.output, options.output.parent / "results")

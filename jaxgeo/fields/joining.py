@@ -19,6 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.fields.field import Field
+from jaxgeo.geometry.crs import is_on_earth, is_same
 from jaxgeo.geometry.grid import Grid, check_upright
 from jaxgeo.geometry.scattered import nearest_filled
 
@@ -55,7 +56,7 @@ def refine(data: xr.DataArray, factor: int) -> xr.DataArray:
         raise InputError(f"factor must be a whole number from 1 to {_GREATEST_FACTOR}, not {factor!r}")
     field = Field.of(data)
     grid = Grid(field.grid.region, (field.grid.dx / factor, field.grid.dy / factor))
-    return grid.label(_resample(field, grid)).rename(data.name).assign_attrs(field.units)
+    return grid.label(_resample(field, grid)).rename(data.name).assign_attrs(field.attributes())
 
 
 def _resample(field: Field, grid: Grid) -> Host:
@@ -99,6 +100,11 @@ def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, 
     fields = [Field.of(survey) for survey in surveys]
     if not fields:
         raise InputError("there are no surveys to merge")
+    systems = [field.crs for field in fields if is_on_earth(field.crs)]
+    if not all(is_same(systems[0], other) for other in systems):
+        raise InputError(
+            "the surveys are in different coordinate systems; bring them to one, as read_grid does with to_crs"
+        )
     if grid is None:
         west, east, south, north = np.transpose([field.grid.region for field in fields])
         spacing = min(field.grid.dx for field in fields), min(field.grid.dy for field in fields)
@@ -117,7 +123,7 @@ def merge_surveys(surveys: Sequence[xr.DataArray], grid: Grid | None = None, *, 
     total = np.nansum(weights * levelled, axis=0)
     total_weight = np.where(known.any(axis=0), weights.sum(axis=0), np.nan)
     merged = grid.label(total / total_weight).rename(surveys[0].name)
-    return merged.assign_attrs(fields[0].units, corrections=corrections / [1, scale, scale])
+    return merged.assign_attrs(fields[0].attributes(), corrections=corrections / [1, scale, scale])
 
 
 def _corrections(values: Host, plane: Host) -> Host:

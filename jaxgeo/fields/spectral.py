@@ -44,8 +44,9 @@ class _Spectrum:
             extended = _tapered(extended, margin).T
         self._padded = tuple(fft.next_fast_len(2 * size, real=True) for size in shape)
         self.values = fft.rfft2(extended, self._padded)
-        north = fft.fftfreq(self._padded[0], field.grid.dy)[:, None]  # cycles a metre
-        east = fft.rfftfreq(self._padded[1], field.grid.dx)
+        dx, dy = field.spacing
+        north = fft.fftfreq(self._padded[0], dy)[:, None]  # cycles a metre
+        east = fft.rfftfreq(self._padded[1], dx)
         self.k = 2 * np.pi * np.hypot(north, east)
         self.azimuth = np.arctan2(east, north)  # of each wave, from north
 
@@ -159,7 +160,8 @@ def reduce_to_pole(
     data : xarray.DataArray
         The total-field anomaly on a level grid without blanks, in nT.
     inclination, declination : float
-        Of the main field, in degrees down from level and east of the map's north.
+        Of the main field, in degrees down from level and east of true north. On a grid that has no coordinate system,
+        north is along its y axis.
     magnetization : pair of float, optional
         The inclination and declination of the rocks' magnetization. By default it is induced, and so along the field.
     greatest_gain : float, default 10
@@ -186,7 +188,7 @@ def reduce_to_pole(
     response = np.ones(spectrum.k.shape, complex)
     for owner, angles in directions.items():
         check_direction(*angles, owner)
-        east, north, down = unit_vector(*angles)
+        east, north, down = unit_vector(angles[0], angles[1] + field.north)
         response *= down + 1j * (east * np.sin(spectrum.azimuth) + north * np.cos(spectrum.azimuth))
     if np.abs(response).min() < least:
         warn(
@@ -228,7 +230,7 @@ def derivative(data: xr.DataArray, direction: str, order: int = 1) -> xr.DataArr
         spectrum = _Spectrum(field)
         return field.result(spectrum.filtered(spectrum.k**order), same_units=False)
     values = field.values
-    axis, step = (0, field.grid.dy) if direction == "y" else (1, field.grid.dx)
+    axis, step = (0, field.spacing[1]) if direction == "y" else (1, field.spacing[0])
     for _ in range(order):
         values = np.gradient(values, step, axis=axis, edge_order=2 if values.shape[axis] > 2 else 1)
     return field.result(np.where(field.known, values, np.nan), same_units=False)

@@ -125,7 +125,7 @@ def _windowed(data: xr.DataArray, width: float, degree: int) -> xr.DataArray:
     """Windows are cut short by the border and by blanks: no values are made up."""
     field = Field.of(data)
     width = check_positive("width", width)
-    steps = field.grid.dy, field.grid.dx
+    steps = field.spacing[::-1]
     reach = [min(int(width / (2 * step) + _ROUNDING), size) for step, size in zip(steps, field.grid.shape, strict=True)]
     if min(reach) < max(degree, 1):
         raise InputError(f"width must be at least {2 * max(degree, 1) * max(steps):g} on this grid, not {width:g}")
@@ -181,7 +181,8 @@ def saxov_nygaard(data: xr.DataArray, inner: float, outer: float) -> xr.DataArra
 
     field = Field.of(data)
     grid = field.grid
-    half_diagonal = np.hypot(np.ptp(grid.x), np.ptp(grid.y)) / 2
+    dx, dy = field.spacing
+    half_diagonal = np.hypot((grid.nx - 1) * dx, (grid.ny - 1) * dy) / 2
     if not 0 <= inner < check_positive("outer", outer) < half_diagonal:
         raise InputError(
             f"the radii must satisfy 0 <= inner < outer < half the map's diagonal, not {inner:g}, {outer:g}"
@@ -189,10 +190,10 @@ def saxov_nygaard(data: xr.DataArray, inner: float, outer: float) -> xr.DataArra
     values = np.where(field.known, field.values - polynomial(field.values, 1), 0)
 
     def mean_on_circle(radius: float) -> Host:
-        points = _POINTS_PER_CELL * (1 + int(radius / min(grid.dx, grid.dy)))
+        points = _POINTS_PER_CELL * (1 + int(radius / min(dx, dy)))
         angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
-        rows = _linear_shares(radius / grid.dy, np.sin(angles))
-        columns = _linear_shares(radius / grid.dx, np.cos(angles))
+        rows = _linear_shares(radius / dy, np.sin(angles))
+        columns = _linear_shares(radius / dx, np.cos(angles))
         ring = rows @ columns.T
         total = signal.fftconvolve(values, ring, "same")
         weight = signal.fftconvolve(1.0 * field.known, ring, "same")

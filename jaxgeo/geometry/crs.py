@@ -8,36 +8,70 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, warn
+from jaxgeo.errors import InputError
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS = 6_371_000.0  # the mean radius, in metres
 TURN = 360.0  # degrees of longitude around the earth
 POLE = 90.0  # degrees of latitude
-AS_GIVEN = "jaxgeo_crs"  # the attribute of a grid mapping that keeps the user's own words beside the WKT
 
 _CENTRE_DECIMALS = 2  # a local projection is centred on round degrees, so that it is easy to write down
 _WIDEST_ARC = 60.0  # degrees from the centre, at which a stereographic map has stretched lengths by a third
 _LONGEST_NAME = 80  # characters of a system's text that a message shows
 _SAME_DEFINITION = 90  # PROJ's confidence, in percent, in a code whose definition is the same but for its name
 _STEP = 1e-5  # degrees; about a metre
+_MARGIN = 3.0  # degrees beyond its stated area, within which a projection is still used
+_MODERN_AXIS = 6_378_137.0  # metres: that of WGS 84 and GRS80, whose datums all agree to a metre or two
+_WORST_SCALE = 0.04  # the polar stereographic maps in common use shrink lengths by up to 3%
 
 
 @lru_cache(maxsize=64)
-def coordinate_system(crs: str) -> Any:
-    """The horizontal `pyproj.CRS` that this text names, or None if it names none."""
+def _whole_system(crs: str) -> Any:
     if not crs:
         return None
     import pyproj
 
     try:
-        system = pyproj.CRS.from_user_input(crs)
+        return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         return None
-    return system.to_2d() if len(system.axis_info) > 2 else system
+
+
+@lru_cache(maxsize=64)
+def coordinate_system(crs: str) -> Any:
+    """The horizontal `pyproj.CRS` that this text names, or None if it names none."""
+    system = _whole_system(crs)
+    return system.to_2d() if system is not None and len(system.axis_info) > 2 else system
+
+
+def vertical_axis(crs: str) -> Any:
+    """That of a compound system, with its `direction` and its `unit_conversion_factor` to metres. Otherwise None."""
+    system = _whole_system(crs)
+    return system.axis_info[2] if system is not None and len(system.axis_info) > 2 else None
+
+
+def has_x_north(crs: str) -> bool:
+    """Whether this is a projection whose definition calls the northing X and the easting Y."""
+    if not is_on_earth(crs) or is_geographic(crs):
+        return False
+    return {(axis.abbrev.upper(), axis.direction) for axis in coordinate_system(crs).axis_info} == {
+        ("X", "north"),
+        ("Y", "east"),
+    }
+
+
+def is_within_area(crs: str, x: Host, y: Host) -> bool:
+    """Whether the middle of these places lies in the area that a projection is meant for, or near it."""
+    area = coordinate_system(crs).area_of_use
+    if area is None:
+        return True
+    longitude, latitude = transform(np.median(x), np.median(y), crs, WGS84)
+    if not np.isfinite([longitude, latitude]).all():
+        return False
+    is_between = (longitude - area.west + _MARGIN) % TURN <= (area.east - area.west) % TURN + 2 * _MARGIN
+    return bool(is_between and area.south - _MARGIN <= latitude <= area.north + _MARGIN)
 
 
 def checked_crs(name: str, crs: Any) -> str:
@@ -80,20 +114,21 @@ def one_line(crs: str) -> str:
     """The system's code if it has one, or else its whole definition."""
     system = coordinate_system(crs)
     code = None
-    if system is not None and len(crs) > _LONGEST_NAME:
-        code = system.to_authority(min_confidence=_SAME_DEFINITION)
+    if system is not None and len(crs) > _LONGEST_NAME and not system.is_bound:  # a code would lose the datum's shift
+        code = _whole_system(crs).to_authority(min_confidence=_SAME_DEFINITION)
     return ":".join(code) if code else " ".join(crs.split())
 
 
 def in_metres(crs: str) -> str:
-    """The same projection, with x and y in metres."""
+    """The same projection, with x and y in metres, and with no vertical axis that could be in another unit."""
     system = coordinate_system(crs)
     if system.axis_info[0].unit_conversion_factor == 1:
-        return crs
-    definition = (system.source_crs if system.is_bound else system).to_json_dict()
-    definition.pop("id", None)
-    definition["name"] += ", in metres"
-    for axis in definition["coordinate_system"]["axis"]:
+        return one_line(system.to_wkt()) if vertical_axis(crs) else crs
+    definition = system.to_json_dict()
+    projection = definition.get("source_crs", definition)  # it lies within a system that has its own shift of datum
+    projection.pop("id", None)
+    projection["name"] += ", in metres"
+    for axis in projection["coordinate_system"]["axis"]:
         axis["unit"] = "metre"
     return str(type(system).from_json_dict(definition).to_wkt())
 
@@ -130,29 +165,39 @@ def reproject(x: Host, y: Host, source: str, target: str, what: str) -> tuple[Ho
     return moved
 
 
-def check_datums(source: str, target: str, what: str) -> None:
-    """Warn if PROJ knows no shift between two named datums, and so applies none."""
-    is_named = all("unknown" not in coordinate_system(crs).datum.name.casefold() for crs in (source, target))
-    if is_named and "ballpark" in _transformer(source, target).description.casefold():
-        warn(
-            f"{what}: no shift is known between the datums of {system_name(source)} and {system_name(target)}, so "
-            "places may be off by hundreds of metres"
+def check_datums(x: Host, y: Host, source: str, target: str, what: str) -> None:
+    """Refuse these places of the `source` system if PROJ knows no shift of datum for them, and so would apply none."""
+    ellipsoids = [coordinate_system(crs).ellipsoid for crs in (source, target)]
+    # A sphere stands for WGS 84 in global grids.
+    if all(one.semi_major_metre in (_MODERN_AXIS, one.semi_minor_metre) for one in ellipsoids):
+        return
+    transformer = _transformer(source, target)
+    if not np.isfinite(transformer.transform(float(np.nanmedian(x)), float(np.nanmedian(y)))).all():
+        return  # reprojecting them says what is wrong
+    # Where it knows several shifts, PROJ chooses only when it is given a place.
+    has_several = "unavailable until" in transformer.description
+    if "ballpark" in (transformer.get_last_used_operation() if has_several else transformer).description.casefold():
+        raise InputError(
+            f"{what}: no shift is known here between the datums of {system_name(source)} and {system_name(target)}, so "
+            "places could be off by hundreds of metres; give a crs with the datum's EPSG code, or a PROJ string with "
+            "+towgs84=dx,dy,dz"
         )
+
+
+def true_north(crs: str, x: Host, y: Host) -> Host:
+    """The azimuth of true north on this map at these places, in degrees clockwise from its y axis."""
+    if is_geographic(crs):
+        return np.zeros(np.shape(x))
+    longitude, latitude = transform(x, y, crs, WGS84)
+    south_end = transform(longitude, np.maximum(latitude - _STEP, -POLE), WGS84, crs)
+    north_end = transform(longitude, np.minimum(latitude + _STEP, POLE), WGS84, crs)
+    return np.asarray(np.degrees(np.arctan2(*np.subtract(north_end, south_end))))
 
 
 def turned_azimuths(x: Host, y: Host, azimuths: Host, source: str, target: str) -> Host:
     """Azimuths from the north of the `source` system, as they are on the `target` map. x and y are on that map."""
-
-    def north(crs: str) -> Host:
-        """The azimuth of true north on that map."""
-        if is_geographic(crs):
-            return np.zeros(np.shape(x))
-        south_end = transform(longitude, latitude - _STEP, WGS84, crs)
-        north_end = transform(longitude, latitude + _STEP, WGS84, crs)
-        return np.asarray(np.degrees(np.arctan2(*np.subtract(north_end, south_end))))
-
-    longitude, latitude = transform(x, y, target, WGS84)
-    return np.asarray((azimuths + north(target) - north(source)) % TURN)
+    own_north = true_north(source, *transform(x, y, target, source))
+    return np.asarray((azimuths + true_north(target, x, y) - own_north) % TURN)
 
 
 def local_projection(longitude: Host, latitude: Host, what: str) -> str:
@@ -168,31 +213,26 @@ def local_projection(longitude: Host, latitude: Host, what: str) -> str:
     return f"+proj=stere +lat_0={lat_0:g} +lon_0={lon_0:g} +datum=WGS84 +units=m"
 
 
+def ground_lengths(crs: str, x: Host, y: Host) -> Host:
+    """`[2, ...]`: the metres on the ground that one unit of a projection spans at these places, along x and along y."""
+    start = transform(x, y, crs, WGS84)
+    ends = (transform(x + east, y + north, crs, WGS84) for east, north in ((1, 0), (0, 1)))
+    return np.array([coordinate_system(WGS84).get_geod().inv(*start, *end)[2] for end in ends])
+
+
 def scale_error(crs: str, x: Host, y: Host) -> float:
     """The largest share by which a projection in metres stretches or shrinks lengths at these places."""
-    system = coordinate_system(crs)
-    start = transform(x, y, crs, WGS84)
-    errors = []
-    for east, north in ((1, 0), (0, 1)):
-        end = transform(x + east, y + north, crs, WGS84)
-        _, _, true_length = system.get_geod().inv(*start, *end)
-        errors.append(np.abs(1 / np.asarray(true_length) - 1))
-    return float(np.nanmax(errors, initial=0))
+    return float(np.nanmax(np.abs(1 / ground_lengths(crs, x, y) - 1), initial=0))
 
 
-def with_system(maps: xr.Dataset, crs: str) -> xr.Dataset:
-    """The same maps with a CF grid mapping, if the system is known."""
-    if not crs:
-        return maps
-    marked = {name: one.assign_attrs(grid_mapping="crs") for name, one in maps.items() if {"x", "y"} <= set(one.dims)}
-    return maps.assign(marked).assign_coords(crs=((), 0, _grid_mapping(crs)))
-
-
-def _grid_mapping(crs: str) -> dict[str, Any]:
-    """The attributes of a CF grid mapping, with the WKT that GDAL and QGIS read."""
-    system = coordinate_system(crs)
-    if system is None:
-        warn(f"the coordinate system {crs[:50]!r} is no EPSG code or WKT; it is recorded, but a GIS will not know it")
-        return {AS_GIVEN: crs}
-    attributes = dict(system.to_cf())
-    return attributes | {"spatial_ref": attributes["crs_wkt"], AS_GIVEN: crs}
+def check_scale(crs: str, x: Host, y: Host, what: str) -> None:
+    """Refuse a projection whose metres are not those of the ground, even in the middle of these places."""
+    if not is_on_earth(crs):
+        return
+    error = scale_error(crs, np.median(x), np.median(y))
+    if error > _WORST_SCALE:
+        raise InputError(
+            f"{what}: the scale of {system_name(crs)} changes lengths here by {error:.0%}, and a field depends on true "
+            "lengths; work in a projection made for this area, such as its UTM zone, with --crs, or with crs = ... "
+            "under [grid]"
+        )

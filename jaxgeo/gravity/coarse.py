@@ -42,7 +42,7 @@ class CoarseSensitivity:
         low, high = fine.depth_range
         model = Model(coarse, [Layer("above", low, 100.0), Layer("below", high, 200.0)], fine.outside)
         tolerance = TOLERANCE * max(fine.kernel.gains) / (CELLS_DEEP * step.max()) ** fine.kernel.order
-        return cls(prepared(model, stations, fine.kernel, "bouguer", tolerance), factor)
+        return cls(prepared(model, stations, fine.kernel, None, tolerance), factor)
 
     def sensitivity(self, depth: Array, jump: Array) -> Callable[[Array], Array]:
         coarse = self._means(depth, "edge")

@@ -24,6 +24,7 @@ def forward(
     stations: Stations,
     *,
     anomaly: str = "bouguer",
+    reduction_density: float | None = None,
     component: str = "gravity",
     tolerance: float = 1e-3,
     method: str = "fft",
@@ -38,8 +39,10 @@ def forward(
     stations : Stations
         They may lie anywhere, on the ground, above it or within the rock.
     anomaly : {"bouguer", "free-air"}, default "bouguer"
-        A Bouguer anomaly is the field of each density less the last layer's, below the first top. A free-air anomaly
-        adds the last layer's density between the first top and depth 0.
+        A free-air anomaly is the field of the model less that of the last layer's density below depth 0. A Bouguer
+        anomaly also lacks the field of the ground between depth 0 and the first top, at the `reduction_density`.
+    reduction_density : float, optional
+        In kg/m³. By default it is the last layer's density.
     component : {"gravity", "gradient"}, default "gravity"
         The anomaly itself, or its downward gradient. `GradientSurvey` gives the whole tensor.
     tolerance : float, default 0.001
@@ -63,19 +66,30 @@ def forward(
     options: dict[str, Any] = {"anomaly": anomaly, "component": component, "tolerance": tolerance, "method": method}
     with in_precision(precision):
         model = checked(model)
-        return np.array(_field(gravity_operator(model, stations, **options), model))
+        return np.array(
+            _field(gravity_operator(model, stations, reduction_density=reduction_density, **options), model)
+        )
 
 
-def layer_fields(model: Model, stations: Stations, *, anomaly: str = "bouguer", **options: Any) -> dict[str, Host]:
+def layer_fields(
+    model: Model,
+    stations: Stations,
+    *,
+    anomaly: str = "bouguer",
+    reduction_density: float | None = None,
+    **options: Any,
+) -> dict[str, Host]:
     """The field of each layer and body on its own, for stripping. They add up to `forward`.
 
-    Each is that of its density less the last layer's, where it lies. The free-air relief goes to the first layer.
+    Each is that of its density less the last layer's, where it lies. The ground's relief goes to the first layer.
 
     Parameters
     ----------
     model : Model
     stations : Stations
     anomaly : {"bouguer", "free-air"}, default "bouguer"
+    reduction_density : float, optional
+        In kg/m³, as in `forward`.
     **options
         Any others of `forward`.
 
@@ -99,7 +113,7 @@ def layer_fields(model: Model, stations: Stations, *, anomaly: str = "bouguer", 
         for other in set(model.names) - {name}:
             alone = alone.replace(other, density=model.layers[-1].density)
         if name == model.names[0]:
-            fields[name] = forward(alone, stations, anomaly=anomaly, **options)
+            fields[name] = forward(alone, stations, anomaly=anomaly, reduction_density=reduction_density, **options)
         elif name == model.layers[-1].name:
             fields[name] = np.zeros(len(stations))
         else:

@@ -17,7 +17,7 @@ from jaxgeo.gravity.kernels import Attraction, Kernel
 from jaxgeo.gravity.near import NearField
 from jaxgeo.gravity.plan import plan
 from jaxgeo.gravity.prism import EOTVOS, G
-from jaxgeo.gravity.sources import ANOMALIES, Sources, contacts
+from jaxgeo.gravity.sources import Sources, contacts, removed_density
 from jaxgeo.model.checks import checked, on_grid
 from jaxgeo.model.density import as_law
 from jaxgeo.model.layers import Model
@@ -42,7 +42,7 @@ class GravityOperator:
     parts: tuple[Any, ...]  # a direct sum, or the far field and perhaps the near one
     grid: Grid = static()
     outside: str = static()
-    anomaly: str = static()
+    removed: float | None = static()  # the density at which the ground was taken out, unless it is the last layer's
     component: str = static()
     depth_range: tuple[float, float] = static()
     kernel: Kernel = static()
@@ -68,7 +68,7 @@ class GravityOperator:
 
 @jax.jit
 def _field(operator: GravityOperator, model: Model) -> Array:
-    sources = Sources.at(contacts(model, operator.anomaly), model.grid.shape)
+    sources = Sources.at(contacts(model, operator.removed), model.grid.shape)
     if operator.component == "gravity":
         return operator.field(sources)
     # Lowering a station is the same as raising everything else.
@@ -80,6 +80,7 @@ def gravity_operator(
     stations: Stations,
     *,
     anomaly: str = "bouguer",
+    reduction_density: float | None = None,
     component: str = "gravity",
     tolerance: float = 1e-3,
     method: str = "fft",
@@ -92,7 +93,7 @@ def gravity_operator(
     model : Model
         It gives the grid, and the depths and the density jumps for which the tolerance holds.
     stations : Stations
-    anomaly, component, tolerance, method : optional
+    anomaly, reduction_density, component, tolerance, method : optional
         As in `forward`.
     depth_range : pair of float, optional
         The shallowest and the deepest that tops are going to move to, in metres.
@@ -109,19 +110,19 @@ def gravity_operator(
     >>> round(float(operator(model.replace("rock", top=1000))[0]), 1)
     -16.8
     """
-    check_choice("anomaly", anomaly, ANOMALIES)
+    removed = removed_density(anomaly, reduction_density)
     check_choice("component", component, ("gravity", "gradient"))
     tolerance = check_positive("tolerance", tolerance)
     model = checked(model)
     check_densities(model)
-    return prepared(model, stations, Attraction(), anomaly, tolerance, method, depth_range, component)
+    return prepared(model, stations, Attraction(), removed, tolerance, method, depth_range, component)
 
 
 def prepared(
     model: Model,
     stations: Stations,
     kernel: Kernel,
-    anomaly: str,
+    removed: float | None,
     tolerance: float,
     method: str = "fft",
     depth_range: Sequence[float] | None = None,
@@ -134,9 +135,9 @@ def prepared(
     check_survey(grid, stations)
     if method == "direct":
         direct = DirectSum.of(grid, outside, stations, kernel)
-        return GravityOperator((direct,), grid, outside, anomaly, component, (-1e9, 1e9), kernel)
+        return GravityOperator((direct,), grid, outside, removed, component, (-1e9, 1e9), kernel)
 
-    listed = contacts(model, anomaly, np)
+    listed = contacts(model, removed, np)
     ends = [*(end(depth) for depth, _, _ in listed for end in (np.min, np.max)), *checked_range(depth_range)]
     low = float(min(ends))
     high = float(max(*ends, low + 1))
@@ -152,7 +153,7 @@ def prepared(
     chosen = plan(grid, stations, kernel, (low, high), density, allowed)
     near = (NearField.of(grid, outside, stations, chosen.split, kernel),) if chosen.split else ()
     parts = FarField.of(grid, outside, stations, chosen), *near
-    return GravityOperator(parts, grid, outside, anomaly, component, (low, high), kernel)
+    return GravityOperator(parts, grid, outside, removed, component, (low, high), kernel)
 
 
 def checked_range(depth_range: Sequence[float] | None) -> Host:

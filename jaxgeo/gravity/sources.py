@@ -17,7 +17,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxgeo._arrays import Array, pytree
-from jaxgeo.model.density import as_law
+from jaxgeo.errors import InputError, check_choice
+from jaxgeo.model.density import as_law, checked_density
 from jaxgeo.model.layers import Body, Layer, Model, Slot, confine
 
 ANOMALIES = ("bouguer", "free-air")
@@ -81,12 +82,22 @@ def _summed(total: Array, term: Callable[..., Array], depths: Array, sizes: Arra
     return lax.scan(add, total, (depths, sizes))[0]
 
 
-def contacts(model: Model, anomaly: str, xp: Any = jnp) -> list[Contact]:
-    """Above the ground is background for Bouguer, and air for free-air. The model itself is left as it is."""
-    return [contact for contact, _ in labelled_contacts(model, anomaly, xp)]
+def removed_density(anomaly: str, reduction_density: float | None = None) -> float | None:
+    """That at which the ground above sea level was taken out of an anomaly. None stands for the last layer's."""
+    check_choice("anomaly", anomaly, ANOMALIES)
+    if reduction_density is None:
+        return None if anomaly == "bouguer" else 0.0
+    if anomaly != "bouguer":
+        raise InputError("a free-air anomaly has no reduction_density; leave it out")
+    return checked_density("reduction_density", reduction_density)
 
 
-def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tuple[Contact, set[Slot]]]:
+def contacts(model: Model, removed: float | None, xp: Any = jnp) -> list[Contact]:
+    """Those of the model, less the last layer's density up to sea level and the `removed` one from there up."""
+    return [contact for contact, _ in labelled_contacts(model, removed, xp)]
+
+
+def labelled_contacts(model: Model, removed: float | None, xp: Any = jnp) -> Iterator[tuple[Contact, set[Slot]]]:
     """Each contact, with the parts of the model that it depends on.
 
     A body takes the host rock out of itself by the reverse of every contact, confined to the body. This does the
@@ -94,7 +105,7 @@ def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tup
     """
 
     def between(depth: Any, above: Layer | Body | None, below: Layer | Body | None, *moved_by: Slot) -> Any:
-        densities = (unit.density if unit else 0.0 for unit in (above, below))
+        densities = (unit.density if unit else removed for unit in (above, below))
         density_slots = (Slot(unit.name, "density") for unit in (above, below) if unit)
         return (depth, *densities), {*moved_by, *density_slots}
 
@@ -102,7 +113,7 @@ def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tup
     first = model.layers[0]
     background = model.layers[-1]
     extents = {body: body.extent(tops[0], xp) for body in model.bodies}
-    yield between(tops[0], background if anomaly == "bouguer" else None, first)
+    yield between(tops[0], background if removed is None else None, first)
     for depth, (above, below) in zip(tops[1:], pairwise(model.layers), strict=True):
         yield between(depth, above, below, Slot(below.name, "top"))
         for body, (top, base) in extents.items():
@@ -114,5 +125,5 @@ def labelled_contacts(model: Model, anomaly: str, xp: Any = jnp) -> Iterator[tup
     for body, (top, base) in extents.items():
         yield between(top, first, body, Slot(body.name, "top"))
         yield between(base, body, background, Slot(body.name, "top"), Slot(body.name, "base"))
-    if anomaly != "bouguer":
+    if removed is not None:
         yield between(0.0, background, None)

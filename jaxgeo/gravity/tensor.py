@@ -14,10 +14,19 @@ function returns the six `COMPONENTS`, and runs on NumPy or on JAX, as `xp` says
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from jaxgeo._arrays import Host
 from jaxgeo.gravity.prism import CLEARANCE, Rectangle, inverse_root
 
 COMPONENTS = ("gxx", "gxy", "gxz", "gyy", "gyz", "gzz")
 Six = list[Any]
+
+
+def weights_along(one: Host, other: Host) -> Host:
+    """Those of the six `COMPONENTS` in the derivative along two directions, each of x, y and z."""
+    products = np.outer(one, other)
+    return np.asarray((products + products.T - np.diag(products.diagonal()))[np.triu_indices(3)])
 
 
 def over_corners(xp: Any, corner: Callable[..., Six], rectangle: Rectangle, z: Any) -> Six:

@@ -9,8 +9,11 @@ import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
+from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_fraction
 from jaxgeo.geometry.faults import Faults
 from jaxgeo.geometry.grid import Grid
@@ -21,6 +24,7 @@ from jaxgeo.surfaces.validation import choose
 from jaxgeo.variational import Surface, minimize
 
 MAX_CONFORMITY = 0.999  # with 1, nothing would smooth a shape that all the horizons share
+_MOSTLY = 0.75  # of the picks
 
 
 def interpolate_stack(
@@ -39,7 +43,8 @@ def interpolate_stack(
     Parameters
     ----------
     picks : mapping of str to Picks
-        Two or more horizons by name, in order of growing value: from the top down, for depths.
+        Two or more horizons by name, in order of growing value: from the top down for depths, and from the bottom up
+        for elevations.
     grid : Grid
         Shared by all the horizons.
     faults : Faults, or a mapping of str to Faults, optional
@@ -89,8 +94,7 @@ def interpolate_stack(
             variances.append(choice.variance)
 
     for (above, upper), (below, lower) in itertools.pairwise(surfaces.items()):
-        if merged[above].value.min() > merged[below].value.max():
-            raise InputError(f"every pick of {above!r} exceeds those of {below!r}; list horizons by growing value")
+        _check_order(above, merged[above], below, merged[below])
         # The thickness may break wherever the more faulted of the two does.
         more_faulted, other = sorted((upper, lower), key=lambda one: -one.basis.cuts.cells.sum())
         every += [(lower - upper).at_least(min_thickness), conformity * more_faulted.roughness(guide=other)]
@@ -102,3 +106,23 @@ def interpolate_stack(
     for name, surface in surfaces.items():
         report_misses(surface.basis.cuts, merged[name], found[name].values, overshoot=False)
     return found
+
+
+def _check_order(first: str, earlier: Picks, second: str, later: Picks) -> None:
+    """Refuse two horizons that would be crushed together, since most of their picks lie the wrong way round."""
+
+    def at(picks: Picks, places: Picks) -> Host:
+        """A plane through the picks, and the nearest one's departure from it."""
+        own, other = (
+            np.c_[np.ones(len(one)), one.x - picks.x.mean(), one.y - picks.y.mean()] for one in (picks, places)
+        )
+        plane = np.linalg.lstsq(own, picks.value)[0]
+        return other @ plane + (picks.value - own @ plane)[KDTree(own).query(other)[1]]
+
+    # The horizon with more picks is the one that is known between them.
+    thickness = later.value - at(earlier, later) if len(earlier) >= len(later) else at(later, earlier) - earlier.value
+    if np.mean(thickness < 0) > _MOSTLY:
+        raise InputError(
+            f"{first!r} exceeds {second!r} at most picks; list horizons by growing value, which is from the top down "
+            "for depths, and from the bottom up for elevations"
+        )

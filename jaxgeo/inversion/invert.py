@@ -28,7 +28,9 @@ from jaxgeo.inversion.trust import TRUSTS, Solution, as_joint, solve
 from jaxgeo.inversion.uncertainty.posterior import Posterior
 from jaxgeo.inversion.unknowns.constraints import Constraints, constraints
 from jaxgeo.inversion.unknowns.kinds import unknowns
+from jaxgeo.model.checks import with_laws_hung
 from jaxgeo.model.layers import Model, Slot
+from jaxgeo.model.parameters import substituted
 from jaxgeo.surveys.gravity import GravitySurvey
 from jaxgeo.surveys.survey import Survey
 from jaxgeo.terms.observed import Observed
@@ -48,6 +50,7 @@ def invert(
     data: Sequence[Observed] = (),
     robust: bool = False,
     anomaly: str = "bouguer",
+    reduction_density: float | None = None,
     tolerance: float = 1e-3,
     optimizer: Any = None,
     max_iterations: int = 60,
@@ -64,8 +67,8 @@ def invert(
     stations : Stations, optional
         Where the gravity was measured.
     gravity : array_like, optional
-        The anomaly at each station, in mGal. With `noise`, `regional`, `robust`, `anomaly` and `tolerance` it makes
-        one `GravitySurvey`.
+        The anomaly at each station, in mGal. With `noise`, `regional`, `robust`, `anomaly`, `reduction_density` and
+        `tolerance` it makes one `GravitySurvey`.
     surveys : sequence of surveys, optional
         Any number of `GravitySurvey`, `GradientSurvey`, `MagneticSurvey` and `TimeSurvey`, beside that or instead.
     noise : float or array_like, optional
@@ -82,6 +85,8 @@ def invert(
         Whether to set outlying stations aside.
     anomaly : {"bouguer", "free-air"}, default "bouguer"
         As in `forward`.
+    reduction_density : float, optional
+        That of a Bouguer anomaly, in kg/m³. It is needed if the ground has more than 10 m of relief.
     tolerance : float, default 0.001
         The accuracy of the model's field, in mGal.
     optimizer : optax optimizer or "slab", optional
@@ -123,12 +128,13 @@ def invert(
         raise InputError("give a list of surveys by name, as surveys=[...]")
     if stations is not None and gravity is not None:
         settings_of_gravity: dict[str, Any] = {"noise": noise, "regional": regional, "robust": robust}
-        own = GravitySurvey(stations, gravity, **settings_of_gravity, anomaly=anomaly, tolerance=tolerance)
+        settings_of_gravity |= {"anomaly": anomaly, "reduction_density": reduction_density, "tolerance": tolerance}
+        own = GravitySurvey(stations, gravity, **settings_of_gravity)
         surveys = [own, *surveys] if isinstance(surveys, Sequence) else surveys
     elif stations is not None or gravity is not None:
         raise InputError("stations and gravity go together; give both")
-    elif noise is not None or regional is not None or robust or anomaly != "bouguer":
-        raise InputError("noise, regional, robust and anomaly belong to a survey; give them to each of the surveys")
+    elif noise is not None or regional is not None or robust or anomaly != "bouguer" or reduction_density is not None:
+        raise InputError("noise, regional, robust, anomaly and reduction_density belong to a survey; give them to each")
     given = Surveys.of(surveys, model)
     known = checked_inputs(model, given, trust, data, optimizer, max_iterations)
     most = math.ceil(max_iterations)
@@ -139,7 +145,7 @@ def invert(
 
     with in_precision(precision), one_blas_thread():
         first, others = given.identity()
-        inputs = model, first, find_noise, given.each[0].regional, robust, optimizer, most, precision
+        inputs = with_laws_hung(model), first, find_noise, given.each[0].regional, robust, optimizer, most, precision
         additions = (trust, users_functions(known, data), *others) if checkpoint is not None else ()
         checkpoints = Checkpoints.of(checkpoint, inputs, additions)
         settings = Settings(find_noise, robust, stepper, most, checkpoints, progress, unit=given.each[0].unit)
@@ -218,7 +224,9 @@ def checked_inputs(
     if _is_slab(optimizer):
         _check_slabs(known, given, trust, data)
     later_starts(wanted)
+    extremes = substituted(known.model, {one.slot: one.extremes() for one in known.corrections})
     for survey in given.each:
+        survey.check(extremes)
         if "elevation" in survey.coordinates:
             cautions.warn_of_buried_stations(known.model, survey.stations)
     return known

@@ -11,16 +11,18 @@ import numpy as np
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.faults import is_ring
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io import names
+from jaxgeo.io.depths import Datum
 from jaxgeo.io.files import existing, opening
 from jaxgeo.io.grids import declared, read_grid, recognized
 from jaxgeo.io.lines import read_lines
 from jaxgeo.io.meshes import read_meshes
 from jaxgeo.io.models import is_model, read_model
+from jaxgeo.io.places import places_of
 from jaxgeo.io.points import read_points
-from jaxgeo.io.rows import horizon_column, places_of
+from jaxgeo.io.rows import horizon_column
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table, read_tables
+from jaxgeo.io.vocabulary import FAULTS
 
 _FEWEST_NODES = 6  # rows; four points at the corners of a rectangle are more likely wells than a grid
 _LINE_DIALECTS = ("openworks polygons", "bln", "gocad lines")
@@ -53,7 +55,7 @@ def _draws_lines(table: Table) -> bool:
         return not table.shapes["is_point"].all()
     if table.dialect in ("gocad points", "rms points"):  # whose segments are parts of the field
         return False
-    return table.dialect in _LINE_DIALECTS or bool(table.matching(names.FAULT) or table.matching(names.SEGMENT))
+    return table.dialect in _LINE_DIALECTS or bool(table.headed(*FAULTS, "segment"))
 
 
 def _has_terminated_lines(table: Table) -> bool:
@@ -70,7 +72,7 @@ def _has_terminated_lines(table: Table) -> bool:
     return bool(ends[0] < len(table) - 1 or is_closed or is_flat or suffix in (".pol", ".lin"))
 
 
-def describe(path: Path, kind: str, variable: str | None = None, **choices: Any) -> dict[str, Any]:
+def describe(path: Path, kind: str, variable: str | None = None, datum: Datum = None, **choices: Any) -> dict[str, Any]:
     """Plain numbers and text, fit for JSON. `choices` are those of `read_points`."""
     if kind == "grid":
         return _describe_grid(path, variable)
@@ -82,7 +84,7 @@ def describe(path: Path, kind: str, variable: str | None = None, **choices: Any)
         return several
     if kind == "faults":
         return _describe_faults(path, choices)
-    return _describe_points(path, choices)
+    return _describe_points(path, choices | {"datum": datum})
 
 
 def _describe_grid(path: Path, variable: str | None) -> dict[str, Any]:

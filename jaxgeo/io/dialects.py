@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxgeo.errors import InputError
+from jaxgeo.io.deliveries import delivered
 from jaxgeo.io.files import read_text
 from jaxgeo.io.numerals import is_number
 
@@ -28,6 +29,8 @@ class Plain:
 def plain(path: Path) -> Plain:
     """A file's text, rewritten if it is in a known dialect."""
     text = read_text(path)
+    if survey := delivered(path, text):
+        return Plain(*survey, "\t")
     for name, (mark, rewrite) in _DIALECTS.items():
         if re.search(f"(?im){mark}", text[:_OPENING]):
             try:

@@ -1,10 +1,8 @@
 """The first stage of reading: from a file, a pipe or a gzip archive to bytes, and from those to text."""
 
-import codecs
 import gzip
 import io
 import os
-import re
 import sys
 import tempfile
 import zlib
@@ -12,7 +10,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxgeo._atomic import check_writable
+import charset_normalizer
+
+from jaxgeo._atomic import check_writable, destination
 from jaxgeo.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -23,15 +23,8 @@ ZIP_MARK = b"PK\x03\x04"
 
 _GZIP_MARK = b"\x1f\x8b\x08"
 _OPENING_BYTES = 60_000  # enough for the comments that come before any format's first keyword
-# UTF-16 without a mark shows itself by its opening bytes: in Latin text, most of every second one are zero.
-_UTF16_SAMPLE = 400
-_UTF16_ZEROS = 0.7
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MESS = 10.0  # charset-normalizer's limit for prose would reject tables, which are full of symbols
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251"]
 
 
 class _Held(type(Path())):  # type: ignore[misc]
@@ -108,7 +101,7 @@ def read_text(path: Path) -> str:
     """The file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     data = read_bytes(path)
     text = decoded(data)
-    if "\0" in text.rstrip("\0") or data.startswith(ZIP_MARK):
+    if text is None or "\0" in text.rstrip("\0") or data.startswith(ZIP_MARK):
         raise InputError(f"{path} is not a text file")
     return _with_unix_line_ends(text).rstrip("\0\x1a")
 
@@ -116,31 +109,19 @@ def read_text(path: Path) -> str:
 def opening(path: Path) -> tuple[bytes, str]:
     """The first bytes, and the same as text, by which to recognize a format."""
     data = read_bytes(path, _OPENING_BYTES)
-    return data, _with_unix_line_ends(data.decode(_encoding(data), "replace"))
+    return data, _with_unix_line_ends(decoded(data) or data.decode(errors="replace"))
 
 
 def _with_unix_line_ends(text: str) -> str:
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decoded(data: bytes) -> str:
-    """Text in whichever of the usual encodings it is."""
-    try:
-        return data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        # Cyrillic words are runs of high bytes; Western accents stand alone.
-        return data.decode("cp1251" if re.search(rb"[\xc0-\xff]{3}", data) else "cp1252", "replace")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:_UTF16_SAMPLE]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > _UTF16_ZEROS * len(high_bytes):
-            return encoding
-    return "utf-8"
+def decoded(data: bytes) -> str | None:
+    """Text in whichever of the usual encodings it is, or None if it is in none."""
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_MESS, preemptive_behaviour=False
+    ).best()
+    return None if match is None else str(match)
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
@@ -148,17 +129,8 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     sources = [Path("/dev/stdin") if source == STANDARD_INPUT else source for source in inputs]
     for output in outputs:
         check_writable(output)
-        if output.exists() and any(source.exists() and output.samefile(source) for source in sources):
+        target = destination(output)
+        if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
             raise InputError(f"writing {output} would overwrite an input; choose another name")
-    if len({output.resolve() for output in outputs}) < len(outputs):
+    if len(set(map(destination, outputs))) < len(outputs):
         raise InputError("two outputs have the same name")
-
-
-def check_replaceable(table: Path, own_column: str) -> None:
-    """Refuse to replace a table of a fixed name unless an earlier run wrote it, as `own_column` in its header shows."""
-    if not table.is_file():
-        return
-    _, text = opening(table)
-    headings = text.partition("\n")[0].split(",")
-    if own_column not in headings:
-        raise InputError(f"writing {table} would overwrite a file that is no earlier result; choose another folder")

@@ -12,10 +12,10 @@ import pandas as pd
 import shapely
 
 from jaxgeo.errors import InputError, remark
+from jaxgeo.geometry.frames import could_be_degrees, unit_of_system
 from jaxgeo.io.files import beside, decoded, on_disk, opening, read_bytes, read_text
-from jaxgeo.io.frames import could_be_degrees, unit_of_system
-from jaxgeo.io.names import key
 from jaxgeo.io.table import Table
+from jaxgeo.io.vocabulary import key
 
 _SUFFIXES = {"geopackage": ".gpkg", "dxf": ".dxf"}
 _GEOJSON_SYSTEM = "EPSG:4326"  # RFC 7946, section 4
@@ -93,14 +93,17 @@ def _shapefile(path: Path) -> _Layer:
             raise InputError(f"{records} has {len(rows)} records for the {len(geometries)} shapes of {path}")
         geometries = [None if row is None else shape for row, shape in zip(rows, geometries, strict=True)]  # deleted
         attributes = pd.DataFrame([row.as_dict() if row else {} for row in rows], index=attributes.index)
-        attributes = attributes.map(_recoded).rename(columns=_recoded)
+        attributes = _recoded(attributes)
     system = beside(path, ".prj")
     return _Layer(geometries, attributes, read_text(system).strip() if system else "")
 
 
-def _recoded(cell: Any) -> Any:
-    """Text that was read as Latin-1, in the encoding that its bytes show."""
-    return decoded(cell.encode("latin-1")) if isinstance(cell, str) and not cell.isascii() else cell
+def _recoded(attributes: pd.DataFrame) -> pd.DataFrame:
+    """With the text that was read as Latin-1 decoded anew, all of it together."""
+    texts = [cell for cell in {*attributes.columns, *attributes.to_numpy(object).ravel()} if isinstance(cell, str)]
+    texts = sorted(text for text in texts if not text.isascii() and "\n" not in text)
+    anew = dict(zip(texts, (decoded("\n".join(texts).encode("latin-1")) or "").split("\n"), strict=False))
+    return attributes.map(lambda cell: anew.get(cell, cell)).rename(columns=anew)
 
 
 def _with_heights(shape: Any) -> Any:

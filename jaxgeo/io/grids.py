@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxgeo._atomic import replacing
+from jaxgeo import units
+from jaxgeo._atomic import destination, replacing
 from jaxgeo.errors import InputError, check_choice, warn
-from jaxgeo.geometry.crs import checked_crs
+from jaxgeo.geometry.crs import checked_crs, is_on_earth, is_same, vertical_axis
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io import units
-from jaxgeo.io.files import PathLike, existing, opening
-from jaxgeo.io.frames import unit_of_system
-from jaxgeo.io.rasters import cps3, esri, geotiff, gxf, irap, netcdf, surfer, xyz, zmap
+from jaxgeo.geometry.grid_mappings import with_crs_attribute
+from jaxgeo.io.files import PathLike, beside, existing, opening, read_text
+from jaxgeo.io.rasters import cps3, esri, geosoft, geotiff, gxf, icgem, irap, netcdf, surfer, xyz, zmap
 from jaxgeo.io.rasters.common import Raster
-from jaxgeo.io.warping import in_system
+from jaxgeo.io.warping import in_system, vertical_of_grid
 
+_USERS_OF_PRJ = ".shp", ".asc", ".flt", ".bil"
 _BLURRING = 1e-4  # of the deviation of the values: rounding beyond the default tolerance of gridding is reported
 
 
@@ -44,15 +46,18 @@ FORMATS = {
     "surfer7": Format(b"DSRB", (".grd",), surfer.read_7, surfer.write_7, ("double",)),
     "surfer6": Format(b"DSBB", (), surfer.read_6, surfer.write_6),
     "irap-binary": Format(rb"\0\0\0 \xff\xff\xfc\x1c", (".gri",), irap.read_binary, irap.write_binary, ("rotation",)),
+    "geosoft": Format(geosoft.MARK, (), geosoft.read, None),
+    "ers": Format(r"\A\s*DatasetHeader\s+Begin", (), geotiff.read_ers, None),
+    "icgem": Format(icgem.MARK, (), icgem.read, None),
     "surfer6-text": Format(r"\A\s*DSAA\b", (), surfer.read_text_grid, surfer.write_text_grid, ("double",)),
     "irap": Format(r"\A\s*-996\s+\d+\s", (".irap",), irap.read_text_grid, irap.write_text_grid, ("rotation", "double")),
     "zmap": Format(r"^[ \t]*@.*,\s*GRID\s*,", (".zmap",), zmap.read, zmap.write, ("crs", "double")),
     "cps3": Format(r"^[ \t]*FSASCI\b", (".cps", ".cps3"), cps3.read, cps3.write, ("double",)),
-    "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), esri.read, esri.write, ("double",)),
+    "esri": Format(r"\A\s*n(cols|rows)\s", (".asc",), esri.read, esri.write, ("crs", "double")),
     "gxf": Format(r"^#(POINTS|ROWS)(\s*$|[ \t]+\d+[ \t]*\n#[A-Z]{4})", (), gxf.read, None),
     "xyz": Format(r"\A(?!)", (".xyz", ".csv"), xyz.read, xyz.write, ("rotation", "double")),
 }
-WRITABLE = tuple(name for name in FORMATS if name != "gxf")
+WRITABLE = tuple(name for name, known in FORMATS.items() if known.write or not known.read)
 
 
 def recognized(path: Path) -> str | None:
@@ -109,7 +114,7 @@ def read_grid(
 
     See Also
     --------
-    write_grid : Lists the formats. GXF is read as well.
+    write_grid : Lists the formats. GXF, Geosoft, ER Mapper and ICGEM are read as well.
 
     Examples
     --------
@@ -123,6 +128,9 @@ def read_grid(
     if system := checked_crs("crs", crs):
         stated = "" if "crs" in data.attrs else data.attrs.get("map_units", "")
         data = data.assign_attrs(crs=system, map_units=stated or unit_of_system(system))
+    if vertical_axis(data.attrs.get("crs", "")):
+        unit, positive = vertical_of_grid(data)
+        data = data.assign_attrs(declared(units=unit, positive=positive or "") | data.attrs)
     return in_system(data, checked_crs("to_crs", to_crs), str(path))
 
 
@@ -190,13 +198,43 @@ def write_grid(path: PathLike, data: xr.DataArray, format: str | None = None) ->
     """
     path = Path(path)
     format = format_for(path, format, rotated=bool(Grid.like(data).rotation))
-    with replacing(path) as (draft,):
+    with replacing_grids({path: format}, with_crs_attribute(data).attrs.get("crs", ""), path) as (draft,):
         save_grid(draft, data, format)
+
+
+@contextmanager
+def replacing_grids(formats: dict[Path, str], crs: str, *paths: Path) -> Iterator[list[Path]]:
+    """As `replacing`, where some of the paths are grids of these formats. No file beside them is left out of date.
+
+    An ESRI grid has its coordinate system in a `.prj`. GDAL keeps what it has learnt of any grid in a `.aux.xml`.
+    """
+    text = esri.prj_text(crs) if "esri" in formats.values() else ""
+    prjs = [prj for path, name in formats.items() if name == "esri" and (prj := _own_prj(path, crs))]
+    with replacing(*paths, *prjs * bool(text)) as drafts:
+        yield drafts[: len(paths)]
+        for draft in drafts[len(paths) :]:
+            draft.write_text(text, "utf-8")
+    for stale in (*prjs * (not text), *(path.with_name(f"{path.name}.aux.xml") for path in formats)):
+        destination(stale.parent).joinpath(stale.name).unlink(missing_ok=True)
+
+
+def _own_prj(path: Path, crs: str) -> Path | None:
+    """The `.prj` to write or to remove. One that also serves a shapefile, or another grid, must be right as it is."""
+    prj = beside(path, ".prj")
+    if prj is None:
+        return path.with_suffix(".prj")
+    others = [other for suffix in _USERS_OF_PRJ if (other := beside(path, suffix)) and other.name != path.name]
+    if not others:
+        return prj
+    theirs = read_text(prj).strip()
+    if not (is_on_earth(crs) and is_on_earth(theirs) and is_same(crs, theirs)):
+        raise InputError(f"{path} would share {prj} with {others[0]}, which is in another system; choose another name")
+    return None
 
 
 def save_grid(path: Path, data: xr.DataArray, format: str) -> None:
     """Write straight to this path, in a format that `format_for` has checked."""
-    data = netcdf.with_crs_attribute(data).transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z")
+    data = with_crs_attribute(data).transpose("y", "x").sortby(["y", "x"]).rename(data.name or "z")
     write = FORMATS[format].write
     if write is None:
         netcdf.write(path, data)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxgeo.errors import InputError, count, warn
-from jaxgeo.io import names
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.numerals import is_number
 from jaxgeo.io.splitting import COMMENT, fields, numbers_in, usual
-from jaxgeo.io.units import is_unit, parse_heading
+from jaxgeo.io.vocabulary import ACROSS, ALONG, PHRASE
+from jaxgeo.units import is_unit
 
 _PROSE = re.compile(r"(?i)\b(and|are|is|the|of|for|with|from|were|was|by)\b|:")  # marks a sentence, and no header
 _LEAD_IN = re.compile(r"(?i)[\s#%!/>]*((columns?|fields|format)( are)?\s*[:=])?")  # as in "# Columns: x y z"
@@ -98,11 +99,10 @@ def _headings(line: str, separator: str, is_comment: bool) -> list[str]:
 
 def _names_a_map(headings: list[str]) -> bool:
     """Whether one of these headings means x, and another y."""
-    words = [parse_heading(heading).words for heading in headings if not is_number(heading)]
-    across = {k for k, text in enumerate(words) if names.X.fits(text)}
-    along = {k for k, text in enumerate(words) if names.Y.fits(text)}
-    is_hemisphere = {"e", "n"} <= set(words) and len(words) < len(headings)  # as in 58.9 N 2.2 E
-    return bool(across - along and along - across) and not is_hemisphere
+    read = [parse_heading(heading) for heading in headings if not is_number(heading)]
+    held = {heading.quantity for heading in read}
+    is_hemisphere = {"e", "n"} <= {heading.words for heading in read} and len(read) < len(headings)  # 58.9 N 2.2 E
+    return not held.isdisjoint(ACROSS) and not held.isdisjoint(ALONG) and not is_hemisphere
 
 
 def joined_phrases(headings: list[str], width: int) -> list[str]:
@@ -110,9 +110,9 @@ def joined_phrases(headings: list[str], width: int) -> list[str]:
     joined = list(headings)
     k = 0
     while len(joined) > width and k + 1 < len(joined):
-        first, second = (parse_heading(text).words for text in joined[k : k + 2])
-        takes_a_coordinate = first in ("top", "base") and (names.X.fits(second) or names.Y.fits(second))
-        if names.PHRASE.fullmatch(f"{first} {second}") and not takes_a_coordinate:
+        first, second = map(parse_heading, joined[k : k + 2])
+        takes_a_coordinate = first.words in ("top", "base") and second.quantity in (*ACROSS, *ALONG)
+        if PHRASE.fullmatch(f"{first.words} {second.words}") and not takes_a_coordinate:
             joined[k : k + 2] = [" ".join(joined[k : k + 2])]
         else:
             k += 1
@@ -150,6 +150,6 @@ def _combined(headings: list[str], second_row: list[str]) -> list[str]:
     for k, cell in enumerate(second_row[: len(headings)]):
         text = cell.strip("()[]-= ")
         if text and cell != headings[k]:
-            is_name = any(meaning.fits(names.words_of(text)) for meaning in names.KNOWN) and not _are_units([text])
+            is_name = bool(parse_heading(text).quantity) and not _are_units([text])
             combined[k] = f"{headings[k]} {cell}".strip() if is_name or not headings[k] else f"{headings[k]} ({text})"
     return combined

@@ -3,24 +3,30 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, remark, warn
 from jaxgeo.geometry.crs import checked_crs, coordinate_system, one_line
 from jaxgeo.geometry.faults import Faults, is_ring
-from jaxgeo.io import columns, names
+from jaxgeo.geometry.frames import Frame
+from jaxgeo.io import columns
+from jaxgeo.io.carrying import implied_unit, with_other_columns
+from jaxgeo.io.depths import named_values, value_column, value_name
 from jaxgeo.io.files import PathLike
-from jaxgeo.io.frames import Frame
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.numerals import without_null_places
-from jaxgeo.io.points import value_name
-from jaxgeo.io.rows import Places, places_of, report_strays
+from jaxgeo.io.places import Places, places_of
+from jaxgeo.io.rows import report_strays
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table, with_unit, write_table
 from jaxgeo.io.traces import part_into_traces
+from jaxgeo.io.vocabulary import FAULTS, NAMES, VALUES
 
 SUFFIXES = (".csv", ".geojson", ".bln", ".pol")
 
@@ -35,6 +41,8 @@ class Lines:
     unit: str
     map_unit: str
     table: Table
+    places: Places
+    rows: list[Host]  # of the table, for each vertex of each line
     crs: str = ""
 
     def on(self, frame: Frame) -> "Lines":
@@ -55,6 +63,18 @@ class Lines:
 
     def faults(self) -> Faults:
         return Faults([line[:, :2] for line in self.lines], self.blocks)
+
+    def attributes(self) -> dict[str, Host]:
+        """The table's other columns, at each vertex."""
+        table = self.table
+        taken = [
+            *self.places.columns,
+            table.find("crs") if self.crs else None,
+            table.find("kind") if self.blocks else None,
+        ]
+        return with_other_columns(
+            {}, table, implied_unit(self.places, self.crs, self.map_unit), taken, np.concatenate(self.rows)
+        )
 
     def polygons(self) -> list[Host]:
         rings = list(self.faults().lines)
@@ -112,7 +132,7 @@ def read_lines(
     crs: str = "",
 ) -> Lines:
     """Lines of a `kind`: "faults" have no values, "contours" must have them, and "breaks" keep any that they have."""
-    table = read_table(path, horizon, [names.VALUE] if kind == "contours" else [names.FAULT, names.SEGMENT])
+    table = read_table(path, horizon, VALUES if kind == "contours" else (*FAULTS, "segment"))
     table = _without_points(table)
     places = places_of(table, xy, values=1 if kind == "contours" else 0, crs=crs)
     if np.isnan(places.x).all():
@@ -122,7 +142,7 @@ def read_lines(
     value = _value_column(table, places, kind, column)
     traces, naming = part_into_traces(table, places, value, kind == "contours")
     is_closed = any(table.heading(named).words == "polygon" for named in naming)
-    lines, blocks = _drawn(table, places, value, traces, kind, is_closed)
+    lines, blocks, rows = _drawn(table, places, value, traces, kind, is_closed)
     if not lines:
         raise InputError(f"{table} holds no lines or polygons")
 
@@ -132,16 +152,16 @@ def read_lines(
     name = unit = ""
     if value is not None:
         name = value_name(table, value)
-        unit = columns.value_unit(table, value)
+        unit = columns.unit_of(table, value, places.vertical_unit)
         taken.append(f"values from {columns.described(table, value, unit)}")
     remark(f"{table}: {'; '.join(taken)}")
-    return Lines(lines, blocks, name, unit, places.unit, table, places.crs)
+    return Lines(lines, blocks, name, unit, places.unit, table, places, rows, places.crs)
 
 
 def _drawn(
     table: Table, places: Places, value: int | None, traces: list[Host], kind: str, is_closed: bool
-) -> tuple[list[Host], list[int]]:
-    """The vertices of each usable trace, and the numbers of those that are blocks."""
+) -> tuple[list[Host], list[int], list[Host]]:
+    """The vertices of each usable trace, the numbers of those that are blocks, and the rows of the vertices."""
     is_block = _block_rows(table)
     vertices = np.c_[places.x, places.y]
     if value is not None:
@@ -149,8 +169,10 @@ def _drawn(
 
     lines: list[Host] = []
     blocks: list[int] = []
+    kept_rows: list[Host] = []
     for rows in traces:
-        line = vertices[np.r_[rows, rows[0]] if is_closed or is_block[rows].any() else rows]
+        rows = np.r_[rows, rows[0]] if is_closed or is_block[rows].any() else rows
+        line = vertices[rows]
         where = f"{table}, {table.place(rows[0])}"
         if not np.ptp(line[:, :2], axis=0).any():
             if kind == "faults" and table.dialect in ("table", "excel") and not places.is_terminator.any():
@@ -166,7 +188,8 @@ def _drawn(
         if is_block[rows].any():
             blocks.append(len(lines))
         lines.append(line)
-    return lines, blocks
+        kept_rows.append(rows)
+    return lines, blocks, kept_rows
 
 
 def _without_points(table: Table) -> Table:
@@ -174,7 +197,7 @@ def _without_points(table: Table) -> Table:
         return table
     is_point = table.shapes["is_point"].to_numpy()
     if is_point.all():
-        if table.matching(names.NAME):  # the vertices of named lines
+        if table.headed(*NAMES):  # the vertices of named lines
             return replace(table, shapes=None)
         raise InputError(f"{table} holds no lines or polygons")
     if is_point.any():
@@ -193,9 +216,9 @@ def _value_column(table: Table, places: Places, kind: str, column: str | None) -
     if kind == "faults":
         return None
     if kind == "contours" or column:
-        return columns.value_column(table, *places.columns, column)
+        return value_column(table, places, column)
     if table.headings:
-        return columns.best(table, names.VALUE, "rename the others")
+        return named_values(table)
     after = [k for k in columns.numeric_columns(table) if k > max(places.columns)]
     if not after or not np.nan_to_num(table.numbers(after[0])[np.isfinite(places.x)]).any():
         return None  # flat lines are often written with a z of 0
@@ -208,41 +231,54 @@ def _value_column(table: Table, places: Places, kind: str, column: str | None) -
 def _block_rows(table: Table) -> Host:
     if table.shapes is not None:
         return table.shapes["is_hole"].to_numpy()
-    marks = table.find(names.RING_KIND)
+    marks = table.find("kind")
     return np.zeros(len(table), bool) if marks is None else (table.text(marks).str.casefold() == "block").to_numpy()
 
 
-def save_faults(path: Path, faults: Faults, map_unit: str = "", crs: str = "") -> None:
-    """In the format of the extension. CSV records a unit other than the metre, and it and GeoJSON the system."""
+def save_faults(
+    path: Path, faults: Faults, map_unit: str = "", crs: str = "", attributes: dict[str, Host] | None = None
+) -> None:
+    """In the format of the extension. CSV records a unit other than the metre, and it and GeoJSON the system.
+
+    CSV keeps the `attributes` of each vertex, and GeoJSON those that are the same all along a line.
+    """
+    attributes = attributes or {}
     suffix = path.suffix.lower()
     check_choice("the extension for faults", suffix, SUFFIXES)
     if faults.blocks and suffix != ".csv":
         warn("only CSV marks which rings are real blocks")
     if suffix == ".csv":
-        write_table(path, _as_columns(faults, map_unit), crs)
+        write_table(path, _as_columns(faults, map_unit, attributes), crs)
     elif suffix == ".geojson":
-        path.write_text(json.dumps(_as_geojson(faults, crs)))
+        path.write_text(json.dumps(_as_geojson(faults, crs, attributes)))
     elif suffix == ".bln":
         path.write_text("".join(map(_as_bln, faults.lines)))
     else:
         path.write_text("".join(map(_as_rms_polygon, faults.lines)))
 
 
-def _as_columns(faults: Faults, map_unit: str) -> dict[str, Host]:
+def _as_columns(faults: Faults, map_unit: str, attributes: dict[str, Host]) -> dict[str, Host]:
     trace = np.repeat(np.arange(len(faults)), [len(line) for line in faults.lines])
     x, y = np.concatenate([np.empty((0, 2)), *faults.lines]).T
-    table = {"fault": trace, with_unit("x", map_unit): x, with_unit("y", map_unit): y}
+    is_named = any(parse_heading(name).quantity == "fault" for name in attributes)
+    table = {"part" if is_named else "fault": trace, with_unit("x", map_unit): x, with_unit("y", map_unit): y}
+    table |= {f"{name}_" if name in table else name: cells for name, cells in attributes.items()}
     if faults.blocks:
         table["kind"] = np.where(np.isin(trace, list(faults.blocks)), "block", "fault")
     return table
 
 
-def _as_geojson(faults: Faults, crs: str) -> dict[str, object]:
+def _as_geojson(faults: Faults, crs: str, attributes: dict[str, Host]) -> dict[str, object]:
     document: dict[str, object] = {"type": "FeatureCollection"}
     if coordinate_system(crs):
         document["crs"] = {"type": "name", "properties": {"name": one_line(crs)}}
     shapes = [shapely.Polygon(line) if is_ring(line) else shapely.LineString(line) for line in faults.lines]
-    features = [{"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__} for shape in shapes]
+    starts = np.cumsum([0, *map(len, faults.lines)])
+    features = []
+    for shape, (start, end) in zip(shapes, pairwise(starts), strict=True):
+        along = {name: pd.unique(cells[start:end]).tolist() for name, cells in attributes.items()}
+        properties = {name: cells[0] for name, cells in along.items() if len(cells) == 1 and not pd.isna(cells[0])}
+        features.append({"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__})
     return document | {"features": features}
 
 

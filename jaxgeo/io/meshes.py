@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing
 from jaxgeo.errors import InputError, check_choice, count, remark
 from jaxgeo.geometry.triangles import Mesh
-from jaxgeo.io import units
 from jaxgeo.io.dialects import gocad_units
 from jaxgeo.io.files import PathLike, existing, read_text
 from jaxgeo.io.rasters.common import one_line

@@ -18,6 +18,13 @@ _DIGITS = rf"\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(?P<mark>[.,{_SPACES}])\d{{3}}((?P=m
 _NUMBER = re.compile(rf"[-+−\u2013]?({_DIGITS})([eEdD][-+]?\d+)?(?<!,)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ".,"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500 is one and a half, or fifteen hundred
+# Degrees, perhaps with minutes and seconds, and with a sign or a hemisphere: 65.279W, S 36 13.5 or −65°16′44.6″.
+_PART = r"\d+(?:[.,]\d*)?"
+_MARK = "[°º˚'′\u2019\"″\u201d]"
+ANGLE = re.compile(
+    rf"(?i)(?:(?P<before>[NSEW])\s*|(?P<minus>[-−])|\+)?{_PART}(?:(?:\s*{_MARK}\s*|[:dm-]|\s+){_PART}){{0,2}}"
+    rf"(?:\s*{_MARK}{{1,2}}|(?-i:[ms])(?=\s*[NSEW]))?\s*(?P<after>[NSEW])?"
+)
 
 _DECIMALS = 4  # to which values are compared with null codes
 _SHORT_OF = np.array([1, 0.75, 0.1, 0.01, 0.001, 0.0001])  # a power of ten, as in 999, 999.25 and 999.9
@@ -38,6 +45,12 @@ _LONGEST_COMMENT = 1000  # characters that are searched, which bounds the time t
 
 def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
+
+
+def is_angle(text: str) -> bool:
+    """Whether a cell can only be an angle, and no date, time of day or name such as 12N."""
+    is_marked = re.search(rf"{_MARK}|^(?=.*[.,: ])([NSEW].*|.*[NSEW])$|^-?\d+( +\d\d?){{1,2}}[.,]\d+$", text)
+    return bool(is_marked and ANGLE.fullmatch(text))
 
 
 def is_blank(text: str) -> bool:

@@ -1,147 +1,67 @@
 """Choosing a table's rows: those of one horizon, those that are complete, and a word on any that lie far away."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
 
 import numpy as np
 import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, remark, warn
-from jaxgeo.geometry.crs import checked_crs, is_geographic, is_on_earth, system_name
-from jaxgeo.io import columns, names, units
-from jaxgeo.io.frames import Frame, could_be_degrees, straddles_the_date_line, unit_of_system
-from jaxgeo.io.numerals import FAR, FEWEST_TO_JUDGE, beyond, is_blank, without_null_places
+from jaxgeo.io import columns
+from jaxgeo.io.numerals import FAR, FEWEST_TO_JUDGE, beyond, is_blank
+from jaxgeo.io.places import Places
 from jaxgeo.io.table import MOST_LISTED, Table
-from jaxgeo.io.tables import like, with_unit
+from jaxgeo.io.tables import like
+from jaxgeo.io.vocabulary import HORIZONS, VALUES
 
-_UNMET = ("nr", "fo")  # qualifiers of well tops: not reached, and faulted out
-_TERMINATOR = 999.0  # Irap and RMS end a set of points, and each line, with a row of these
+_YES = ("yes", "y", "true", "t", "1", "1.0", "x", "reached", "penetrated")
+_NO = ("no", "n", "false", "f", "0", "0.0")
+# How a remark says that a well stopped above its top. NDE is "not deep enough", and NP "not penetrated".
+_STOPPED_SHORT = re.compile(
+    r"(?i)^(nr|np|nde|td)$|\b(not|never|un)[ _-]?(reach|penetrat|encounter|intersect|hit)"
+    r"|not deep enough|stopped (short|above)"
+)
+_FAULTED_OUT = re.compile(r"(?i)^fo$|faulted[ _-]out")
 # A point is a stray beyond so many times the distance from the middle within which most points lie.
 _STRAY = 20
 _MOST = 0.9
 _ROUNDING = 2e-3  # of the range: how closely a row must match a mean or a sum
 
 
-@dataclass(frozen=True, eq=False)
-class Places:
-    """The coordinates of a table's rows, with NaN where a row has none."""
-
-    x: Host
-    y: Host
-    unit: str
-    columns: tuple[int, int]
-    is_terminator: Host
-    crs: str = ""
-
-    def described(self, table: Table) -> str:
-        x, y = self.columns
-        return f"x from {columns.described(table, x, '')} and y from {columns.described(table, y, self.unit)}"
-
-
-def places_of(table: Table, xy: Sequence[str] | None = None, values: int = 1, crs: str = "") -> Places:
-    """x and y in one unit. Longitudes on both sides of the date line are made to run on across it.
-
-    `crs` is the system that the user says they are in, which overrules the file's own.
-    """
-    in_degrees = columns.geographic_pair(table) if xy is None and is_geographic(crs) else None
-    across, along = in_degrees or columns.coordinates(table, xy, values)
-    unit = columns.map_unit(table, across, along)
-    x, y = without_null_places(table.numbers(across), table.numbers(along))
-    is_terminator = _terminators(table, x, y, across)
-    y = y * units.ratio(table.heading(along).unit, unit, f"{table}: {table.heading(along).name}")
-    known = np.isfinite(x) & np.isfinite(y) & ~is_terminator
-    x, y = np.where(known, [x, y], np.nan)
-    if crs:
-        unit = _unit_in(crs, table, unit, could_be_degrees(x[known], y[known]))
-    elif table.shapes is not None or table.crs:
-        crs = table.crs if (across, along) == (0, 1) else ""  # other columns may be in any system
-    elif xy is None:
-        crs = _system_in_a_column(table, units.is_degrees(unit), could_be_degrees(x[known], y[known]))
-        unit = unit or unit_of_system(crs)
-    if known.any():
-        if not unit and straddles_the_date_line(x[known], y[known]):
-            unit = units.DEGREES
-        written = x[known]
-        x[known] = Frame.of(written, y[known], unit).place(written, y[known], "", str(table))[0]
-        if (x[known] != written).any():
-            remark(f"{table}: longitudes are taken from {np.nanmin(x):g} to {np.nanmax(x):g}, to make one map")
-    return Places(x, y, unit, (across, along), is_terminator, crs)
-
-
-def _terminators(table: Table, x: Host, y: Host, x_column: int) -> Host:
-    """The rows that only end a line. A real point may lie at 999, so z must be 999 too, or else the row far off."""
-    is_terminator = (x == _TERMINATOR) & (y == _TERMINATOR)
-    if not is_terminator.any():
-        return is_terminator
-    if table.width > 2 and table.is_numeric(2) and x_column == 0:
-        return is_terminator & (table.numbers(2) == _TERMINATOR)
-    return is_terminator & (beyond(x, ~is_terminator) | beyond(y, ~is_terminator))
-
-
-def _unit_in(crs: str, table: Table, unit: str, fit_degrees: bool) -> str:
-    """The unit of coordinates in a system that the user gave. That of a GIS file goes with the overruled system."""
-    unit = "" if table.crs else unit
-    if is_geographic(crs) and (units.is_length(unit) or not fit_degrees):
-        raise InputError(
-            f"{table} is said to be in {system_name(crs)}, but its x and y are not longitude and latitude; check the "
-            f"crs, or {columns.CHOOSE_XY}"
-        )
-    if units.is_degrees(unit) and not is_geographic(crs):
-        raise InputError(
-            f"{table} is in degrees, but is said to be in {system_name(crs)}; a file's crs is the system that it is "
-            "written in, such as EPSG:4326"
-        )
-    return unit or unit_of_system(crs)
-
-
-def _system_in_a_column(table: Table, in_degrees: bool, fit_degrees: bool) -> str:
-    """The system that a `crs` column names, as in the tables that jaxgeo writes, if it can be that of x and y."""
-    column = table.find(names.SYSTEM)
-    written = [] if column is None else [text.lstrip("'") for text in table.text(column).unique() if text]
-    found = {checked_crs("crs", text) for text in written[:MOST_LISTED] if is_on_earth(text)}
-    if len(found) > 1:
-        raise InputError(f"{table}: its rows are in several coordinate systems; give a file for each")
-    crs = next(iter(found), "")
-    is_possible = fit_degrees if is_geographic(crs) else not in_degrees
-    return crs if is_possible else ""
-
-
-def own_coordinates(x: Host, y: Host, unit: str) -> dict[str, Host]:
-    """The columns in which an output gives back coordinates as its input had them."""
-    if units.is_degrees(unit):
-        return {"longitude": x, "latitude": y}
-    return {with_unit("input_x", unit): x, with_unit("input_y", unit): y}
-
-
 def horizon_column(table: Table) -> int | None:
     """A column that names horizons. Numbers under such a heading are codes only if another column has the depths."""
-    for column in table.matching(names.HORIZON):
-        if not table.is_numeric(column) or (table.matching(names.VALUE) and columns.is_whole(table, column)):
+    for column in table.headed(*HORIZONS):
+        if not table.is_numeric(column) or (table.matching(*VALUES) and columns.is_whole(table, column)):
             return column
-    return _grouping_column(table, names.LIKELY_HORIZON)
+    return _grouping_column(table, "top", "event")
 
 
-def _grouping_column(table: Table, meaning: names.Meaning) -> int | None:
-    """A column of text with this meaning that puts the rows into several groups."""
-    texts = [column for column in table.matching(meaning) if not table.is_numeric(column)]
+def _grouping_column(table: Table, *quantities: str) -> int | None:
+    """A column of text under one of these headings that puts the rows into several groups."""
+    texts = [column for column in table.headed(*quantities) if not table.is_numeric(column)]
     return next((column for column in texts if 1 < len(set(table.labels(column))) <= len(table) / 2), None)
 
 
-def one_horizon(table: Table, horizon: str | None) -> Table:
-    """The rows of this horizon, without the tops that a well did not meet."""
+def one_horizon(table: Table, horizon: str | None, stopped_short: bool = False) -> Table:
+    """The rows of this horizon that a well met, or else those of the wells that `stopped_short` of it."""
     is_the_sheet = bool(horizon and table.sheet and like(horizon, [table.sheet]))
     column = horizon_column(table)
     if horizon and column is None and not is_the_sheet:
         column = _column_that_names(table, horizon)
     if column is not None:
         table = _rows_of(table, column, horizon, is_the_sheet)
-    elif (zones := _grouping_column(table, names.POSSIBLE_HORIZON)) is not None:
+    elif (zones := _grouping_column(table, "zone", "layer", "unit")) is not None:
         warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
-    table = _without_unmet(table)
-    if not len(table):
-        raise InputError(f"{table}: no well met this horizon")
-    return table
+    is_short, is_faulted_out, says_which = _unmet(table)
+    if stopped_short:
+        chosen = is_short if says_which else ~is_faulted_out
+    else:
+        chosen = ~is_short & ~is_faulted_out
+        if not chosen.all():
+            warn(f"{table}: left out {count((~chosen).sum(), 'pick')} marked as not reached or faulted out")
+    if not chosen.any():
+        raise InputError(f"{table}: no well {'stopped short of' if stopped_short else 'reached'} this horizon")
+    return table.rows(chosen)
 
 
 def _column_that_names(table: Table, horizon: str) -> int:
@@ -169,14 +89,24 @@ def _rows_of(table: Table, column: int, horizon: str | None, is_the_sheet: bool)
     return table.rows(chosen)
 
 
-def _without_unmet(table: Table) -> Table:
-    column = table.find(names.QUALIFIER)
-    if column is None:
-        return table
-    unmet = table.text(column).str.casefold().isin(_UNMET).to_numpy()
-    if unmet.any():
-        warn(f"{table}: left out {count(unmet.sum(), 'pick')} marked as not reached or faulted out")
-    return table.rows(~unmet)
+def _unmet(table: Table) -> tuple[Host, Host, bool]:
+    """Which wells stopped short, in which the horizon is faulted out, and whether the table marks wells as short."""
+    is_short, is_faulted_out = np.zeros((2, len(table)), bool)
+    flags = [column for column in range(table.width) if table.heading(column).has("reached", "not reached")]
+    flags = [column for column in flags if table.heading(column).quantity not in VALUES]
+    for column in flags:
+        cells = table.text(column).str.casefold()
+        is_yes = cells.isin(_YES).to_numpy()
+        is_no = (cells.isin(_NO) | cells.map(_STOPPED_SHORT.search).notna()).to_numpy()
+        is_blank = (cells == "").to_numpy()
+        table.refuse(~(is_yes | is_no | is_blank), column, "does not say if the well reached the top; write yes or no")
+        is_no = is_no if is_no.any() else is_blank  # some tables only tick their rows
+        is_short |= is_yes if table.heading(column).has("not reached") else is_no
+    for column in table.matching("status", "note", "kind"):
+        cells = table.text(column)
+        is_short |= cells.map(_STOPPED_SHORT.search).notna().to_numpy()
+        is_faulted_out |= cells.map(_FAULTED_OUT.search).notna().to_numpy()
+    return is_short, is_faulted_out, bool(flags or is_short.any())
 
 
 def _filled_down(table: Table, column: int) -> Host:

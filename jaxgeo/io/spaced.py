@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo.errors import InputError
-from jaxgeo.io import names
 from jaxgeo.io.header import Header, joined_phrases
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.numerals import is_blank, is_number
 from jaxgeo.io.splitting import fields, usual
-from jaxgeo.io.units import parse_heading
+from jaxgeo.io.vocabulary import NUMERIC
 
 Rows = list[list[str]]
 Span = tuple[int, int]
@@ -112,8 +112,7 @@ def _by_content(path: Path, header: Header, rows: Rows) -> tuple[list[str], Rows
 
 
 def _names_numbers(heading: str) -> bool:
-    words = parse_heading(heading).words
-    return any(meaning.fits(words) for meaning in names.NUMERIC)
+    return parse_heading(heading).quantity in NUMERIC
 
 
 def _is_remark(heading: str) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxgeo.errors import InputError, count, warn
-from jaxgeo.io.numerals import is_blank, is_number
+from jaxgeo.io.numerals import is_angle, is_blank, is_number
 
 SAMPLE = 300  # lines from which the layout is worked out
 MAX_COLUMNS = 2000  # every row is padded to the widest, so one wild line must not set the size of the table
@@ -35,7 +35,7 @@ def fields(line: str, separator: str) -> list[str]:
 
 def numbers_in(row: Sequence[str]) -> int:
     """How many cells are numbers, if enough are for a row of data."""
-    found = sum(map(is_number, row))
+    found = sum(is_number(cell) or is_angle(cell) for cell in row)
     return found if found > 1 else 0
 
 
@@ -79,7 +79,7 @@ def _evidence(row: list[str]) -> int:
         return 0
     phrases = [field for field in row if " " in field and re.search(r"[^\W\d]", field)]
     words = " ".join(phrases).split()
-    return sum(len(cell) for cell in (*row, *words) if is_number(cell))
+    return sum(len(cell) for cell in (*row, *words) if is_number(cell) or is_angle(cell))
 
 
 def join_quoted_lines(path: Path, lines: list[str]) -> None:

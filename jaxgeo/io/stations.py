@@ -5,22 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice, count, remark
-from jaxgeo.geometry.crs import checked_crs
+from jaxgeo.geometry.crs import check_scale, checked_crs
+from jaxgeo.geometry.frames import Frame
 from jaxgeo.geometry.points import Stations
-from jaxgeo.io import columns, names, units
+from jaxgeo.io import anomalies, columns
+from jaxgeo.io.depths import value_name
 from jaxgeo.io.files import PathLike
-from jaxgeo.io.frames import Frame
-from jaxgeo.io.points import names_of, value_name
-from jaxgeo.io.rows import Places, complete_rows, own_coordinates, places_of
+from jaxgeo.io.heights import Heights, sensor_heights, spare_columns
+from jaxgeo.io.places import Places, own_coordinates, places_of
+from jaxgeo.io.points import names_of
+from jaxgeo.io.rows import complete_rows
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table
-
-_ABSOLUTE_GRAVITY = 9e5  # mGal: the Earth's whole field is above it, and no anomaly is
-_CHOOSE_ELEVATION = (
-    "name their column, or give one number for all, with --elevation or with elevation = ... in [gravity] or [[survey]]"
-)
+from jaxgeo.io.vocabulary import ANOMALIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Measurements:
         The anomaly and its standard deviation in mGal, if they were read.
     names : ndarray or None
         The stations' names, if the file has them.
+    reduction_density : float or None
+        That of a Bouguer anomaly in kg/m³, if a heading, a column or a comment of the file tells it.
     """
 
     stations: Stations
@@ -45,6 +47,7 @@ class Measurements:
     frame: Frame = field(repr=False)
     as_given: dict[str, Host] = field(repr=False)  # the file's own coordinates, if they are not the map's
     column: str = ""  # the heading of the gravity
+    reduction_density: float | None = None
 
     @property
     def crs(self) -> str:
@@ -122,36 +125,37 @@ def read_stations(
     if positive is not None:
         check_choice("positive", positive, ("up", "down"))
     to_crs = checked_crs("to_crs", to_crs)
-    table = read_table(path, horizon, [names.BOUGUER, names.FREE_AIR, names.GRAVITY])
+    table = read_table(path, horizon, ANOMALIES)
     has_heights = elevation is None or isinstance(elevation, str)
-    places = places_of(table, xy, values=observed + has_heights, crs=checked_crs("crs", crs))
-    taken = [places.described(table)]
-    gravity_column = _gravity_column(table, places, column, anomaly, elevation) if observed else None
-
-    if has_heights:
-        height_column = find_heights(table, places, elevation, gravity_column)
-        heights, described = heights_in(table, height_column, positive or ("up" if elevation else None))
-        taken.append(described)
-    else:
-        heights = np.full(len(table), elevation, float)
+    places = places_of(table, xy, observed + has_heights, checked_crs("crs", crs), to_crs)
+    chosen = _chosen_column(table, places, column, elevation) if observed else None
+    heights = sensor_heights(table, places, elevation, positive, chosen)
+    taken = [places.described(table), *heights.described]
 
     gravity = noise = None
-    if gravity_column is None:  # a forward run answers for every row
-        table.refuse(np.isnan(places.x) & ~places.is_terminator, places.columns[0], "or its y is missing")
-        if has_heights:
-            table.refuse(np.isnan(heights), height_column, "is missing")
-        keep = complete_rows(table, places)
-    else:
-        unit = columns.gravity_unit(table, gravity_column)
-        gravity = in_milligals(table, gravity_column, unit)
-        keep = complete_rows(table, places, heights, gravity)
+    if observed:
+        chosen = anomalies.gravity_column(table, anomaly, heights.sensor) if chosen is None else chosen
+        unit = anomalies.gravity_unit(table, chosen)
+        gravity = columns.in_units(table, chosen, unit, units.GRAVITY)
+        keep = complete_rows(table, places, heights.sensor, gravity)
         gravity = gravity[keep]
-        taken.append(f"gravity from {columns.described(table, gravity_column, unit)}")
         noise, described_noise = noise_in(table, keep, unit)
-        taken += described_noise
+        taken += [f"gravity from {columns.described(table, chosen, unit)}", *described_noise]
+    else:
+        keep = every_row(table, places, heights)
+    density = anomalies.reduction_density(table, chosen) if anomaly != "free-air" else None
+    taken += [f"reduced at {density:g} kg/m³"] if density else []
     remark(f"{table}: {count(keep.sum(), 'station')}; {'; '.join(taken)}")
-    data = on_a_map(table, places, keep, heights, gravity, noise, to_crs)
-    return data if gravity_column is None else replace(data, column=value_name(table, gravity_column))
+    data = on_a_map(table, places, keep, heights.sensor, gravity, noise, to_crs)
+    return replace(data, column="" if chosen is None else value_name(table, chosen), reduction_density=density)
+
+
+def every_row(table: Table, places: Places, heights: Heights) -> Host:
+    """A forward run answers for every row, so none may lack its place or its height."""
+    table.refuse(np.isnan(places.x) & ~places.is_terminator, places.columns[0], "or its y is missing")
+    if heights.column is not None:
+        table.refuse(np.isnan(heights.sensor) & ~places.is_terminator, heights.column, "is missing")
+    return complete_rows(table, places)
 
 
 def on_a_map(
@@ -161,85 +165,30 @@ def on_a_map(
     given = places.x[keep], places.y[keep]
     frame = Frame.metric(*given, places.unit, places.crs, to_crs, str(table))
     x, y = frame.place(*given, places.unit, str(table), places.crs)
+    check_scale(frame.crs, x, y, str(table))
     unit = places.unit or (units.DEGREES if frame.chosen_for else "")
     as_given = {} if np.array_equal((x, y), given) else own_coordinates(*given, unit)
     table = table.rows(keep)
     return Measurements(Stations(x, y, heights[keep]), gravity, noise, names_of(table), table, frame, as_given)
 
 
-def heights_in(table: Table, column: int, positive: str | None) -> tuple[Host, str]:
-    """A column as heights in metres, and the words that say so."""
-    unit = columns.value_unit(table, column)
-    name = value_name(table, column)
-    sign = -units.downward(name, positive, str(table))
-    heights = table.values(column) * units.factor(unit, units.LENGTH, f"{table}: {name}") * sign
-    return heights, f"heights from {columns.described(table, column, unit)}"
-
-
 def noise_in(table: Table, keep: Host, unit: str) -> tuple[Host | None, list[str]]:
     """The deviation of the rows to `keep` in mGal, if a column has it, and the words that say so."""
-    std = columns.best(table, names.STD, "rename the others")
+    std = columns.surest(table, [table.headed("std")], "std", "rename the others")
     if std is None:
         return None, []
-    noise = in_milligals(table, std, table.heading(std).unit or unit)
+    noise = columns.in_units(table, std, table.heading(std).unit or unit, units.GRAVITY)
     table.refuse(keep & ~(noise > 0), std, "must be positive")
     return noise[keep], [f"noise from {table.listed([std])}"]
 
 
-def in_milligals(table: Table, column: int, unit: str) -> Host:
-    scale = units.factor(unit, units.GRAVITY, f"{table}: {table.heading(column).name}")
-    return table.values(column) * scale
-
-
-def _spare_columns(table: Table, places: Places, *taken: int | None) -> list[int]:
-    return [k for k in columns.numeric_columns(table) if k > max(places.columns) and k not in taken]
-
-
-def _gravity_column(
-    table: Table, places: Places, column: str | None, anomaly: str | None, elevation: float | str | None
-) -> int:
-    """The anomaly that is asked for, before one that does not say what it is."""
+def _chosen_column(table: Table, places: Places, column: str | None, elevation: float | str | None) -> int | None:
+    """That of the gravity, if the user names it or the table has no header to find it by."""
     if column:
         return table.named(column)
-    if not table.headings:
-        spare = _spare_columns(table, places, table.named(elevation) if isinstance(elevation, str) else None)
-        if len(spare) != 1 or elevation is None:
-            raise InputError(f"{table} has no header to tell gravity from heights; {columns.CHOOSE_COLUMN}")
-        return spare[0]
-    own, other = (names.FREE_AIR, names.BOUGUER) if anomaly == "free-air" else (names.BOUGUER, names.FREE_AIR)
-    found = columns.best(table, own)
-    if found is not None:
-        return found
-    absolute = [column for column in table.matching(names.GRAVITY) if _is_absolute(table, column)]
-    found = columns.best(table, names.GRAVITY, excluded=absolute)
-    if found is not None:
-        return found
-    found = columns.best(table, other)
-    if found is not None and anomaly:
-        raise InputError(
-            f"{table} has {table.listed([found])}, but a {anomaly} anomaly is to be modelled; set anomaly to match it, "
-            "or confirm it with column = ..."
-        )
-    if found is not None:
-        return found
-    if absolute:
-        raise InputError(
-            f"{table}: {table.listed(absolute)} holds absolute gravity, and a model needs an anomaly; `jaxgeo reduce` "
-            f"makes one, or if there is one, {columns.CHOOSE_COLUMN}"
-        )
-    raise table.lacks("gravity", columns.CHOOSE_COLUMN)
-
-
-def _is_absolute(table: Table, column: int) -> bool:
-    if not table.is_numeric(column):
-        return False
-    unit = columns.gravity_unit(table, column)
-    values = in_milligals(table, column, unit if units.is_gravity(unit) else "")
-    return bool((np.abs(values) > _ABSOLUTE_GRAVITY).any())
-
-
-def find_heights(table: Table, places: Places, elevation: float | str | None, gravity_column: int | None) -> int:
-    if isinstance(elevation, str):
-        return table.named(elevation)
-    spare = [] if table.headings else _spare_columns(table, places, gravity_column)
-    return spare[0] if len(spare) == 1 else columns.required(table, names.STATION_HEIGHT, _CHOOSE_ELEVATION)
+    if table.headings:
+        return None
+    spare = spare_columns(table, places, table.named(elevation) if isinstance(elevation, str) else None)
+    if len(spare) != 1 or elevation is None:
+        raise InputError(f"{table} has no header to tell gravity from heights; {columns.CHOOSE_COLUMN}")
+    return spare[0]

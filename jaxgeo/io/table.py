@@ -11,9 +11,9 @@ import pandas as pd
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.io import numerals
-from jaxgeo.io.names import Meaning, key
+from jaxgeo.io.headings import Heading, parse_heading, statements
 from jaxgeo.io.splitting import SAMPLE
-from jaxgeo.io.units import Heading, parse_heading
+from jaxgeo.io.vocabulary import key
 
 MOST_LISTED = 60  # columns or horizons in one message
 
@@ -28,8 +28,7 @@ class Table:
     dialect: str = "table"
     separator: str = ""
     written: Callable[[], pd.DataFrame] | None = None  # every cell as text, since 7 and 07 are different names
-    stated_units: list[tuple[str, str]] = field(default_factory=list)  # what the comments above the table say
-    stated_nulls: list[float] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)  # and titles
     comment_lines: frozenset[int] = frozenset()
     sheet: str = ""  # or layer, where a file has several
     crs: str = ""
@@ -56,21 +55,29 @@ class Table:
     def heading(self, column: int) -> Heading:
         if self.headings:
             return parse_heading(self.headings[column])
-        return Heading(f"column {column + 1}", f"column {column + 1}", "", "")
+        return Heading(f"column {column + 1}", f"column {column + 1}")
 
     def listed(self, columns: list[int]) -> str:
         """The headings of these columns, for a message."""
         return ", ".join(repr(self.heading(column).written) for column in columns[:MOST_LISTED])
 
-    def matching(self, meaning: Meaning) -> list[int]:
-        """The columns whose headings have this meaning, the surest first."""
-        ranks = {column: meaning.rank(self.heading(column).words) for column in range(self.width)}
-        fitting = {column: rank for column, rank in ranks.items() if rank is not None}
-        return sorted(fitting, key=lambda column: fitting[column])
+    def matching(self, *quantities: str) -> list[int]:
+        """The columns that hold these quantities, in the order of those."""
+        held = [self.heading(column).quantity for column in range(self.width)]
+        return [column for wanted in quantities for column in range(self.width) if held[column] == wanted]
 
-    def find(self, meaning: Meaning) -> int | None:
-        """The surest column with this meaning, if any has it."""
-        return next(iter(self.matching(meaning)), None)
+    def headed(self, *quantities: str) -> list[int]:
+        """The same, of the columns whose headings say nothing else: 'well', but not 'well depth' or 'well status'."""
+        return [column for column in self.matching(*quantities) if self.heading(column).is_bare]
+
+    def find(self, *quantities: str) -> int | None:
+        """The first column that is `headed` so, if there is one."""
+        return next(iter(self.headed(*quantities)), None)
+
+    @cached_property
+    def statements(self) -> list[Heading]:
+        """What the comments say, clause by clause."""
+        return statements(self.comments)
 
     def named(self, name: str) -> int:
         """The column with this heading as it is written, or with this name, or with this number from 1."""
@@ -137,7 +144,8 @@ class Table:
     def values(self, column: int) -> Host:
         """The column's numbers, with NaN for null codes too."""
         numbers = self.numbers(column)
-        return numerals.without_nulls(np.where(np.isin(numbers, self.stated_nulls), np.nan, numbers))
+        is_null = np.isin(numbers, numerals.stated_nulls(self.comments))
+        return numerals.without_nulls(np.where(is_null, np.nan, numbers))
 
     def refuse(self, bad: Host, column: int, problem: str) -> None:
         """Raise an error about the first bad cell of a column, if there is one."""

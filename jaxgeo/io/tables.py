@@ -1,7 +1,7 @@
 """Reading a table from any file that holds one, and writing CSV.
 
 Text goes through four stages, each in a module of its own: `files` decodes it, `splitting` parts it into cells,
-`header` finds the headings, and `columns` chooses among them. `dialects` and `excel` first rewrite their files as
+`header` finds the headings, and `headings` reads each of them. `dialects` and `excel` first rewrite their files as
 plain delimited text, line for line, so that every message can name a line of the original.
 """
 
@@ -20,15 +20,15 @@ import pandas as pd
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.crs import one_line
-from jaxgeo.io import excel, gis, names, splitting
+from jaxgeo.io import excel, gis, splitting
 from jaxgeo.io.dialects import Plain, plain
 from jaxgeo.io.files import ZIP_MARK, PathLike, existing, opening, read_bytes
 from jaxgeo.io.header import Header, find_header
-from jaxgeo.io.numerals import stated_nulls
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.remarks import blank_remarks
 from jaxgeo.io.spaced import realigned
 from jaxgeo.io.table import Table
-from jaxgeo.io.units import parse_heading, stated_units
+from jaxgeo.io.vocabulary import ACROSS, HORIZONS, key, words_of
 
 _FORMULA = r"^(?=[=+\-@\t\r])"  # the first characters with which a spreadsheet takes a cell for a formula
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"  # of Microsoft's compound files
@@ -36,17 +36,17 @@ _PARQUET_MARK = b"PAR1"
 _ROWS_AT_ONCE = 100_000  # that are turned into text, which bounds the memory
 
 
-def read_table(path: PathLike, sheet: str | None = None, wanted: Sequence[names.Meaning] = ()) -> Table:
-    """The file's one table. Among several sheets or layers it is the one named `sheet`, or with a `wanted` column."""
+def read_table(path: PathLike, sheet: str | None = None, wanted: Sequence[str] = ()) -> Table:
+    """The file's one table. Among several sheets or layers it is the one named `sheet`, or with a `wanted` quantity."""
     tables = read_tables(path)
     if len(tables) == 1:
         return tables[0]
     chosen = like(sheet, [table.sheet for table in tables]) if sheet else []
     fitting = [table for table in tables if table.sheet in chosen]
     if sheet and not fitting:  # it may name a horizon within a sheet
-        fitting = [table for table in tables if table.matching(names.HORIZON)]
+        fitting = [table for table in tables if table.headed(*HORIZONS)]
     elif not sheet:
-        fitting = [table for table in tables if any(map(table.matching, wanted))]
+        fitting = [table for table in tables if table.matching(*wanted)]
     if len(fitting) != 1:
         raise InputError(
             f"{path} has several sheets or layers; choose one of {', '.join(repr(table.sheet) for table in tables)} "
@@ -57,11 +57,11 @@ def read_table(path: PathLike, sheet: str | None = None, wanted: Sequence[names.
 
 def like(wanted: str, labels: Sequence[str]) -> list[str]:
     """The labels that are `wanted`, or failing that have all its words, or failing that contain them."""
-    words = names.words_of(wanted).split()
+    words = words_of(wanted).split()
     return (
         [label for label in labels if label.casefold().split() == wanted.casefold().split()]
-        or [label for label in labels if names.key(label) == names.key(wanted)]
-        or [label for label in labels if words and set(words) <= set(names.words_of(label).split())]
+        or [label for label in labels if key(label) == key(wanted)]
+        or [label for label in labels if words and set(words) <= set(words_of(label).split())]
         or [label for label in labels if all(word in label.casefold() for word in wanted.casefold().split())]
     )
 
@@ -98,7 +98,7 @@ def _sheets(path: Path) -> list[Table]:
 def _names_coordinates(path: Path, text: str) -> bool:
     with recording(quiet=True):
         headings = find_header(path, splitting.sample(text.split("\n")), "\t").headings
-    return any(names.X.fits(parse_heading(heading).words) for heading in headings or ())
+    return any(parse_heading(heading).quantity in ACROSS for heading in headings or ())
 
 
 def _parquet(path: Path) -> Table:
@@ -156,17 +156,7 @@ def _from_text(path: Path, source: Plain) -> Table:
 
     comments = [line for line in lines[: header.first] if line != header.line]
     comments += [lines[number - 1] for number in sorted(comment_lines)[: splitting.SAMPLE]]
-    return Table(
-        path,
-        headings,
-        cells,
-        source.dialect,
-        separator,
-        written,
-        stated_units=stated_units(comments),
-        stated_nulls=stated_nulls(comments),
-        comment_lines=comment_lines,
-    )
+    return Table(path, headings, cells, source.dialect, separator, written, comments, comment_lines)
 
 
 def with_unit(heading: str, unit: str) -> str:

@@ -5,9 +5,10 @@ import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import count, warn
-from jaxgeo.io import columns, names
-from jaxgeo.io.rows import Places
+from jaxgeo.io import columns
+from jaxgeo.io.places import Places
 from jaxgeo.io.table import Table
+from jaxgeo.io.vocabulary import FAULTS, NAMES, NUMERIC
 
 _ODD_POINTS = 0.1  # the share of a file's lines that may be single points
 _RING_CORNERS = 3  # the fewest distinct points that enclose anything
@@ -88,17 +89,16 @@ def _labels(table: Table, naming: list[int]) -> Host:
 
 def _naming_columns(table: Table, taken: list[int], is_parted: bool) -> list[int]:
     """Those with a usual heading that do not just number the vertices, or else a spare one that holds names."""
-    named = [column for column in table.matching(names.NAME) if column not in taken]
+    named = [column for column in table.headed(*NAMES) if column not in taken]
     grouping = [column for column in named if 2 * len(set(_labels(table, [column]))) <= len(table)]
     if grouping:
         refining = [column for column in grouping[1:] if _makes_lines(_changes(_labels(table, [grouping[0], column])))]
         return [grouping[0], *refining]
-    if named and names.FAULT.fits(table.heading(named[0]).words):
+    if named and table.heading(named[0]).quantity in FAULTS:
         return named[:1]
-    others = (*names.NUMERIC, names.RING_KIND, names.SYSTEM)
     candidates = {}
     for column in range(table.width):
-        if column in taken or any(meaning.fits(table.heading(column).words) for meaning in others):
+        if column in taken or table.heading(column).quantity in (*NUMERIC, "kind", "crs"):
             continue
         could_be_heights = not table.headings and table.is_numeric(column) and column > max(taken[:2])
         if could_be_heights and (is_parted or not columns.is_whole(table, column)):

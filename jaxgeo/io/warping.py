@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, recording
 from jaxgeo.geometry.crs import TURN, is_geographic, transform
+from jaxgeo.geometry.frames import Frame, Vertical, unit_of_system, vertical_of
 from jaxgeo.geometry.grid import Grid, describe_region, is_within_reach
-from jaxgeo.io import units
-from jaxgeo.io.frames import Frame, unit_of_system
+from jaxgeo.io.headings import parse_heading
+from jaxgeo.io.vocabulary import VERTICALS
 
 _SAMPLES = 41  # nodes each way, by which a grid's outline and spacing are followed onto the other map
 
@@ -26,6 +28,19 @@ def frame_of(data: xr.DataArray, to_crs: str = "") -> Frame:
     """The map of a grid, or the one that it comes to in `to_crs`."""
     x, y = _sparse_nodes(Grid.like(data))
     return Frame.of(x.ravel(), y.ravel(), data.attrs.get("map_units", ""), data.attrs.get("crs", ""), to_crs)
+
+
+def vertical_of_grid(data: xr.DataArray) -> Vertical:
+    """For a grid of depths or heights: its own unit or else its map's, and the direction of its vertical axis."""
+    implied = vertical_of(data.attrs.get("crs", ""), data.attrs.get("map_units", ""))
+    return implied._replace(unit=data.attrs.get("units") or implied.unit)
+
+
+def with_implied_unit(moved: xr.DataArray, original: xr.DataArray) -> xr.DataArray:
+    """Heights that state no unit are taken to be in feet only on a map in feet. So moving them may have to name it."""
+    before, after = (vertical_of_grid(data).unit or "m" for data in (original, moved))
+    is_vertical = parse_heading(str(original.name)).quantity in VERTICALS
+    return moved.assign_attrs(units=before) if is_vertical and before != after else moved
 
 
 def on_frame(

@@ -15,7 +15,8 @@ from jaxgeo.errors import InputError, check_choice, count, warn
 from jaxgeo.geometry.directions import check_direction
 from jaxgeo.geometry.grid import Grid, check_upright
 from jaxgeo.geometry.scattered import nearest_filled
-from jaxgeo.model.density import DepthLaw, as_law
+from jaxgeo.model.compaction import hung
+from jaxgeo.model.density import SHALLOWEST_LAW, DepthLaw, as_law
 from jaxgeo.model.layers import CROSSING, Body, Layer, Model, Slot
 from jaxgeo.model.properties import Remanence, stated
 
@@ -50,7 +51,7 @@ def on_grid(model: Model) -> Model:
     def plain(leaf: Any) -> Any:
         return depths(model.grid, leaf, "a map", np.nan) if isinstance(leaf, xr.DataArray) else leaf
 
-    model = jax.tree.map(plain, model)
+    model = hung(jax.tree.map(plain, model), lambda top, _: top)
     for unit in model.units:
         surfaces = {side: getattr(unit, side) for side in ("top", "base") if hasattr(unit, side)}
         for part, given in (surfaces | stated(unit)).items():
@@ -109,6 +110,7 @@ def checked(model: Model) -> Model:
     if model.crossing is not None:
         check_choice("crossing", model.crossing, CROSSING)
     check_names(model)
+    model = with_laws_hung(model)
     grid = model.grid
     layers = [
         dataclasses.replace(layer, top=depths(grid, layer.top, f"the top of {layer.name!r}")) for layer in model.layers
@@ -126,6 +128,11 @@ def checked(model: Model) -> Model:
         if overlap.any():
             raise InputError(f"the bodies {one.name!r} and {other.name!r} overlap{where(grid, overlap)}")
     return dataclasses.replace(model, layers=tuple(layers), bodies=bodies)
+
+
+def with_laws_hung(model: Model) -> Model:
+    """With depths below sea level in the laws that count from the ground. The model may have unknowns."""
+    return hung(model, lambda top, name: depths(model.grid, top, name))
 
 
 def _report_crossing(grid: Grid, upper: Layer, lower: Layer) -> None:
@@ -193,8 +200,11 @@ def checked_property(grid: Grid, slot: Slot, given: Any) -> Any:
     most = max(value.max() for value in as_law(found).value)
     if slot.part == "density" and least < 0:
         raise InputError(f"{slot} is negative ({least:g}); give the rock's own density, not a contrast")
-    if slot.part == "density" and 0 < most < _LIGHTEST_ROCK:
-        raise InputError(f"{slot} is {most:g}, which looks like g/cm³; give it in kg/m³, as {1000 * most:g}")
+    light = [value.max() for value in as_law(found).value if 0 < value.max() < _LIGHTEST_ROCK]
+    if slot.part == "density" and light:
+        raise InputError(
+            f"{slot} is {light[-1]:.4g}, which looks like g/cm³; give it in kg/m³, as {1000 * light[-1]:.4g}"
+        )
     if slot.part == "velocity" and least < _SLOWEST_WAVE:
         hint = ", which looks like km/s" if least > 0 else ""
         raise InputError(f"{slot} is {least:g}{hint}; give it in m/s")
@@ -223,4 +233,6 @@ def _law(grid: Grid, law: DepthLaw, name: str) -> DepthLaw:
     knots = tuple(depths(grid, knot, f"a depth in {name}") for knot in knots)
     if any((deeper <= shallower).any() for shallower, deeper in itertools.pairwise(knots)):
         raise InputError(f"the depths in {name} must increase")
+    if len(knots) > 1 and np.abs([knots[0].min(), knots[-1].max()]).max() < min(SHALLOWEST_LAW, grid.dx, grid.dy):
+        raise InputError(f"the depths in {name} end at {knots[-1].max():g}, which looks like km; give them in metres")
     return DepthLaw(knots, tuple(filled(grid, value, name) for value in values))

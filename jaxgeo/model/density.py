@@ -7,9 +7,11 @@ With the values vₖ at the knots zₖ, a law is a sum of ramps:
 With two knots it is the law of compaction of Matusevich (1988, formula 8.1).
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -22,6 +24,9 @@ _THINNEST = 1e-3  # metres over which a mean is taken where a unit has no thickn
 # The knots of exp(−t) lie at t = −4 ln(1 − k / 37.5), so their spacing grows as exp(t / 4). The last is at t = 12.9.
 _EXPONENTIAL_KNOTS = 37
 _KNOT_SPREAD = 4
+_DENSITIES = 100.0, 6000.0  # kg/m³; a number below these is in g/cm³
+
+SHALLOWEST_LAW = 20.0  # metres; a law that runs its course in less has its depths in km
 
 
 @pytree
@@ -35,6 +40,9 @@ class DepthLaw:
     value : sequence
         The property at each, in its own unit. Any entry of either list may be a map, so the law itself may change
         from place to place.
+    from_ground : bool, default False
+        Whether the depths count from the ground of the model that the law is put in, and not from sea level. Under
+        layers of water or ice they count from the floor of those.
 
     Examples
     --------
@@ -45,6 +53,7 @@ class DepthLaw:
 
     depth: Any
     value: Any
+    from_ground: bool = dataclasses.field(default=False, kw_only=True, metadata={"static": True, "optional": True})
 
     __array_ufunc__ = None  # so that an array times a law reaches __rmul__
 
@@ -78,7 +87,7 @@ class DepthLaw:
         return cls(tuple(depths), tuple(value + shift for value, shift in zip(values, shifts, strict=True)))
 
     @classmethod
-    def exponential(cls, surface: Any, limit: Any, length: Any, top: Any = 0.0) -> "DepthLaw":
+    def exponential(cls, surface: Any, limit: Any, length: Any, top: Any = None) -> "DepthLaw":
         """The law of compaction, `limit + (surface − limit) exp(−(depth − top) / length)` below `top`.
 
         It is made of 36 linear pieces, which are thinnest at the top.
@@ -89,22 +98,39 @@ class DepthLaw:
             The values at `top` and at great depth.
         length : float or map
             The metres over which the difference falls by a factor of e.
-        top : float or map, default 0
-            A depth in metres.
+        top : float or map, optional
+            A depth in metres. By default it is the model's ground, or the floor of any water or ice on that.
 
         Returns
         -------
         DepthLaw
         """
+        if isinstance(length, Real) and 0 < float(length) < SHALLOWEST_LAW:
+            raise InputError(f"the length of a law is {length:g}, which looks like km; give it in metres")
         knots = [-_KNOT_SPREAD * math.log(1 - k / (_EXPONENTIAL_KNOTS + 0.5)) for k in range(_EXPONENTIAL_KNOTS)]
         decay = cls.sample(lambda t: math.exp(-t), knots)
-        depths = tuple(top + length * t for t in decay.depth)
+        depths = tuple(length * t for t in decay.depth)
         values = tuple(limit + (surface - limit) * share for share in decay.value)
-        return cls(depths, values)
+        law = cls(depths, values, from_ground=True)
+        return law if top is None else law.below(top)
+
+    def below(self, top: Any) -> "DepthLaw":
+        """The same law with its depths counted from a surface.
+
+        Parameters
+        ----------
+        top : float or map
+            The depth of that surface, in metres.
+
+        Returns
+        -------
+        DepthLaw
+        """
+        return DepthLaw(tuple(top + knot for knot in self.depth), self.value)
 
     def __mul__(self, scale: Any) -> "DepthLaw":
         """The law times a number or a map."""
-        return DepthLaw(self.depth, tuple(value * scale for value in self.value))
+        return dataclasses.replace(self, value=tuple(value * scale for value in self.value))
 
     __rmul__ = __mul__
 
@@ -151,3 +177,11 @@ def as_law(density: Any) -> DepthLaw:
     if isinstance(density, DepthLaw):
         return density
     return DepthLaw((0.0,), (math.nan if density is None else density,))
+
+
+def checked_density(name: str, value: Any) -> float:
+    """One density, as a setting gives it."""
+    low, high = _DENSITIES
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be in kg/m³, from {low:g} to {high:g}, not {value!r}")
+    return float(value)

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
 from matplotlib.patches import Rectangle
 
+from jaxgeo import units
 from jaxgeo.geometry.crs import EARTH_RADIUS, POLE, coordinate_system, one_line, system_name
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io import units
-from jaxgeo.io.frames import unit_of_system
 from jaxgeo.plot.labels import Room, text_size
 from jaxgeo.plot.style import LABEL_ORDER, SMALL_TEXT, literal, round_step
 

@@ -9,11 +9,13 @@ import xarray as xr
 from jaxgeo._arrays import Host
 from jaxgeo._display import Displayed
 from jaxgeo.errors import InputError, check_choice
-from jaxgeo.geometry.crs import AS_GIVEN, checked_crs
+from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.faults import Faults, cut
 from jaxgeo.geometry.grid import Grid
+from jaxgeo.geometry.grid_mappings import system_of
 from jaxgeo.geometry.triangles import Mesh, covering
-from jaxgeo.io import names
+from jaxgeo.io.headings import parse_heading
+from jaxgeo.io.vocabulary import ACROSS, ALONG
 from jaxgeo.mesh.result import Horizon
 from jaxgeo.model.checks import checked, direction
 from jaxgeo.model.dataset import as_dataset, from_dataset
@@ -82,8 +84,8 @@ def _over_x_and_y(data: xr.DataArray) -> xr.DataArray:
     axes = {
         dimension: axis
         for dimension in data.dims
-        for axis, meaning in (("x", names.X), ("y", names.Y))
-        if meaning.fits(names.words_of(str(dimension)))
+        for axis, quantities in (("x", ACROSS), ("y", ALONG))
+        if parse_heading(str(dimension)).quantity in quantities
     }
     if data.ndim != 2 or sorted(axes.values()) != ["x", "y"]:
         raise InputError(f"a map has the two dimensions x and y, and this has {data.dims}; choose one with .isel")
@@ -171,8 +173,9 @@ def coordinates_of(subject: Any, surface: xr.DataArray | Mesh, crs: str | int | 
         return Coordinates.of(checked_crs("crs", crs))
     if isinstance(surface, Mesh):
         return Coordinates()
-    mapping = surface.coords["crs"].attrs if "crs" in surface.coords else {}
-    system = surface.attrs.get("crs") or mapping.get(AS_GIVEN) or mapping.get("crs_wkt") or ""
+    system = surface.attrs.get("crs") or system_of(
+        surface.coords.to_dataset(), surface.assign_attrs(grid_mapping="crs")
+    )
     is_of_model = isinstance(subject, Layer | Body) or model_of(subject) is not None
     unit = surface.attrs.get("map_units") or ("m" if is_of_model else surface["x"].attrs.get("units", ""))
     return Coordinates.of(str(system), str(unit))

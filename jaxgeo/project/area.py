@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import warn
 from jaxgeo.geometry.crs import (
@@ -16,17 +17,18 @@ from jaxgeo.geometry.crs import (
     is_same,
     scale_error,
     system_name,
+    true_north,
 )
+from jaxgeo.geometry.frames import METRES, Frame, could_be_degrees
 from jaxgeo.geometry.grid import Grid, check_region, describe_region
 from jaxgeo.geometry.points import Stations
-from jaxgeo.io import units
-from jaxgeo.io.frames import METRES, Frame, could_be_degrees
 from jaxgeo.io.warping import on_frame
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.project.values import read_grid_file
 
-KEYS = "region", "spacing", "like", "crs", "outside"
+KEYS = "region", "spacing", "like", "crs", "outside", "north"
 _OUTLINE_POINTS = 21  # along each side of a region in degrees
+_NORTH_DECIMALS = 2
 _CURVATURE_CELLS = 24  # each way; the effect of curvature is smooth, and needs no more
 
 
@@ -42,7 +44,7 @@ class Area:
     def read(cls, table: Section, stored: Grid | None, stored_crs: str) -> "Area":
         """`stored` is the grid of the model that the project starts from, if it has one."""
         if stored:
-            if set(table.values) - {"outside", "crs"}:
+            if set(table.values) - {"outside", "crs", "north"}:
                 raise table.error("a stored model brings its own grid")
             return cls(table, _agreed(table, stored_crs), stored)
         if "like" not in table.values:
@@ -79,6 +81,12 @@ class Area:
                     f"the stations are in degrees, and the region {describe_region(region)} is not; give its crs"
                 )
             return Grid(region, spacing)
+
+    def north(self, frame: Frame, grid: Grid) -> float:
+        """The azimuth on the map, in degrees, from which declinations and the axes of gradients count."""
+        if self.table.choice("north", ("true", "map"), "true") == "map" or not is_on_earth(frame.crs):
+            return 0.0
+        return round(float(true_north(frame.crs, grid.x.mean(), grid.y.mean())), _NORTH_DECIMALS) + 0.0
 
 
 def _agreed(table: Section, own: str) -> str:

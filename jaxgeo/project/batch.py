@@ -13,15 +13,15 @@ from typing import Any
 import jax
 import pandas as pd
 
-from jaxgeo._atomic import replacing
+from jaxgeo._atomic import replacing, sole_writer
 from jaxgeo._lockstep import Lockstep
 from jaxgeo.errors import LOG, OUT_OF_MEMORY, InputError, check_whole, is_out_of_memory, recording
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.optimizers.linear import KEPT_VALUES
 from jaxgeo.inversion.optimizers.preconditioner import long_wave_values
 from jaxgeo.inversion.unknowns.kinds import unknowns
-from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.tables import write_table
+from jaxgeo.project.folders import STUDY, check_may_write
 from jaxgeo.project.runs import CHECKPOINT, run_invert
 from jaxgeo.project.schema import load
 from jaxgeo.project.section import Section, followed_by
@@ -85,10 +85,14 @@ class Study:
         self._options: dict[str, Any] = {"pictures": pictures, "precision": precision}
         self._common = common or {}
         Section.read(project, None, followed_by(self._common, runs[0]))
-        check_replaceable(folder / "table.csv", "status")
+        check_may_write(folder, ["table.csv"], STUDY)
 
     def run(self, restart: bool = False) -> pd.DataFrame:
         """Do this process's share of the runs that are not done. The first process then writes the table."""
+        with sole_writer(self._folder if jax.process_index() == 0 else None):
+            return self._run(restart)
+
+    def _run(self, restart: bool) -> pd.DataFrame:
         waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
         for name in list(self.runs)[jax.process_index() :: jax.process_count()]:
             if restart:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
@@ -13,7 +14,6 @@ from jaxgeo.gridding.correlation import learn_transforms, predict_depth
 from jaxgeo.gridding.strike import ANISOTROPY
 from jaxgeo.inversion.regionals import kinds as kinds
 from jaxgeo.inversion.unknowns.kinds import NORMS, UnknownDensity, UnknownProperty, UnknownTop
-from jaxgeo.io import units
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import read_depths, read_places
 from jaxgeo.io.structure import read_dips, read_throws
@@ -49,7 +49,8 @@ def unknown_top(unit: Section, side: str, grid: Grid, first: Survey) -> UnknownT
     for key in _WELLS:
         if key in top.values:
             path, options = top.file(key)
-            settings[key] = read_depths(path, options.positive, **options.choices(), frame=top.frame)
+            reading = {"frame": top.frame, "datum": options.get("datum", *NUMBER, str)} | options.choices()
+            settings[key] = read_depths(path, options.positive, **reading, stopped_short=key == "deeper_than")
     if "start" in top.values:
         predicted = top.has_table("start")
         settings["start"] = _predicted(top, grid, first, settings) if predicted else read_depth(top, "start", grid)

@@ -67,6 +67,8 @@ def _check_inversion(project: Contents) -> None:
 
 def _survey(survey: Survey) -> dict[str, Any]:
     facts = {"count": len(survey.stations)} | extent([np.c_[survey.stations.x, survey.stations.y]])
+    if "elevation" in survey.coordinates:
+        facts |= {f"elevation_{end}": height for end, height in value_range(survey.stations.elevation).items()}
     if survey.values is not None:
         facts |= value_range(survey.observed)
     return facts if survey.kind == "gravity" else facts | {"kind": survey.kind, "unit": survey.unit}

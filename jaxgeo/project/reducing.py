@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,29 +9,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing
-from jaxgeo.errors import InputError, check_choice, count, remark, warn
+from jaxgeo.errors import InputError, check_choice, remark, warn
 from jaxgeo.geometry.crs import checked_crs
+from jaxgeo.geometry.frames import Frame
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io import units
+from jaxgeo.geometry.grid_mappings import with_crs_attribute
+from jaxgeo.io.columns import typical
 from jaxgeo.io.files import PathLike, check_outputs
-from jaxgeo.io.frames import Frame
 from jaxgeo.io.grids import read_grid
-from jaxgeo.io.names import OBSERVED
-from jaxgeo.io.rasters.netcdf import with_crs_attribute
 from jaxgeo.io.readings import Readings, readings_in
 from jaxgeo.io.tables import from_frame, read_table, write_table
-from jaxgeo.io.warping import on_frame
+from jaxgeo.io.warping import on_frame, vertical_of_grid
 from jaxgeo.model.checks import direction
+from jaxgeo.model.density import checked_density
 from jaxgeo.reduction.anomalies import CAP_RADIUS, ELLIPSOIDS, SLAB, level_layer, normal_gravity
 from jaxgeo.reduction.dems import Dem
 from jaxgeo.reduction.density import estimate_density
 from jaxgeo.reduction.result import Reduction
-from jaxgeo.reduction.terrain import Terrain
+from jaxgeo.reduction.terrain import DISAGREEMENT, Terrain
+from jaxgeo.reduction.water import CHOOSE_WATER, water_at
 
 MAX_DEMS = 8
-_DENSITIES = 100.0, 6000.0  # kg/m³; a number below these is in g/cm³
+_SLIGHT = 0.1  # mGal of a terrain correction
 _LARGEST_FREE_AIR = 1000.0  # mGal; the earth's largest is near 700
 
 Source = PathLike | xr.DataArray
@@ -43,7 +44,7 @@ def reduce(
     output: PathLike | None = None,
     *,
     density: float = 2670.0,
-    water_density: float = 1030.0,
+    water_density: float | None = None,
     terrain: Source | Sequence[Source] = (),
     curvature: bool = False,
     airborne: bool = False,
@@ -68,15 +69,17 @@ def reduce(
         A CSV file in which to write the result's table.
     density : float, default 2670
         That of the rock, in kg/m³.
-    water_density : float, default 1030
-        That of the water that fills the ground up to sea level, in kg/m³. Give 0 for dry land below sea level.
+    water_density : float, optional
+        That of the water that fills the ground up to sea level, in kg/m³. Give 0 for dry land below sea level. By
+        default it is 1030 where the data show a sea, and must be given where they cannot tell.
     terrain : grid file, xarray grid, or a list of up to 8, optional
         Heights of the ground and the sea floor, for the complete Bouguer anomaly. The widest must hold all the
         stations, and finer ones take its place where they cover it.
     curvature : bool, default False
         Whether the slab is a spherical cap of 166.7 km, and the terrain lies on the sphere.
     airborne : bool, default False
-        Whether the stations are above the ground, whose height is then taken from `terrain`.
+        Whether the stations are above the ground, though no heading says so. The ground's height is then taken from
+        `terrain`, or else from a column.
     ellipsoid : {"GRS80", "WGS84"}, default "GRS80"
         That of the normal gravity.
     crs, to_crs : str or int, optional
@@ -108,27 +111,25 @@ def reduce(
     Li and Götze (2001) for normal gravity, LaFehr (1991) for the cap, and Nettleton (1939) and Parasnis (1952) for
     the density.
     """
-    check_density("density", density)
-    if water_density != 0:
-        check_density("water_density", water_density)
+    checked_density("density", density)
+    if water_density:
+        checked_density("water_density", water_density)
     ellipsoid = str(ellipsoid).upper()
     check_choice("ellipsoid", ellipsoid, ELLIPSOIDS)
     sources = [terrain] if isinstance(terrain, str | os.PathLike | xr.DataArray) else list(terrain or ())
     if len(sources) > MAX_DEMS:
         raise InputError(f"terrain has {len(sources)} grids, and the limit is {MAX_DEMS}; merge tiles into one first")
-    if airborne and not sources:
-        raise InputError("an airborne survey needs the terrain, for the height of the ground beneath it")
     outputs = _checked_outputs(output, plot, [readings, *sources])
 
     if isinstance(readings, pd.DataFrame):
         table = from_frame(Path("the table"), readings, "pandas")
     else:
-        table = read_table(readings, sheet, [OBSERVED])
+        table = read_table(readings, sheet, ["gravity", "observed"])
     systems = checked_crs("crs", crs), checked_crs("to_crs", to_crs)
     survey = readings_in(table, column, xy, elevation, water_depth, *systems)
     dems = [_read_dem(source, number, survey.data.frame) for number, source in enumerate(sources, 1)]
     _say_what_is_assumed(ellipsoid, density, curvature)
-    result = _reduced(survey, dems, float(density), float(water_density), curvature, airborne, ellipsoid)
+    result = _reduced(survey, dems, float(density), water_density, curvature, airborne or survey.is_airborne, ellipsoid)
     with replacing(*outputs) as drafts:
         if output is not None:
             write_table(drafts[0], dict(result.table), result.crs)
@@ -151,18 +152,13 @@ def _checked_outputs(table: PathLike | None, plot: PathLike | None, inputs: list
     return outputs
 
 
-def check_density(name: str, value: float) -> None:
-    low, high = _DENSITIES
-    if not isinstance(value, Real) or not low <= value <= high:
-        raise InputError(f"{name} must be in kg/m³, from {low:g} to {high:g}, not {value!r}")
-
-
 def _read_dem(source: Source, number: int, frame: Frame) -> Dem:
     """Upright on the stations' map. Its values are heights unless it says that they are depths."""
     name = f"DEM {number}" if isinstance(source, xr.DataArray) else str(source)
     data = with_crs_attribute(source) if isinstance(source, xr.DataArray) else read_grid(source)
-    scale = units.factor(data.attrs.get("units", ""), units.LENGTH, name)
-    is_depth = (str(data.attrs.get("positive", "")).lower() or direction(str(data.name))) == "down"
+    implied = vertical_of_grid(data)
+    scale = units.factor(implied.unit, units.LENGTH, name)
+    is_depth = (str(data.attrs.get("positive", "")).lower() or direction(str(data.name)) or implied.positive) == "down"
     data = on_frame(data, frame, name)
     grid = Grid.like(data)
     if grid.rotation:
@@ -185,7 +181,7 @@ def _reduced(
     survey: Readings,
     dems: list[Dem],
     density: float,
-    water_density: float,
+    stated_water: float | None,
     curvature: bool,
     airborne: bool,
     ellipsoid: str,
@@ -195,10 +191,13 @@ def _reduced(
     stations = data.stations
     height = stations.elevation
     terrain = Terrain.of(dems, stations) if dems else None
-    water = _water_depths(survey, terrain, water_density)
+    beneath = terrain.ground if terrain else survey.ground
+    sea = water_at(height, survey.water_depth, beneath, terrain, airborne, stated_water)
+    water, water_density = sea.depths, sea.density
     is_at_sea = water > 0
     is_grounded = ~is_at_sea & (not airborne)
-    ground = np.where(is_at_sea, -water, terrain.ground if terrain and airborne else height)
+    _check_clearance(survey, terrain.highest if terrain else survey.ground, is_at_sea, airborne)
+    ground = np.where(is_at_sea, -water, beneath if airborne and beneath is not None else height)
 
     normal = normal_gravity(survey.latitude, height, ellipsoid)
     submerged = np.where(is_at_sea, np.clip(-height, 0, water), 0)
@@ -217,6 +216,10 @@ def _reduced(
     if terrain:
         buried = terrain.count_buried(is_grounded)
         of_rock, of_water = terrain.corrections(is_grounded, curvature, water_density > 0)
+        if not sea.is_known and water_density * np.abs(of_water).max() > _SLIGHT:
+            raise InputError(
+                f"the DEM has ground below sea level, which may be dry land or the sea floor; {CHOOSE_WATER}"
+            )
         correction = density * of_rock + water_density * of_water
         anomalies |= {"terrain_correction": correction, "complete_bouguer": anomalies["bouguer"] + correction}
         rock = rock - of_rock
@@ -226,27 +229,23 @@ def _reduced(
     columns = data.places() | ({"water_depth": water} if is_at_sea.any() else {})
     columns |= {"observed": data.gravity, "normal": normal} | anomalies
     columns |= {} if data.noise is None else {"std": data.noise}
+    columns["reduction_density"] = np.full(len(stations), density)
     return Reduction(pd.DataFrame(columns | survey.groups | data.as_given), data.crs, density, estimate, buried)
 
 
-def _water_depths(survey: Readings, terrain: Terrain | None, water_density: float) -> Host:
-    """At each station, and 0 on land. Without a column of them, they are those of the DEM."""
-    height = survey.data.stations.elevation
-    if survey.water_depth is not None:
-        water = survey.water_depth
-    elif terrain and water_density:
-        # A shore station that falls in a cell of sea stands higher than some land beside it.
-        is_ashore = (height > 0) & (terrain.highest > 0)
-        water = np.where(is_ashore, 0, np.maximum(-terrain.ground, 0))
-        if (water * (height < 0)).any():
-            warn(
-                f"{count(np.count_nonzero(water * (height < 0)), 'station')} below sea level are taken to be under "
-                "water; for dry land give a water density of 0"
+def _check_clearance(survey: Readings, ground: Host | None, is_at_sea: Host, airborne: bool) -> None:
+    """An aircraft needs the ground beneath it, and stations that are far above the ground must be known to fly."""
+    if is_at_sea.all():
+        return
+    table = survey.data.table
+    if airborne and ground is None:
+        raise InputError(
+            f"{table}: an airborne survey needs the terrain, as a DEM or as a column of the ground's heights"
+        )
+    if not airborne and ground is not None:
+        clearance = typical((survey.data.stations.elevation - ground)[~is_at_sea])
+        if clearance > DISAGREEMENT:
+            raise InputError(
+                f"{table}: its stations lie about {clearance:,.0f} m above the ground; say that the survey is airborne "
+                "with --airborne, or check the units and the datums of the heights"
             )
-    else:
-        water = np.zeros(height.size)
-        if not height.any():
-            warn("every height is 0 and no water depths are given, so the Bouguer anomaly is the free-air one")
-    if water.any():
-        remark(f"At sea are {count(np.count_nonzero(water), 'station')}, in water of {water_density:g} kg/m³")
-    return water

@@ -1,7 +1,6 @@
 """The folder of an inversion's results: writing it, and reading it again."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,24 +8,23 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jaxgeo._atomic import replacing
+from jaxgeo._atomic import replacing, sole_writer
 from jaxgeo._display import Displayed, draw_map
 from jaxgeo.errors import InputError, check_choice, count
 from jaxgeo.geometry.points import Stations
-from jaxgeo.gravity.tensor import COMPONENTS
 from jaxgeo.inversion.results.inversion import Inversion
 from jaxgeo.inversion.unknowns.kinds import unknowns
-from jaxgeo.io.files import PathLike, check_outputs, check_replaceable, existing, opening, read_text
+from jaxgeo.io.files import PathLike, check_outputs, existing, read_text
 from jaxgeo.io.grids import blamed
 from jaxgeo.io.models import read_model
 from jaxgeo.io.rasters import netcdf
 from jaxgeo.io.tables import write_table
 from jaxgeo.model.layers import Model
+from jaxgeo.project.folders import INVERSION, SUMMARY, check_may_write
 from jaxgeo.project.summary import SUMMARY_FORMAT, summarize
 from jaxgeo.project.surveys import file_of
-from jaxgeo.surveys.survey import Survey
 
-RESULTS = ("model.nc", "summary.json")  # and a table for each survey
+RESULTS = (SUMMARY, "model.nc")  # and a table for each survey. The summary vouches for the rest, so it comes first
 PICTURES = ("report.html", "map.png", "section.png")
 
 
@@ -37,23 +35,14 @@ def summary_of(result: Inversion) -> dict[str, Any]:
     return found | {"inputs": [], "crs": record.crs or None, "assumed": [], "warnings": []} | record.notes
 
 
-def check_tables(folder: Path, surveys: Sequence[Survey]) -> None:
-    """Refuse to put a survey's table in the place of a file that is no earlier result."""
-    for survey in surveys:
-        path = folder / file_of(survey)
-        header = opening(path)[1].partition("\n")[0].split(",") if path.is_file() else []
-        of_components = [f"predicted_{component}" for component in COMPONENTS]
-        check_replaceable(path, next((name for name in of_components if name in header), "predicted"))
-
-
 def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) -> None:
     """Write the files that `jaxgeo invert` writes.
 
     Parameters
     ----------
     folder : str or path
-        It gets `model.nc`, `summary.json` and a table for each survey, which for gravity is `stations.csv`. Earlier
-        results in it are replaced.
+        It gets `model.nc`, `summary.json` and a table for each survey, which for gravity is `stations.csv`. An earlier
+        inversion's results in it are replaced, and no other files.
     result : Inversion
         What `invert`, or a project's `invert`, returned.
     pictures : bool, default True
@@ -65,15 +54,21 @@ def write_result(folder: PathLike, result: Inversion, *, pictures: bool = True) 
     """
     if not isinstance(result, Inversion):
         raise InputError(f"result must be what invert returns, not a {type(result).__name__}; see write_grid for a map")
+    with sole_writer(Path(folder)):
+        save_result(Path(folder), result, pictures)
+
+
+def save_result(folder: Path, result: Inversion, pictures: bool) -> None:
+    """The same, in a folder that this run already has to itself."""
     record = result.record
     summary = summary_of(result)
     surveys = [fit.survey for fit in result.surveys.values()]
     names = (*map(file_of, surveys), *RESULTS, *PICTURES * pictures)
-    outputs = [Path(folder) / name for name in names]
+    outputs = [folder / name for name in names]
     check_outputs(outputs, [Path(name) for name in summary["inputs"]])
-    check_tables(Path(folder), surveys)
+    check_may_write(folder, names, INVERSION)
     with replacing(*outputs) as drafts:
-        model, numbers, *drawn = drafts[len(surveys) :]
+        numbers, model, *drawn = drafts[len(surveys) :]
         netcdf.save(model, result.to_xarray(), "m")
         for table, fit in zip(drafts, result.surveys.values(), strict=False):
             write_table(table, dict(fit.to_dataframe()), record.crs)
@@ -163,7 +158,7 @@ def read_result(folder: PathLike) -> StoredResult:
     """
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is no folder; give the one that holds {', '.join(RESULTS)}")
-    model, numbers = (existing(Path(folder) / name) for name in RESULTS)
+    numbers, model = (existing(Path(folder) / name) for name in RESULTS)
     with blamed(numbers, "a summary"):
         summary = json.loads(read_text(numbers))
         if not isinstance(summary, dict) or "unknowns" not in summary:

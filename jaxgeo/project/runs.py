@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgeo._arrays import Host
-from jaxgeo._atomic import replacing
+from jaxgeo._atomic import replacing, sole_writer
 from jaxgeo.errors import InputError, count, recording, remark
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
@@ -31,7 +31,8 @@ from jaxgeo.model.checks import checked
 from jaxgeo.model.layers import Model
 from jaxgeo.model.parameters import substituted
 from jaxgeo.project.area import check_flat_map
-from jaxgeo.project.results import PICTURES, RESULTS, check_tables, summary_of, write_result
+from jaxgeo.project.folders import FORWARD, INVERSION, check_may_write
+from jaxgeo.project.results import PICTURES, RESULTS, save_result, summary_of
 from jaxgeo.project.schema import Contents, Loader, load
 from jaxgeo.project.surveys import Listed, file_of
 from jaxgeo.surveys.gravity import GravitySurvey
@@ -75,7 +76,9 @@ def run_forward(
             columns |= {name: getattr(survey.stations, name) for name in survey.coordinates}
             tables.append(columns | _predicted(entry, model, layers, gradient, precision) | entry.labels)
     if folder:
-        with replacing(*(folder / file_of(survey) for survey in project.surveys)) as drafts:
+        names = [file_of(survey) for survey in project.surveys]
+        with sole_writer(folder), replacing(*(folder / name for name in names)) as drafts:
+            check_may_write(folder, names, FORWARD)  # again, since another run may have ended there meanwhile
             for draft, table in zip(drafts, tables, strict=True):
                 write_table(draft, table, project.crs)
     return list(zip(project.surveys, map(pd.DataFrame, tables), strict=True))
@@ -89,16 +92,16 @@ def _predicted(entry: Listed, model: Model, layers: bool, gradient: bool, precis
         return {f"predicted_{heading}": values for heading, values in field.items()}
     columns = {"predicted": field}
     if isinstance(survey, GravitySurvey):
-        options |= {"anomaly": survey.anomaly, "tolerance": survey.tolerance}
+        options |= {
+            "anomaly": survey.anomaly,
+            "reduction_density": survey.reduction_density,
+            "tolerance": survey.tolerance,
+        }
         if layers:
             columns |= {f"{name}_field": own for name, own in layer_fields(model, survey.stations, **options).items()}
         if gradient:
             columns["gradient"] = forward(model, survey.stations, component="gradient", **options)
     return columns
-
-
-def discard_checkpoint(folder: Path) -> None:
-    checkpoints.remove(folder / CHECKPOINT / str(jax.process_index()))
 
 
 def run_invert(
@@ -111,17 +114,45 @@ def run_invert(
     precision: str = "double",
     shared: bool = True,
     loader: Loader = load,
+    restart: bool = False,
 ) -> Run:
     """`changes` override settings by their dotted names. A `shared` run is one that every process takes part in."""
-    started = time.perf_counter()
     rank = jax.process_index() if shared else 0
     saved = folder / CHECKPOINT / str(rank) if folder else None
+    with sole_writer(folder if rank == 0 else None):
+        if saved and restart:
+            checkpoints.remove(saved)
+
+        def open_project() -> Contents:
+            with _FILES:
+                project = _open(path, folder, RESULTS + PICTURES * pictures, True, changes or {}, loader)
+            if folder and rank == 0:
+                _import_meanwhile(_WRITERS + _PAINTERS * pictures)
+            return project
+
+        result = _inverted(path, open_project, changes, progress, saved, precision, shared)
+        if folder and rank == 0:
+            with _FILES:
+                save_result(folder, result, pictures)
+        if saved:
+            checkpoints.remove(saved)
+    return Run(result, summary_of(result))
+
+
+def _inverted(
+    path: Path,
+    open_project: Callable[[], Contents],
+    changes: dict[str, Any] | None,
+    progress: Callable[[Iteration], None] | None,
+    saved: Path | None,
+    precision: str,
+    shared: bool,
+) -> Inversion:
+    """With a record of the project, and of all that was said while it was read and solved."""
+    started = time.perf_counter()
     ensemble = None
     with recording() as notes:
-        with _FILES:
-            project = _open(path, folder, RESULTS + PICTURES * pictures, True, changes or {}, loader)
-        if folder and rank == 0:
-            _import_meanwhile(_WRITERS + _PAINTERS * pictures)
+        project = open_project()
         wanted = unknowns(project.model)
         random = np.random.default_rng(project.seed)
         settings: dict[str, Any] = project.inverse | {
@@ -152,13 +183,7 @@ def run_invert(
         },
     )
     fits = {one.survey.name: replace(result.surveys[one.survey.name], labels=one.labels) for one in project.listed}
-    result = replace(result, record=record, surveys=fits)
-    if folder and rank == 0:
-        with _FILES:
-            write_result(folder, result, pictures=pictures)
-    if saved:
-        checkpoints.remove(saved)
-    return Run(result, summary_of(result))
+    return replace(result, record=record, surveys=fits)
 
 
 def _import_meanwhile(modules: Sequence[str]) -> None:
@@ -187,7 +212,7 @@ def _open(
     project = loader(path, observed, changes)
     if folder:
         check_outputs([*outputs, *(folder / file_of(survey) for survey in project.surveys)], project.file.inputs)
-        check_tables(folder, project.surveys)
+        check_may_write(folder, [*map(file_of, project.surveys), *names], INVERSION if observed else FORWARD)
     sizes = [count(len(survey.stations), "station") for survey in project.surveys]
     if [survey.name for survey in project.surveys] != ["gravity"]:
         sizes = [f"{size} of {survey.name}" for size, survey in zip(sizes, project.surveys, strict=True)]

@@ -72,6 +72,7 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> C
     file = replace(file, frame=opened[0].readings.frame)
     places = [one.readings.stations for one in opened]
     grid = known.nodes(file.frame, np.concatenate([one.x for one in places]), np.concatenate([one.y for one in places]))
+    file = replace(file, north=known.north(file.frame, grid))
     entries = [listed(one, grid, file, observed) for one in opened]
     surveys = [entry.survey for entry in entries]
     fitting = {"surveys": surveys, **inversion.given("max_iterations"), "optimizer": inverse.optimizer(inversion)}

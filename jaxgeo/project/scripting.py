@@ -19,7 +19,7 @@ from jaxgeo.model.layers import Model
 from jaxgeo.project.batch import Study, combinations
 from jaxgeo.project.memory import Memory
 from jaxgeo.project.overview import describe_project
-from jaxgeo.project.runs import discard_checkpoint, run_forward, run_invert
+from jaxgeo.project.runs import run_forward, run_invert
 from jaxgeo.project.schema import asks_to_invert
 from jaxgeo.project.section import followed_by
 
@@ -160,10 +160,14 @@ class Project:
         Inversion
         """
         folder = _folder(output)
-        if folder and restart:
-            discard_checkpoint(folder)
         run = run_invert(
-            self.path, folder, progress, changes=self._changes, precision=precision, loader=self._memory.load
+            self.path,
+            folder,
+            progress,
+            changes=self._changes,
+            precision=precision,
+            loader=self._memory.load,
+            restart=restart,
         )
         return run.result
 

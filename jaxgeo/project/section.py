@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import math
 import re
 import tomllib
 from collections.abc import Iterator
@@ -11,16 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from jaxgeo.errors import InputError
-from jaxgeo.geometry.crs import checked_crs
+from jaxgeo.geometry.crs import TURN, checked_crs
+from jaxgeo.geometry.directions import check_direction
+from jaxgeo.geometry.frames import METRES, Frame
 from jaxgeo.io.files import read_text
-from jaxgeo.io.frames import METRES, Frame
 
 NUMBER = (int, float)
 _BACKSLASHES = (
     "a backslash within double quotes is an escape, so write a Windows path with forward slashes, as "
     "\"C:/data/wells.csv\", or in single quotes, as 'C:\\data\\wells.csv'"
 )
-_FILE_KEYS = "file", "variable", "column", "horizon", "sheet", "xy", "crs"
+_FILE_KEYS = "file", "variable", "column", "horizon", "sheet", "xy", "crs", "datum"
 _KINDS = {int: "a number", float: "a number", str: "text", list: "a list", dict: "a table", bool: "true or false"}
 
 
@@ -69,6 +71,7 @@ class Section:
     positive: str | None  # inherited from the enclosing tables
     inputs: list[Path]  # every file named so far, shared by all the sections
     frame: Frame = METRES  # the model's map, which every file is brought onto
+    north: float = 0.0  # on that map, the azimuth from which the project's directions count, in degrees
 
     @classmethod
     def read(cls, path: Path, keys: tuple[str, ...] | None, changes: dict[str, Any] | None = None) -> "Section":
@@ -163,6 +166,13 @@ class Section:
             "xy": xy.split("/") if isinstance(xy, str) else xy,
             "crs": self.crs(),
         }
+
+    def declination(self) -> float:
+        """This table's, from the north of the map."""
+        stated = self.require("declination", *NUMBER)
+        with self.blamed():
+            check_direction(0, stated, "it")
+        return math.remainder(stated + self.north, TURN) if self.north else stated
 
     def crs(self) -> str:
         """The coordinate system that this table names, if any."""

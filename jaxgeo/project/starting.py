@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo._atomic import check_writable, replacing
 from jaxgeo.errors import InputError, check_choice, count, recording, warn
@@ -15,22 +16,23 @@ from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.geometry.points import Picks, Stations
 from jaxgeo.geometry.scattered import spreading
 from jaxgeo.gravity.operator import check_survey
-from jaxgeo.io import names, units
+from jaxgeo.gravity.sources import removed_density
+from jaxgeo.io.depths import Datum
 from jaxgeo.io.files import PathLike
 from jaxgeo.io.grids import save_grid
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.points import read_depths, read_points
 from jaxgeo.io.stations import Measurements, read_stations
-from jaxgeo.model.checks import direction
-from jaxgeo.project.reducing import check_density
+from jaxgeo.model.density import checked_density
 from jaxgeo.project.scripting import Project, load_project
 from jaxgeo.project.template import TEMPLATE, as_toml
 from jaxgeo.reduction.anomalies import SLAB
 from jaxgeo.surveys.gravity import GravitySurvey
+from jaxgeo.surveys.potential import LEVEL
 
 _CELLS = 10, 100  # the fewest and the most along the longer side, so that a first run is quick
 _ROUND_STEPS = np.array([1, 2, 2.5, 5, 10])
 _HEADROOM = 1.5  # a slab understates the relief that an anomaly needs
-_LEVEL = 10.0  # metres of relief, below which a free-air anomaly is as good as a Bouguer one
 
 
 def init_project(
@@ -39,6 +41,7 @@ def init_project(
     output: PathLike = "project.toml",
     *,
     densities: Sequence[float] = (2400.0, 2670.0),
+    reduction_density: float | None = None,
     crs: str | int | None = None,
     to_crs: str | int | None = None,
     column: str | None = None,
@@ -47,6 +50,7 @@ def init_project(
     sheet: str | None = None,
     horizon: str | None = None,
     positive: str | None = None,
+    datum: float | str | None = None,
     wells_crs: str | int | None = None,
 ) -> Project:
     """Write a commented project that finds the top of a basement from these stations and wells.
@@ -61,6 +65,8 @@ def init_project(
         The file to write, which must not exist.
     densities : pair of float, default (2400, 2670)
         Those of the cover and of the basement, in kg/m³.
+    reduction_density : float, optional
+        That of the Bouguer anomaly in kg/m³, if its table does not say.
     crs, to_crs, column, xy, elevation : optional
         How to read the stations, as in `read_stations`.
     sheet : str, optional
@@ -69,6 +75,8 @@ def init_project(
         The horizon, the sheet or the layer that holds the picks.
     positive : {"down", "up"}, optional
         The sign of the picks, if their heading does not tell.
+    datum : float or str, optional
+        The height from which the picks count, as in `read_picks`.
     wells_crs : str or int, optional
         The coordinate system of the wells, if their file does not say and it is not the model's.
 
@@ -99,14 +107,23 @@ def init_project(
         depths = f"start = {start:.0f}  # a guess, and gravity alone cannot improve its mean; picks can\n"
         depths += '# picks = "wells.csv"'
     else:
-        picks, sign = _read_wells(wells, data, grid, horizon, positive, checked_crs("wells_crs", wells_crs))
-        of_wells = _given(file=_relative(wells, output), horizon=horizon, crs=wells_crs, positive=sign)
+        picks, sign = _read_wells(wells, data, grid, horizon, positive, checked_crs("wells_crs", wells_crs), datum)
+        of_wells = _given(file=_relative(wells, output), horizon=horizon, crs=wells_crs, datum=datum, positive=sign)
         depths = f"picks = {_entry(of_wells)}  # {count(len(picks), 'pick')}, {_span(picks.value)} m deep"
 
     has_outcrops = picks is not None and picks.value.min() < level
     ground = output.with_name(f"{output.stem}_ground.nc")
-    if has_outcrops:
+    reduction = "# reduction_density = 2670  # kg/m3, of a Bouguer anomaly; a table from `jaxgeo reduce` has its own"
+    if reduction_density is not None:
+        removed_density(anomaly, reduction_density)
+        reduction = f"reduction_density = {as_toml(reduction_density)}  # kg/m3"
+    if picks and has_outcrops:
         _check_new(ground)
+        is_known = anomaly != "bouguer" or reduction_density or data.reduction_density
+        if not is_known and np.ptp(_ground(grid, data.stations, picks)) > LEVEL:
+            raise InputError(
+                f"{stations}: the ground is not level, so give its anomaly's density with --reduction-density"
+            )
     text = TEMPLATE.format(
         name=as_toml(output.name).strip('"'),
         spacing=as_toml(spacing),
@@ -114,6 +131,7 @@ def init_project(
         stations=_entry(of_stations),
         described_stations=f"{count(len(data.stations), 'station')}, {_span(data.gravity)} mGal",
         anomaly=as_toml(anomaly),
+        reduction=reduction,
         elevation="# elevation = 0  # one height for all" if elevation is None else f"elevation = {as_toml(elevation)}",
         default_noise="estimated" if data.noise is None else "taken from the file",
         ground=as_toml(ground.name if has_outcrops else level),
@@ -143,9 +161,7 @@ def _check_new(path: Path) -> None:
 def _checked_densities(densities: Sequence[float]) -> tuple[float, float]:
     if np.shape(densities) != (2,) or densities[0] == densities[1]:
         raise InputError(f"densities must be two that differ, the cover's and the basement's, not {densities!r}")
-    for density in densities:
-        check_density("densities", density)
-    return float(densities[0]), float(densities[1])
+    return checked_density("densities", densities[0]), checked_density("densities", densities[1])
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -178,9 +194,9 @@ def _read_anomaly(path: PathLike, **reading: Any) -> tuple[Measurements, str]:
         raise InputError(
             f"{path} has {count(len(data.stations), 'station')}; an inversion needs {GravitySurvey.fewest}"
         )
-    if not names.FREE_AIR.fits(names.words_of(data.column)):
+    if parse_heading(data.column).quantity != "free air":
         return data, "bouguer"
-    if np.ptp(data.stations.elevation) > _LEVEL:
+    if np.ptp(data.stations.elevation) > LEVEL:
         warn(
             f"{path} has a free-air anomaly, which follows the terrain; make a DEM the first layer's top, or make a "
             "Bouguer anomaly with `jaxgeo reduce`"
@@ -215,14 +231,14 @@ def _least_cover(stations: Stations, gravity: Host, contrast: float) -> float:
 
 
 def _read_wells(
-    path: PathLike, data: Measurements, grid: Grid, horizon: str | None, positive: str | None, crs: str
+    path: PathLike, data: Measurements, grid: Grid, horizon: str | None, positive: str | None, crs: str, datum: Datum
 ) -> tuple[Picks, str | None]:
     """Depths in metres, and their sign in the file if its heading does not tell."""
     if positive is None:
-        positive = _only_possible_sign(path, data, horizon, crs)
+        positive = _only_possible_sign(path, data, horizon, crs, datum)
     else:
         check_choice("positive", positive, ("down", "up"))
-    picks = read_depths(path, positive, horizon=horizon, crs=crs, frame=data.frame)
+    picks = read_depths(path, positive, horizon=horizon, crs=crs, frame=data.frame, datum=datum)
     if not grid.contains(picks.x, picks.y).any():
         raise InputError(
             f"{path}: the wells lie in {describe_extent(picks.x, picks.y)}, and the stations in "
@@ -231,11 +247,11 @@ def _read_wells(
     return picks, positive
 
 
-def _only_possible_sign(path: PathLike, data: Measurements, horizon: str | None, crs: str) -> str | None:
+def _only_possible_sign(path: PathLike, data: Measurements, horizon: str | None, crs: str, datum: Datum) -> str | None:
     """The sign that puts the picks under the ground, or None if their heading tells."""
     with recording(quiet=True):
-        points = read_points(path, horizon=horizon, crs=crs)
-    if direction(points.name) or direction(names.words_of(points.name)):
+        points = read_points(path, horizon=horizon, crs=crs, datum=datum, assumed=data.crs)
+    if points.direction():
         return None
     values = points.picks.value * units.factor(points.unit, units.LENGTH, f"{path}: {points.name}")
     summit = data.stations.elevation.max()

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError, check_choice, check_positive, count, warn
+from jaxgeo.errors import InputError, check_choice, check_positive, count, remark, warn
+from jaxgeo.geometry.crs import POLE, TURN, true_north
 from jaxgeo.geometry.grid import Grid, describe_extent, describe_region
 from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.gravity.tensor import COMPONENTS
 from jaxgeo.io import surveys as files
+from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.stations import read_stations
 from jaxgeo.io.surveys import Choices, Readings
 from jaxgeo.project import inverse
 from jaxgeo.project.section import NUMBER, Section
-from jaxgeo.surveys.gradients import GradientSurvey
+from jaxgeo.surveys.gradients import MEASURED, GradientSurvey
 from jaxgeo.surveys.gravity import GravitySurvey
 from jaxgeo.surveys.magnetic import MagneticSurvey
 from jaxgeo.surveys.survey import Survey, named
@@ -26,6 +27,9 @@ from jaxgeo.surveys.times import TimeSurvey
 
 _KEYS = "stations", "noise", "perturb", "robust", "regional", "tolerance"
 _OF_FIELDS = "elevation", "method"
+_MAIN_FIELD = "intensity", "inclination", "declination"
+_OF_DENSITY = "anomaly", "reduction_density"
+_WIDEST_TURN = 5.0  # degrees by which north may turn across a survey of gradients, and mix them by under a tenth
 _LARGEST_PERTURBATION = 1e4
 
 Read = tuple[Readings, dict[str, Any]]  # what the file holds, and the settings that only this kind has
@@ -38,23 +42,27 @@ def _gravity(table: Section, path: Path, choices: Choices, at_sea_level: bool) -
     data = read_stations(path, **choices._asdict(), anomaly=None if is_either else anomaly)
     values = {} if data.gravity is None else {"": data.gravity}
     noise = {} if data.noise is None else {"": data.noise}
-    return Readings(data.stations, data.frame, values, noise, data), {"anomaly": anomaly}
+    settings = {"anomaly": anomaly} | table.given("reduction_density")
+    if data.reduction_density and anomaly == "bouguer" and parse_heading(data.column).quantity != "free air":
+        settings.setdefault("reduction_density", data.reduction_density)
+    return Readings(data.stations, data.frame, values, noise, data), settings
 
 
 def _gradients(table: Section, path: Path, choices: Choices, _: bool) -> Read:
     components = table.get("components", list)
     for component in components or ():
-        check_choice("a component", component, COMPONENTS)
+        check_choice("a component", component, MEASURED)
     settings = {"components": components, "anomaly": table.choice("anomaly", ANOMALIES, "bouguer")}
-    return files.read_gradients(path, choices, components), settings
+    return files.read_gradients(path, choices, components), settings | table.given("reduction_density")
 
 
 def _magnetic(table: Section, path: Path, choices: Choices, _: bool) -> Read:
-    keys = "intensity", "inclination", "declination"
     if "field" not in table.values:
         raise table.error("give the main field, as field = { intensity = 50000, inclination = 60, declination = 0 }")
-    field = table.table("field", keys)
-    settings = {key: field.require(key, *NUMBER) for key in keys} | table.given("curie_depth")
+    field = table.table("field", _MAIN_FIELD)
+    settings = {key: field.require(key, *NUMBER) for key in _MAIN_FIELD} | table.given("curie_depth")
+    if parse_heading(choices.column or "").has("pole") and abs(settings["inclination"]) != POLE:
+        raise table.error(f"{choices.column!r} is reduced to the pole, so the field's inclination must be 90")
     return files.read_magnetic(path, choices), settings
 
 
@@ -71,8 +79,8 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "gravity": Kind(GravitySurvey, (*_OF_FIELDS, "anomaly"), _gravity),
-    "gradients": Kind(GradientSurvey, (*_OF_FIELDS, "anomaly", "components"), _gradients),
+    "gravity": Kind(GravitySurvey, (*_OF_FIELDS, *_OF_DENSITY), _gravity),
+    "gradients": Kind(GradientSurvey, (*_OF_FIELDS, *_OF_DENSITY, "components"), _gradients),
     "magnetic": Kind(MagneticSurvey, (*_OF_FIELDS, "field", "curie_depth"), _magnetic),
     "times": Kind(TimeSurvey, ("reflector", "unit"), _times),
 }
@@ -141,7 +149,7 @@ def _tables(file: Section) -> list[tuple[str, Section]]:
 
 def listed(opened: Opened, grid: Grid, file: Section, observed: bool) -> Listed:
     """`file` is the whole project, on the model's map."""
-    table = dataclasses.replace(opened.table, frame=file.frame)
+    table = dataclasses.replace(opened.table, frame=file.frame, north=file.north)
     readings = opened.readings
     kind = KINDS[opened.kind].survey
     with table.blamed():
@@ -157,7 +165,7 @@ def listed(opened: Opened, grid: Grid, file: Section, observed: bool) -> Listed:
             robust=bool(table.get("robust", bool)),
             name=opened.name,
             **table.given("tolerance"),
-            **opened.settings,
+            **opened.settings | _turned(opened, table),
         )
     method = table.choice("method", ("fft", "direct"), "fft")
     if observed and method == "direct":
@@ -168,6 +176,23 @@ def listed(opened: Opened, grid: Grid, file: Section, observed: bool) -> Listed:
     rows = readings.table
     labels = ({} if rows.names is None else {"station": rows.names}) | rows.as_given if rows else {}
     return Listed(survey, method, perturb, {name: values[kept] for name, values in labels.items()})
+
+
+def _turned(opened: Opened, table: Section) -> dict[str, Any]:
+    """The survey's directions, which count from true north, as they are on the map."""
+    if not table.north or opened.kind not in ("magnetic", "gradients"):
+        return {}
+    remark(f"The directions of {opened.name!r} count from true north, which is {table.north:g}° from the map's")
+    if opened.kind == "magnetic":
+        return {"declination": table.table("field", _MAIN_FIELD).declination()}
+    stations = opened.readings.stations
+    turns = (true_north(table.frame.crs, stations.x, stations.y) - table.north + TURN / 2) % TURN
+    if np.ptp(turns) > _WIDEST_TURN:
+        raise InputError(
+            f"true north turns by {np.ptp(turns):.0f}° across it; give its components along the map's axes, and say "
+            'north = "map" under [grid]'
+        )
+    return {"north": table.north}
 
 
 def _within(grid: Grid, opened: Opened) -> Host:

@@ -15,6 +15,7 @@ spacing = {spacing}  # half of it resolves more, and takes at least four times a
 [gravity]
 stations = {stations}  # {described_stations}
 anomaly = {anomaly}  # "bouguer" or "free-air"
+{reduction}
 {elevation}
 # noise = 0.1  # mGal; by default it is {default_noise}
 # What the model is not asked to explain: here a plane. {{ kind = "smooth" }} takes out more.

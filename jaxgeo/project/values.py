@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
-from jaxgeo.io import units
 from jaxgeo.io.grids import read_grid
-from jaxgeo.io.warping import on_frame
+from jaxgeo.io.headings import downward
+from jaxgeo.io.warping import on_frame, vertical_of_grid
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.model.properties import Remanence
 from jaxgeo.project.section import NUMBER, Section
@@ -24,13 +25,16 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     if type(value := section.require(key, *NUMBER, str, dict)) in NUMBER:
         return value
     path, options = section.file(key)
-    data = on_frame(read_grid_file(path, options), section.frame, str(path), grid, whole=True)
-    scale = units.factor(data.attrs.get("units", ""), known, str(path)) if known else 1.0
-    unit = f" in {data.attrs['units']}" if data.attrs.get("units") else ""
+    stored = read_grid_file(path, options)
+    data = on_frame(stored, section.frame, str(path), grid, whole=True)
+    implied = vertical_of_grid(stored)
+    own_unit = implied.unit if known is units.LENGTH else data.attrs.get("units", "")
+    scale = units.factor(own_unit, known, str(path)) if known else 1.0
+    unit = f" in {own_unit}" if own_unit else ""
     remark(f"{path}: {data.name!r}{unit} on {Grid.like(data)}")
     if vertical:
         stated = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower())
-        scale *= units.downward(stated or str(data.name), options.positive, str(path))
+        scale *= downward(stated or str(data.name), options.positive or implied.positive, str(path))
     return scale * grid.take(data, str(path))
 
 
@@ -46,7 +50,7 @@ def read_remanence(unit: Section, grid: Grid) -> Remanence:
     unit.require("remanence", dict)
     table = unit.table("remanence", ("intensity", "inclination", "declination"))
     intensity = read_map(table, "intensity", grid, units.MAGNETIZATION)
-    return Remanence(intensity, table.require("inclination", *NUMBER), table.require("declination", *NUMBER))
+    return Remanence(intensity, table.require("inclination", *NUMBER), table.declination())
 
 
 def read_property(section: Section, key: str, grid: Grid, part: str) -> Any:
@@ -55,12 +59,15 @@ def read_property(section: Section, key: str, grid: Grid, part: str) -> Any:
     if not section.has_table(key):
         return read_map(section, key, grid, known)
     exponential = section.has_table(key, "surface", "limit", "length")
-    law = section.table(key, ("surface", "limit", "length", "scale") if exponential else ("depth", "value", "scale"))
+    law = section.table(
+        key, ("surface", "limit", "length", "top", "scale") if exponential else ("depth", "value", "scale")
+    )
     scale = read_map(law, "scale", grid, None) if "scale" in law.values else 1.0
     if exponential:
         surface, limit = (read_map(law, end, grid, known) for end in ("surface", "limit"))
         length = read_map(law, "length", grid, units.LENGTH)
         check_positive("length", float(np.min(length)))
-        return DepthLaw.exponential(surface, limit, length) * scale
+        top = read_depth(law, "top", grid) if "top" in law.values else None
+        return DepthLaw.exponential(surface, limit, length, top) * scale
     depths = [read_depth(entry, "depth", grid) for entry in law.entries("depth")]
     return DepthLaw(depths, [read_map(entry, "value", grid, known) for entry in law.entries("value")]) * scale

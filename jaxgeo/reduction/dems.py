@@ -19,6 +19,7 @@ from jaxgeo.reduction.anomalies import CAP_RADIUS
 # πGρσ²/R, where σ is the deviation of their heights: 0.001 mGal for cells of 30 m on a slope of 1 in 2.
 _FULL_DETAIL = 200
 _WORTH_NESTING = 0.25  # the share of a DEM that those cells may take, for the rest to be averaged
+_MOST_CELLS = MAX_COLUMNS * 95 // 100  # which leaves room for a border
 _WHOLE = 1 - 1e-6  # of a cell's area: all of it, but for rounding
 
 
@@ -57,6 +58,13 @@ class Dem:
         west, east, south, north = ends
         return Dem(self.name, grid.window(*ends), self.heights[south : north + 1, west : east + 1])
 
+    def bordered(self) -> "Dem":
+        """With one more cell all round, which is as high as its neighbour and is this DEM's alone."""
+        shares = np.pad(np.broadcast_to(self.shares, self.grid.shape), 1, constant_values=1)
+        return Dem(
+            self.name, self.grid.window(-1, self.grid.nx, -1, self.grid.ny), np.pad(self.heights, 1, "edge"), shares
+        )
+
     def averaged(self, factor: int) -> "Dem":
         """With blocks of `factor` cells each way made one. Those at the north and east reach a little further."""
         grid = self.grid
@@ -87,7 +95,7 @@ def _check_cover(dem: Dem, stations: Stations) -> None:
             f"{dem.name} covers {describe_region(dem.footprint)}, and leaves out {count((reach < 0).sum(), 'station')}"
             f", the first at ({stations.x[first]:.10g}, {stations.y[first]:.10g}); add a wider DEM, or check its crs"
         )
-    remark(f"The terrain is known for at least {reach.min():,.0f} m around every station, and is taken as level beyond")
+    remark(f"The terrain is known for at least {reach.min():,.0f} m around every station, and goes on as at its edge")
 
 
 def _without_blanks(dem: Dem, stations: Stations, finer: Sequence[Dem]) -> Dem:
@@ -108,13 +116,13 @@ def _without_blanks(dem: Dem, stations: Stations, finer: Sequence[Dem]) -> Dem:
 def _pyramid(dem: Dem, stations: Stations) -> list[Dem]:
     """The same ground from coarse to fine, with full detail only near the stations."""
     near = dem.around(stations, _FULL_DETAIL * max(dem.grid.dx, dem.grid.dy))
-    if near.grid.size > MAX_COLUMNS:
+    if near.grid.size > _MOST_CELLS:
         warn(
-            f"{dem.name} has {near.grid.size:,} cells around the stations, and the limit is {MAX_COLUMNS:,}, so they "
+            f"{dem.name} has {near.grid.size:,} cells around the stations, and the limit is {_MOST_CELLS:,}, so they "
             "are averaged 2 × 2; to keep them, reduce the survey in parts"
         )
         return _pyramid(dem.averaged(2), stations)
-    if dem.grid.size <= MAX_COLUMNS and near.grid.size > _WORTH_NESTING * dem.grid.size:
+    if dem.grid.size <= _MOST_CELLS and near.grid.size > _WORTH_NESTING * dem.grid.size:
         return [dem]
     return [*_pyramid(dem.averaged(2), stations), near]
 
@@ -133,7 +141,7 @@ def nested(dems: Sequence[Dem]) -> list[Dem]:
             levels[number] = replace(level, shares=level.shares * ~is_covered)
         if shares.any():
             levels.append(replace(dem, heights=nearest_filled(dem.heights), shares=shares))
-    return [level for level in levels if np.any(level.shares)]
+    return [levels[0], *(level for level in levels[1:] if np.any(level.shares))]
 
 
 def _overlaps(centres: Host, step: float, other_centres: Host, other_step: float) -> sparse.csr_array:

@@ -23,11 +23,12 @@ class Reduction(Displayed):
     ----------
     table : DataFrame
         A row for each station in the input's order, with `x`, `y` and `elevation` in metres, and `normal`, `free_air`
-        and the simple `bouguer` in mGal. With a DEM it also has `terrain_correction` and `complete_bouguer`.
+        and the simple `bouguer` in mGal. With a DEM it also has `terrain_correction` and `complete_bouguer`. Its
+        `reduction_density` tells a project the density.
     crs : str
         The coordinate system of x and y, or an empty string if it is unknown.
     density : float
-        The reduction density, in kg/m³.
+        In kg/m³. It is the `reduction_density` to give to `invert`.
     estimate : DensityEstimate or None
         The density that the data suggest. It is None where there are too few stations or too little relief.
     buried : int

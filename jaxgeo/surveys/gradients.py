@@ -1,21 +1,24 @@
 """A survey of the gravity gradient tensor, the second derivatives of the potential, with x east, y north and z down."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_choice
-from jaxgeo.geometry.points import columns
+from jaxgeo.geometry.directions import check_direction, unit_vector
+from jaxgeo.geometry.points import Stations, columns
 from jaxgeo.gravity.kernels import Gradients
 from jaxgeo.gravity.operator import check_densities
 from jaxgeo.gravity.prism import EOTVOS
-from jaxgeo.gravity.sources import ANOMALIES
-from jaxgeo.gravity.tensor import COMPONENTS
+from jaxgeo.gravity.sources import removed_density
+from jaxgeo.gravity.tensor import COMPONENTS, weights_along
 from jaxgeo.model.layers import Model
-from jaxgeo.surveys.potential import PotentialSurvey, Source
+from jaxgeo.surveys.potential import PotentialSurvey, Source, above_their_columns, check_reduction
+
+MEASURED = (*COMPONENTS, "guv")  # the last is (gyy − gxx) / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,11 +29,16 @@ class GradientSurvey(PotentialSurvey):
     ----------
     stations : Stations
     values : dict or DataFrame, optional
-        In Eötvös, by component: "gxx", "gxy", "gxz", "gyy", "gyz" or "gzz". `predict` does without.
+        In Eötvös, by component: "gxx", "gxy", "gxz", "gyy", "gyz", "gzz", or "guv" for (gyy − gxx) / 2. `predict`
+        does without.
     components : sequence of str, optional
         Those to use. By default they are all that `values` has, or all six.
     anomaly : {"bouguer", "free-air"}, default "bouguer"
-        Whether the field of the terrain has been removed, at the last layer's density, as in `forward`.
+        Whether the field of the terrain has been removed, as in `forward`.
+    reduction_density : float, optional
+        That at which it was, as in `GravitySurvey`.
+    north : float, default 0
+        The direction of the components' y axis, in degrees clockwise from the map's.
     noise : float, array_like or dict, optional
         The standard deviation in Eötvös, for all stations or for each; or either of those by component. By default it
         is estimated for each component.
@@ -55,19 +63,22 @@ class GradientSurvey(PotentialSurvey):
 
     components: Sequence[str] | None = None
     anomaly: str = "bouguer"
+    reduction_density: float | None = field(default=None, metadata={"optional": True})
+    north: float = field(default=0.0, metadata={"optional": True})
 
     kind = "gradients"
     unit = "E"
     largest = 2500.0  # the Earth's own vertical gradient is 3,086
 
     def __post_init__(self) -> None:
-        check_choice("anomaly", self.anomaly, ANOMALIES)
+        removed_density(self.anomaly, self.reduction_density)
+        check_direction(0, self.north, "north")
         if self.values is not None and not hasattr(self.values, "keys"):
             raise InputError('the values of gradients must be a dict by component, such as {"gzz": ...}')
         if isinstance(self.components, str) or not self.headings or len(set(self.headings)) < len(self.headings):
-            raise InputError(f"list one or more of the components {', '.join(COMPONENTS)}, each once")
+            raise InputError(f"list one or more of the components {', '.join(MEASURED)}, each once")
         for component in self.headings:
-            check_choice("a component", component, COMPONENTS)
+            check_choice("a component", component, MEASURED)
         super().__post_init__()
 
     @property
@@ -76,7 +87,7 @@ class GradientSurvey(PotentialSurvey):
             return tuple(self.components)
         if isinstance(self.values, dict):
             return tuple(self.values)
-        return tuple(name for name in COMPONENTS if self.values is None or name in self.values)
+        return COMPONENTS if self.values is None else tuple(name for name in MEASURED if name in self.values)
 
     def shaped(self, values: Host) -> dict[str, Host]:
         return dict(zip(self.headings, values.reshape(len(self.headings), -1), strict=True))
@@ -84,10 +95,18 @@ class GradientSurvey(PotentialSurvey):
     def check(self, model: Model) -> None:
         super().check(model)
         check_densities(model)
+        check_reduction(self, model)
+
+    def sensors(self, model: Model) -> Stations:
+        return above_their_columns(model, self.stations)
 
     def sources(self, model: Model, deepest: float) -> list[Source]:
-        weights = tuple(tuple(EOTVOS * (name == other) for other in COMPONENTS) for name in self.headings)
-        return [Source(Gradients(weights, self.unit), self.anomaly)]
+        north = unit_vector(0, self.north)
+        axes = {"x": np.array([north[1], -north[0], 0]), "y": north, "z": np.array([0.0, 0.0, 1.0])}
+        each = {name: weights_along(axes[name[1]], axes[name[2]]) for name in COMPONENTS}
+        each["guv"] = (each["gyy"] - each["gxx"]) / 2
+        weights = tuple(tuple((EOTVOS * each[name]).tolist()) for name in self.headings)
+        return [Source(Gradients(weights, self.unit), removed_density(self.anomaly, self.reduction_density))]
 
     def _rows(self, name: str, given: Any) -> Host:
         by_component = given if hasattr(given, "keys") and np.ndim(given) != 1 else dict.fromkeys(self.headings, given)

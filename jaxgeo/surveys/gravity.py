@@ -1,13 +1,12 @@
 """A survey of the gravity anomaly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from jaxgeo.errors import check_choice
 from jaxgeo.gravity.kernels import Attraction
 from jaxgeo.gravity.operator import check_densities
-from jaxgeo.gravity.sources import ANOMALIES
+from jaxgeo.gravity.sources import removed_density
 from jaxgeo.model.layers import Model, Slot
-from jaxgeo.surveys.potential import PotentialSurvey, Source
+from jaxgeo.surveys.potential import PotentialSurvey, Source, check_reduction
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,6 +20,9 @@ class GravitySurvey(PotentialSurvey):
         The anomaly at each station, in mGal. `predict` does without.
     anomaly : {"bouguer", "free-air"}, default "bouguer"
         As in `forward`.
+    reduction_density : float, optional
+        That of a Bouguer anomaly, in kg/m³. Values need it if the ground has more than 10 m of relief. By default it is
+        the last layer's density.
     noise : float or array_like, optional
         The standard deviation in mGal, for all stations or for each. By default it is estimated.
     tolerance : float, default 0.001
@@ -42,21 +44,23 @@ class GravitySurvey(PotentialSurvey):
 
     tolerance: float = 1e-3
     anomaly: str = "bouguer"
+    reduction_density: float | None = field(default=None, metadata={"optional": True})
 
     kind = "gravity"
     unit = "mGal"
     largest = 5000.0  # observed gravity is near 980,000
 
     def __post_init__(self) -> None:
-        check_choice("anomaly", self.anomaly, ANOMALIES)
+        removed_density(self.anomaly, self.reduction_density)
         super().__post_init__()
 
     def check(self, model: Model) -> None:
         super().check(model)
         check_densities(model)
+        check_reduction(self, model)
 
     def sources(self, model: Model, deepest: float) -> list[Source]:
-        return [Source(Attraction(), self.anomaly)]
+        return [Source(Attraction(), removed_density(self.anomaly, self.reduction_density))]
 
     def levelled(self, model: Model, floating: list[Slot]) -> Slot | None:
         return next(iter(floating), None)

@@ -6,7 +6,7 @@ By Poisson's relation, rock of magnetization M in the direction m gives
 
 where T is the gravity gradient tensor of the same rock with density ρ, and f is the direction of the main field F.
 Induction gives M = χ F / μ₀ along f. Each direction of remanence is one more source. The anomaly is taken to be small
-beside F, and the rock not to demagnetize itself, which holds for χ below about 0.1.
+beside F, and the rock not to demagnetize itself, so χ above 0.1 is refused.
 """
 
 import dataclasses
@@ -19,18 +19,22 @@ import numpy as np
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, check_positive
 from jaxgeo.geometry.directions import check_direction, unit_vector
+from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity.kernels import Gradients
 from jaxgeo.gravity.prism import G
-from jaxgeo.model.density import DepthLaw
+from jaxgeo.gravity.tensor import weights_along
+from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import Body, Layer, Model, confine
 from jaxgeo.model.properties import PROPERTIES
-from jaxgeo.surveys.potential import PotentialSurvey, Source
+from jaxgeo.surveys.potential import PotentialSurvey, Source, above_their_columns
 
 # The strengths of the sources are counted in these, which makes them about as large as densities.
 SUSCEPTIBILITY_STEP = PROPERTIES["susceptibility"].step
 REMANENCE_STEP = 1e-3  # A/m
 NANOTESLA = 100.0  # μ₀ / 4π, in nT for each A/m
 WEAKEST_FIELD = 1000.0  # nT; the Earth's is from 22,000 to 67,000, so a smaller number is in µT or in gauss
+STRONGEST = 0.1  # SI; demagnetization weakens the field of rock this susceptible by up to a tenth
+_ROUNDING = 1e-9
 _BELOW = "below the magnetic rock"  # the name of a layer that is added
 
 
@@ -124,14 +128,28 @@ class MagneticSurvey(PotentialSurvey):
         super().check(model)
         if all(unit.susceptibility is None and unit.remanence is None for unit in model.units):
             raise InputError("nothing in the model is magnetic; give a layer or a body a susceptibility")
+        for unit in model.units:
+            values = [
+                value
+                for value in as_law(0.0 if unit.susceptibility is None else unit.susceptibility).value
+                if not dataclasses.is_dataclass(value)
+            ]
+            most = max((np.nanmax(value) for value in values), default=0)
+            if most > STRONGEST + _ROUNDING:
+                raise InputError(
+                    f"the susceptibility of {unit.name!r} reaches {most:g}, and above {STRONGEST} rock demagnetizes "
+                    "itself, which is not modelled; check that it is in SI, or give its magnetization as a remanence"
+                )
+
+    def sensors(self, model: Model) -> Stations:
+        return above_their_columns(model, self.stations)
 
     def sources(self, model: Model, deepest: float) -> list[Source]:
         field = unit_vector(self.inclination, self.declination)
         base = self._base(model, deepest)
 
         def source(part: str, direction: tuple[float, float] | None, scale: float) -> Source:
-            products = np.outer(field, unit_vector(*direction) if direction else field)
-            weights = (products + products.T - np.diag(products.diagonal()))[np.triu_indices(3)]
+            weights = weights_along(field, unit_vector(*direction) if direction else field)
             kernel = Gradients((tuple((scale / G * weights).tolist()),), self.unit)
             return Magnetization(kernel, part=part, direction=direction, curie_depth=self.curie_depth, base=base)
 

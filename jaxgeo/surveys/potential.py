@@ -14,18 +14,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from scipy import ndimage
 
 from jaxgeo._arrays import Array, Host, einsum, is_double, pytree, static, to_device
 from jaxgeo._programs import cached_jit
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.grid import describe_extent
+from jaxgeo.geometry.points import Stations
 from jaxgeo.gravity import moving
 from jaxgeo.gravity.coarse import CoarseSensitivity
 from jaxgeo.gravity.kernels import Kernel
 from jaxgeo.gravity.operator import DERIVATIVE_LOSS, GravityOperator, check_survey, checked_range, prepared
-from jaxgeo.gravity.prism import G
+from jaxgeo.gravity.prism import CLEARANCE, G
 from jaxgeo.gravity.sources import Sources, labelled_contacts
-from jaxgeo.model.checks import checked, on_grid
+from jaxgeo.model.checks import checked, depths, on_grid
 from jaxgeo.model.density import as_law, density_at
 from jaxgeo.model.layers import Body, Model, Slot
 from jaxgeo.model.parameters import Parameters, Template, get
@@ -35,6 +37,7 @@ from jaxgeo.terms.surveys import Response
 
 CORRECTION_STEP = 100.0  # the field is linear in its source, so a difference over any step is exact
 LEAST_CONTRAST = 1e-6  # less is rounding
+LEVEL = 10.0  # metres of relief, over which an error of 250 kg/m³ in a reduction makes 0.1 mGal
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Source:
     """The density itself as the source of a field. Other sources are subclasses."""
 
     kernel: Kernel
-    anomaly: str = "bouguer"
+    removed: float | None = None  # the density at which the ground was taken out, unless it is the last layer's
     part: str = "density"  # the property that it is made of
 
     def as_densities(self, model: Model, xp: Any = jnp) -> Model:
@@ -55,7 +58,7 @@ class Source:
     def contacts(self, model: Model, unknown: set[Slot], changing: bool, xp: Any = jnp) -> list[Any]:
         """Those that these unknowns change, or else the others."""
         own = {slot if slot.is_surface else Slot(slot.name, "density") for slot in unknown if self.uses(slot)}
-        labelled = labelled_contacts(self.as_densities(model, xp), self.anomaly, xp)
+        labelled = labelled_contacts(self.as_densities(model, xp), self.removed, xp)
         return [contact for contact, parts in labelled if bool(parts & own) == changing]
 
     def uses(self, slot: Slot) -> bool:
@@ -111,17 +114,17 @@ class Convolution:
 
     def slab(self, template: Template, parameters: Parameters) -> tuple[Array, Array]:
         fields = list(jnp.zeros_like(parameters.maps))
-        depths = list(jnp.zeros_like(parameters.maps))
+        levels = list(jnp.zeros_like(parameters.maps))
         for k, effect in self._effects(template, parameters).items():
             if template.slots[k].is_surface:
                 fields[k] = -effect.jumps[0]
-                depths[k] = effect.steps[0]
+                levels[k] = effect.steps[0]
             else:
                 thickness = -jnp.sum(effect.jumps * effect.steps, axis=0)
                 moment = -jnp.sum(effect.jumps * effect.steps**2, axis=0)
                 fields[k] = thickness
-                depths[k] = jnp.where(thickness > 1, moment / (2 * thickness) - thickness / 4, 0)
-        return 2 * np.pi * G * jnp.stack(fields), jnp.stack(depths)
+                levels[k] = jnp.where(thickness > 1, moment / (2 * thickness) - thickness / 4, 0)
+        return 2 * np.pi * G * jnp.stack(fields), jnp.stack(levels)
 
     def _sources(self, template: Template, parameters: Parameters) -> Sources:
         model = template.model(parameters)
@@ -176,6 +179,15 @@ class PotentialSurvey(Survey):
     def operator(self, model: Model, *, method: str = "fft", depth_range: Sequence[float] | None = None) -> Any:
         model = checked(model)
         self.check(model)
+        return self._operator(model, self.sensors(model), method, depth_range)
+
+    def sensors(self, model: Model) -> Stations:
+        """The places at which the field of a checked model is computed."""
+        return self.stations
+
+    def _operator(
+        self, model: Model, sensors: Stations, method: str, depth_range: Sequence[float] | None
+    ) -> FieldOperator:
         wanted = checked_range(depth_range)
         sources = self.sources(model, wanted.max(initial=-np.inf))
         tolerance = self.tolerance / len(sources)
@@ -183,9 +195,7 @@ class PotentialSurvey(Survey):
         for source in sources:
             presented = source.as_densities(model, np)
             covered = source.covered(wanted).tolist()
-            operators.append(
-                prepared(presented, self.stations, source.kernel, source.anomaly, tolerance, method, covered)
-            )
+            operators.append(prepared(presented, sensors, source.kernel, source.removed, tolerance, method, covered))
         return FieldOperator(tuple(operators), tuple(sources))
 
     def responses(self, scope: Scope) -> tuple[tuple[Response, ...], Array]:
@@ -194,16 +204,19 @@ class PotentialSurvey(Survey):
         except InputError as error:
             raise InputError(f"at the limits of the unknowns, {error}; narrow those limits") from None
         responses, backgrounds = _divided(whole, scope)
-        if depths := [get(scope.start, slot).mean() for slot in scope.cuts]:
+        if faulted := [get(scope.start, slot).mean() for slot in scope.cuts]:
             responses = [
-                dataclasses.replace(one, coarse=CoarseSensitivity.of(one.operator, self.stations, min(depths)))
+                dataclasses.replace(one, coarse=CoarseSensitivity.of(one.operator, self.stations, min(faulted)))
                 for one in responses
             ]
         return tuple(responses), to_device(sum(map(np.asarray, backgrounds), np.zeros(self.observed.size)))
 
     def moved_responses(self, scope: Scope, places: Array, change_height: bool) -> tuple[tuple[Response, ...], Array]:
         """The field is NaN if a traced station leaves the box that `moving.corners` gives."""
-        box = moving.corners(scope.margin.inner, self.stations, change_height)
+        widest = checked(scope.widest)
+        sensors = self.sensors(widest)
+        places = jnp.asarray(places).at[:, 2].add(sensors.elevation - self.stations.elevation)
+        box = moving.corners(scope.margin.inner, sensors, change_height)
         is_within = moving.is_within(box, places)
         if not isinstance(is_within, jax.core.Tracer) and not is_within:
             raise InputError(
@@ -213,8 +226,8 @@ class PotentialSurvey(Survey):
         tolerance = self.tolerance / (DERIVATIVE_LOSS if is_double() else 1)  # float32 has no digits to spare
         nothing = self.shaped(np.zeros(len(self.headings) * len(box)))  # the values also name the components
         at_corners = dataclasses.replace(self, stations=box, values=nothing, noise=None, tolerance=tolerance)
-        whole = at_corners.operator(scope.widest, depth_range=scope.depth_range)
-        operators = tuple(moving.moved(operator, box, self.stations, places) for operator in whole.operators)
+        whole = at_corners._operator(widest, box, "fft", scope.depth_range)
+        operators = tuple(moving.moved(operator, box, sensors, places) for operator in whole.operators)
         responses, backgrounds = _divided(FieldOperator(operators, whole.sources), scope)
         return tuple(responses), sum(backgrounds, jnp.full(self.observed.size, jnp.where(is_within, 0.0, jnp.nan)))
 
@@ -239,6 +252,34 @@ class PotentialSurvey(Survey):
     def _predicted(self, model: Model, method: str) -> Array:
         model = checked(model)
         return _field(self.operator(model, method=method), model)
+
+
+def above_their_columns(model: Model, stations: Stations) -> Stations:
+    """A column has a flat top, so on a slope it may swallow a sensor that is above the ground. That one is lifted.
+
+    It keeps its clearance, since a gradient or a magnetic field jumps at the rock's surface.
+    """
+    grid = model.grid
+    heights = -np.broadcast_to(model.layers[0].top, grid.shape)
+    columns, rows = grid.locate(stations.x, stations.y)
+    ground = ndimage.map_coordinates(heights, [rows, columns], order=1, mode="nearest")
+    column = heights.ravel()[grid.nearest(stations.x, stations.y)]
+    is_swallowed = (stations.elevation > ground - CLEARANCE) & (stations.elevation < column)
+    clearance = np.maximum(stations.elevation - ground, 0)
+    return Stations(stations.x, stations.y, np.where(is_swallowed, column + clearance, stations.elevation))
+
+
+def check_reduction(survey: Any, model: Model) -> None:
+    """Refuse observed values from which rough ground was taken out at a density that nobody has stated."""
+    if survey.values is None or survey.anomaly != "bouguer" or survey.reduction_density is not None:
+        return
+    ground = model.layers[0].top
+    relief = 0 if dataclasses.is_dataclass(ground) else np.ptp(depths(model.grid, ground, "the ground"))
+    if relief > LEVEL:
+        raise InputError(
+            f"the ground has {relief:,.0f} m of relief, so its Bouguer anomaly depends on the density at which it was "
+            "reduced; give the survey that reduction_density, in kg/m³"
+        )
 
 
 def _divided(whole: FieldOperator, scope: Scope) -> tuple[list[Convolution], list[Array]]:

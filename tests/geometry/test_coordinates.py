@@ -12,7 +12,7 @@ import xarray as xr
 import jaxgeo as jg
 from jaxgeo.cli import main
 from jaxgeo.geometry.crs import EARTH_RADIUS, scale_error
-from jaxgeo.io.frames import Frame
+from jaxgeo.geometry.frames import Frame
 from jaxgeo.io.structure import read_dips
 from jaxgeo.project.area import check_flat_map, curvature_effect
 from jaxgeo.project.schema import load

@@ -19,7 +19,7 @@ MIXED = Gradients(((3e3, 5e3, -4e3, 1e3, 6e3, -2e3), (0, 1e4, 0, 0, 0, 0)), "E")
 
 def operators(kernel, stations, outside="extend"):
     model = jg.Model(GRID, [jg.Layer("cover", 0, 2300), jg.Layer("rock", TOP, 2700)], outside)
-    quick, direct = (prepared(model, stations, kernel, "bouguer", 1e-3, method) for method in ("fft", "direct"))
+    quick, direct = (prepared(model, stations, kernel, None, 1e-3, method) for method in ("fft", "direct"))
     return quick, lambda top: direct(model.replace("rock", top=top))
 
 

@@ -96,9 +96,9 @@ def test_damaged_tables_read_or_are_refused(save, random):
 def test_units_and_signs_in_a_model(save):
     assert rows(read_depths(save("x_km,y [km],Elevation (ft)\n1,2,-100\n"))) == [[1000, 2000, 30.48]]
     assert rows(read_depths(save("x,y,z\n1,2,-100\n"), "up")) == [[1, 2, 100]]
-    with pytest.raises(jg.InputError, match="does not tell depth from elevation"):
+    with pytest.raises(jg.InputError, match="could be depths below sea level or heights above it"):
         read_depths(save("x,y,tvdss\n1,2,-100\n"))
-    data = read_stations(save("x,y,depth,gravity (µGal),std\n1,2,30,4000,20\n"), observed=True)
+    data = read_stations(save("x,y,depth,gravity (µGal),std\n1,2,30,4000,20\n"), elevation="depth")
     assert (data.stations.elevation[0], data.gravity[0], data.noise[0]) == (-30, 4, 0.02)
 
 

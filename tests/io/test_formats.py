@@ -206,7 +206,9 @@ def test_the_samples_from_other_programs(cases, capsys):
     for path in (
         path
         for path in folder.glob("*/*")
-        if path.suffix not in (".shx", ".dbf", ".prj", ".cpg") and path.stem != "SOURCE"
+        if path.suffix not in (".shx", ".dbf", ".prj", ".cpg")
+        and path.stem != "SOURCE"
+        and path.parent.name != "surveys"
     ):
         assert main(["info", str(path)]) == 0, path
     volve = describe(folder / "fault_polygons/2014_Volve_Hugin_Top.dat", "faults")

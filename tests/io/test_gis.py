@@ -20,7 +20,6 @@ import xarray as xr
 import jaxgeo as jg
 from jaxgeo.cli import main
 from jaxgeo.io.contents import describe, kind_of
-from jaxgeo.io.files import check_replaceable
 from jaxgeo.io.lines import read_lines
 from jaxgeo.project.schema import load
 
@@ -314,9 +313,6 @@ def test_nothing_of_the_users_is_written_over(capsys):
     assert main(["convert", "a.nc", "like.nc", "--like", "like.nc"]) == 1
     assert "overwrite an input" in capsys.readouterr().err
     assert xr.load_dataarray("like.nc").min() == 0
-    Path("stations.csv").write_text("x,y,elevation,gravity\n1,2,3,4\n")
-    with pytest.raises(jg.InputError, match="no earlier result"):
-        check_replaceable(Path("stations.csv"), "predicted")
 
 
 def test_a_damaged_irap_record_and_a_tiff_without_a_place_are_refused():

@@ -64,7 +64,7 @@ def assert_wells(picks):
         ("x,y,Elevation,MD,Z", ["{x},{y},25,{md},{z}"]),
         ("x,y,Net SS,Depth", ["{x},{y},12,{z}"]),
         ("x,y,TVD,TVD_SS", ["{x},{y},{md},{z}"]),
-        ("x,y,KB,Water depth,Top Salt", ["{x},{y},25,80,{z}"]),
+        ("x,y,Water depth,Top Salt", ["{x},{y},80,{z}"]),
         ("x,y,Depth (ft),Depth (m)", ["{x},{y},{ft},{z}"]),
         ("x,y,Depth_ftss", ["{x},{y},{ft}"]),
         ("x,y,Depth (ft) TVDSS", ["{x},{y},{ft}"]),
@@ -97,6 +97,7 @@ def test_the_right_columns_are_found_in_their_units(header, rows):
     ("header", "rows", "cause"),
     [
         ("x,y,MD", [COMMAS], "no vertical depth.*--column"),
+        ("x,y,KB,Water depth,Top Salt", ["{x},{y},25,80,{z}"], "'Top Salt' may count from 'KB'.*--datum"),
         ("x,y,Top depth,Base depth", ["{x},{y},{z},{md}"], "'Top depth', 'Base depth'.*--column"),
         ("Head X,Head Y,Toe X,Toe Y,z", ["{x},{y},{y},{x},{z}"], "'Head X', 'Toe X'.*--xy"),
         ("x,y,z,Marker", [COMMAS + ",A", COMMAS + ",B"], "several horizons.*--horizon"),
@@ -117,7 +118,7 @@ def test_an_ambiguous_table_is_refused_with_what_decides(header, rows, cause):
 def test_any_heading_can_be_chosen_as_it_is_written():
     path = wells("P (m),Q (m),md_m,md_ft", "{x},{y},{z},{ft}")
     assert_wells(jg.read_picks(path, "md_m", xy=["P (m)", "q"]))
-    assert_wells(read_depths(path, "down", "MD_FT", xy=["1", "2"]))
+    assert_wells(read_depths(path, "down", "MD_FT", xy=["1", "2"], datum=0))
 
 
 @pytest.mark.parametrize(

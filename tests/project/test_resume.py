@@ -244,9 +244,10 @@ def test_a_script_fills_the_cache_after_one_call(tmp_path):
 )
 def test_a_task_that_is_alone_on_its_node_takes_all_its_gpus(monkeypatch, tasks, words, expected):
     asked = []
-    monkeypatch.setattr(jax.distributed, "initialize", lambda local_device_ids: asked.append(local_device_ids))
+    monkeypatch.setattr(jax.distributed, "initialize", lambda local_device_ids, **_: asked.append(local_device_ids))
     for name, value in {"SLURM_NTASKS": tasks, "SLURM_STEP_NUM_NODES": "2", "CUDA_VISIBLE_DEVICES": "4,5,6"}.items():
         monkeypatch.setenv(name, value)
+    monkeypatch.setenv("SLURM_STEP_NODELIST", "node[1-2]")
     main(["batch", "absent.toml", "-o", "out", "--distributed", *words])
     assert asked == [expected]
 

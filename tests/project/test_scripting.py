@@ -71,7 +71,11 @@ def test_init_makes_a_ground_for_picks_above_the_lowest_station():
     table.assign(elevation=0.1 * table.x).to_csv("stations.csv", index=False)
     with pytest.raises(jg.InputError, match="--positive"):
         jg.init_project("stations.csv", wells("Z", [-100, 200, 650]), "hill.toml")
-    model = jg.init_project("stations.csv", "wells.csv", "hill.toml", positive="up").model
+    with pytest.raises(jg.InputError, match="--reduction-density"):
+        jg.init_project("stations.csv", "wells.csv", "hill.toml", positive="up")
+    project = jg.init_project("stations.csv", "wells.csv", "hill.toml", positive="up", reduction_density=2400)
+    assert project.surveys["gravity"].reduction_density == 2400
+    model = project.model
     ground = model.grid.label(model["cover"].top)
     assert ground.sel(x=4000, y=4000) == pytest.approx(-400, abs=0.01)
     assert model["basement"].top.picks.value.tolist() == [100, -200, -650]

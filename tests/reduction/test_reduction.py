@@ -40,15 +40,19 @@ def prisms(x, y, height, west, east, south, north, bottom, top):
     for (i, u), (j, v), (k, w) in itertools.product(*map(enumerate, ((west, east), (south, north), (bottom, top)))):
         u, v, w = u - x, v - y, w - height + 1e-9
         r = np.sqrt(u**2 + v**2 + w**2)
-        total -= (-1) ** (i + j + k) * np.sum(u * np.log(v + r) + v * np.log(u + r) - w * np.arctan(u * v / (w * r)))
+        total -= (-1) ** (i + j + k) * np.sum(
+            u * np.arcsinh(v / np.hypot(u, w)) + v * np.arcsinh(u / np.hypot(v, w)) - w * np.arctan(u * v / (w * r))
+        )
     return G * total
 
 
-def between(dem, x, y, height, bottom, top):
-    """The field at one station, for unit density, of the DEM's columns between two surfaces."""
+def between(dem, x, y, height, bottom, top, beyond=3e7):
+    """The field at one station, for unit density, of the DEM's columns between two surfaces. The outermost go on."""
     grid = jg.Grid.like(dem)
     u, v = grid.nodes()
-    return prisms(x, y, height, u - grid.dx / 2, u + grid.dx / 2, v - grid.dy / 2, v + grid.dy / 2, bottom, top)
+    west, east, south, north = u - grid.dx / 2, u + grid.dx / 2, v - grid.dy / 2, v + grid.dy / 2
+    west[:, 0], east[:, -1], south[0], north[-1] = x - beyond, x + beyond, y - beyond, y + beyond
+    return prisms(x, y, height, west, east, south, north, bottom, top)
 
 
 def hills(random, size=40, spacing=50, low=200, high=700):
@@ -120,13 +124,16 @@ def test_the_terrain_under_a_ship_or_an_aircraft(random, low, high, height):
 
 
 def test_curvature_lowers_distant_terrain():
-    grid = jg.Grid((EAST - 100_000, EAST + 100_000, NORTH - 100_000, NORTH + 100_000), 5000)
+    """The DEM ends 100 km away, and its edge goes on to the rim of the cap."""
+    grid = jg.Grid((EAST - 170_000, EAST + 170_000, NORTH - 170_000, NORTH + 170_000), 2500)
     distance = np.hypot(*(grid.nodes() - np.array([EAST, NORTH])[:, None, None]))
-    dem = grid.label(np.where(distance > 40_000, 2500.0, 500.0), "elevation")
+    whole = grid.label(np.where(distance > 40_000, 2500.0, 500.0), "elevation")
+    dem = whole[28:-28, 28:-28]
     found = jg.reduce(survey([EAST], [NORTH], np.array([500.0])), terrain=dem, crs=UTM, curvature=True).table
+    capped = np.where(distance < 166_735, whole.values, 500)
     drop = distance**2 / (2 * 6_371_000)
-    expected = 2670 * between(dem, EAST, NORTH, 500, dem.values - drop, 500 - drop)
-    flat = 2670 * between(dem, EAST, NORTH, 500, dem.values, 500)
+    expected = 2670 * between(whole, EAST, NORTH, 500, capped - drop, 500 - drop)
+    flat = 2670 * between(whole, EAST, NORTH, 500, capped, 500)
     assert abs(expected - flat) > 0.5
     assert found.terrain_correction[0] == pytest.approx(expected, abs=0.01)
 
@@ -170,3 +177,47 @@ def test_refusals(words, cause, random, capsys):
     assert main(["reduce", "raw.csv", *words]) == 1
     assert cause in capsys.readouterr().err
     assert not Path("out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    "heights",
+    [{"flight_altitude": 1500, "terrain": 200}, {"radar_altitude": 1300, "DEM": 200}, {"gps_z": 1500, "agl": 1300}],
+    ids=lambda heights: " ".join(heights),
+)
+def test_an_aircraft_does_not_stand_on_rock(heights):
+    table = survey([EAST], [NORTH], 1500, 2 * np.pi * G * 2670 * 200).drop(columns="elevation").assign(**heights)
+    assert jg.reduce(table, crs=UTM).table.bouguer[0] == pytest.approx(0, abs=0.02)
+
+
+def test_stations_far_above_the_ground_must_be_known_to_fly(random):
+    table = survey([EAST + 500], [NORTH + 500], 1500)
+    with pytest.raises(jg.InputError, match="--airborne"):
+        jg.reduce(table, terrain=hills(random), crs=UTM)
+    with pytest.raises(jg.InputError, match="--airborne"):
+        jg.reduce(table.assign(dem=200), crs=UTM)
+    with pytest.raises(jg.InputError, match="needs the terrain"):
+        jg.reduce(table.rename(columns={"elevation": "flight_altitude"}), crs=UTM)
+
+
+@pytest.mark.parametrize("has_dem", [False, True])
+def test_ground_below_sea_level_is_dry_or_wet_only_if_something_says_so(has_dem):
+    terrain = [jg.Grid.at((EAST, NORTH), (100, 100), (9, 9)).label(-80.0, "elevation")] * has_dem
+    slab = 2 * np.pi * G * 80
+    dry = survey([EAST + 400], [NORTH + 400], -80, -2670 * slab)
+    wet = survey([EAST + 400], [NORTH + 400], -80, -(2670 + 1030) * slab)
+    with pytest.raises(jg.InputError, match=r"80 m, and nothing tells.*--water-density"):
+        jg.reduce(dry, terrain=terrain, crs=UTM)
+    for table, settings in (
+        (dry, {"water_density": 0}),
+        (dry.assign(water_depth=0), {}),
+        (wet, {"water_density": 1030}),
+        (wet.assign(water_depth=80), {}),
+    ):
+        assert jg.reduce(table, terrain=terrain, crs=UTM, **settings).gravity[0] == pytest.approx(0, abs=0.02)
+
+
+def test_a_hollow_below_sea_level_beside_the_stations_may_be_dry():
+    grid = jg.Grid.at((EAST, NORTH), (100, 100), (12, 12))
+    dem = grid.label(np.where(grid.nodes()[0] > EAST + 450, -200.0, 100.0), "elevation")
+    with pytest.raises(jg.InputError, match="dry land or the sea floor"):
+        jg.reduce(survey([EAST + 200], [NORTH + 400], 100), terrain=dem, crs=UTM)

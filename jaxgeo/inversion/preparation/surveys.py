@@ -107,6 +107,8 @@ class Surveys:
         first = self.each[0]
         rows = self.blocks[0].rows
         anomaly = getattr(first, "anomaly", "")
+        if density := getattr(first, "reduction_density", None):
+            anomaly += f" at {density:g}"
         data = Data(first.stations, self.observed[rows], self.noise[rows], anomaly, float(first.tolerance))
         return data, () if self.is_gravity else self.each
 

@@ -8,7 +8,7 @@ import xarray as xr
 from jaxgeo._arrays import rms
 from jaxgeo._display import span
 from jaxgeo.errors import count
-from jaxgeo.geometry.crs import with_system
+from jaxgeo.geometry.grid_mappings import with_system
 from jaxgeo.inversion.unknowns.kinds import unknowns
 from jaxgeo.model.dataset import as_dataset, in_metres
 from jaxgeo.model.properties import PROPERTIES

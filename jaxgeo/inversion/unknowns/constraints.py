@@ -14,7 +14,15 @@ from jaxgeo.inversion.unknowns.contact import Contact
 from jaxgeo.inversion.unknowns.corrections import Correction
 from jaxgeo.inversion.unknowns.kinds import UnknownTop, unknowns
 from jaxgeo.inversion.unknowns.limits import Limits
-from jaxgeo.model.checks import check_names, checked, depths, where, with_checked_properties, without_blanks
+from jaxgeo.model.checks import (
+    check_names,
+    checked,
+    depths,
+    where,
+    with_checked_properties,
+    with_laws_hung,
+    without_blanks,
+)
 from jaxgeo.model.layers import Model, Slot
 from jaxgeo.model.parameters import get, substituted
 
@@ -55,7 +63,7 @@ def constraints(whole: Model, held: dict[Slot, Any] | None = None) -> Constraint
     """The unknowns in `held` keep these values for now, though their limits on thickness still count."""
     check_names(whole)
     grid = whole.grid
-    model = substituted(whole, held or {})
+    model = substituted(with_laws_hung(whole), held or {})
     wanted = unknowns(model)
     if not wanted:
         raise InputError(
@@ -109,6 +117,7 @@ def _check_blank_properties(given: Model, model: Model, contacts: list[Contact])
 
 def without_fixed_ground(whole: Model, held: dict[Slot, Any] | None = None) -> Constraints:
     """The constraints of the same model, if its surfaces could leave their starts everywhere."""
+    whole = with_laws_hung(whole)
     wanted = unknowns(whole)
     sought = {slot: unknown for slot, unknown in wanted.items() if not slot.is_surface}
     layers = substituted(whole, dict.fromkeys(sought)).layers

@@ -67,7 +67,7 @@ class Correction:
         step = PROPERTIES[self.slot.part].step
         least = min(map(np.min, values)) + step * self.lower.min()
         most = max(map(np.max, values)) + step * self.upper.max()
-        return DepthLaw((0.0, 1.0), (max(least, 0), most))
+        return DepthLaw(_EVERY_DEPTH, (max(least, 0), most))
 
 
 def _by_intervals(slot: Slot, start: Any, edges: Host) -> tuple[DepthLaw, Host]:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo.errors import InputError, warn
-from jaxgeo.io import units
 from jaxgeo.io.files import read_text
 from jaxgeo.io.rasters.common import Raster, between, by_columns, limits, lines, numbers, one_line
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxgeo.errors import warn
+from jaxgeo.geometry.crs import coordinate_system, one_line
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.io.files import beside, read_text
-from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters.common import Raster, blanked, lattice, lines, null_for, numbers
 
 _ESRI_KEY = r"(?im)^\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s+(\S+)"
@@ -29,7 +30,7 @@ def read(path: Path) -> Raster:
     body = text[found[-1].end() :]
     values = blanked(numbers(body, grid.size), keys.get("nodata_value", float(_USUAL_NULL)))
     system = beside(path, ".prj")
-    crs = read_text(system).strip() if system else ""
+    crs = one_line(read_text(system).strip()) if system else ""
     pixels = "xllcorner" in keys
     return Raster(grid, values.reshape(grid.shape)[::-1], crs=crs, pixels=pixels, map_unit=unit_of_system(crs))
 
@@ -49,3 +50,11 @@ def write(path: Path, raster: Raster) -> None:
     head = "".join(f"{key} {value:.14g}\n" for key, value in keys.items())
     null = null_for(raster.values, _USUAL_NULL, "-1e+30")
     path.write_text(f"{head}NODATA_value {null}\n" + lines(raster.values[::-1], null))
+
+
+def prj_text(crs: str) -> str:
+    """The `.prj` of a system, in ESRI's dialect unless that would lose a shift of datum. Empty if it is unknown."""
+    system = coordinate_system(crs)
+    if system is None:
+        return ""
+    return str(system.to_wkt("WKT1_GDAL" if system.is_bound else "WKT1_ESRI") or system.to_wkt())

@@ -1,4 +1,4 @@
-"""GeoTIFF, through rasterio, which is an extra.
+"""GeoTIFF, and ER Mapper's grids which are only read, through rasterio, which is an extra.
 
 An affine transform places the corner of each cell:
 
@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from jaxgeo.errors import InputError, warn
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.files import on_disk
-from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.rasters.common import Raster, blanked, lattice
 
 _SHEAR = 1e-9  # the cotangent of the angle between a cell's sides that is only rounding
@@ -25,31 +25,52 @@ def _rasterio() -> Any:
     try:
         import rasterio
     except ImportError:
-        raise InputError(
-            'GeoTIFF needs rasterio: install jaxgeo with its extra, as in pip install ".[geotiff]"'
-        ) from None
+        raise InputError('it needs rasterio: install jaxgeo with its extra, as in pip install ".[geotiff]"') from None
     return rasterio
 
 
-def read(path: Path) -> Raster:
+def read_ers(path: Path) -> Raster:
+    """The header is text, and the values are in the file of the same name without its extension."""
+    return read(path, "ERS")
+
+
+def read(path: Path, driver: str = "GTiff") -> Raster:
     rasterio = _rasterio()
     with (
         warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
         on_disk(path) as stored,
-        rasterio.open(stored, driver="GTiff") as file,
+        rasterio.open(stored, driver=driver) as file,
     ):
         if file.transform.is_identity:  # what GDAL gives for a plain TIFF, and for one with only control points
             raise InputError("it has no origin and cell size; georeference it, or apply its control points by gdalwarp")
         if file.count > 1:
             warn(f"{path} has {file.count} bands, and the first is taken")
         grid, from_north = _grid_of(file)
+        if driver == "ERS":
+            _check_whole(file)
         packed = file.read(1, masked=True).astype(float).filled(np.nan)
         values = blanked(packed) * file.scales[0] + file.offsets[0]
-        crs = file.crs.to_string() if file.crs else ""
+        crs = _system_of(file)
         pixels = file.tags().get("AREA_OR_POINT") != "Point"
         name = file.descriptions[0] or "z"
         unit = file.units[0] or file.tags(1).get("units", "")
         return Raster(grid, values[::-1] if from_north else values, name, crs, pixels, unit, unit_of_system(crs))
+
+
+def _check_whole(file: Any) -> None:
+    """GDAL fills the missing part of a file of bare values with zeros."""
+    needed = file.width * file.height * file.count * np.dtype(file.dtypes[0]).itemsize
+    for values in map(Path, file.files):
+        if values.suffix.lower() not in (".ers", ".ecw", ".xml") and values.stat().st_size < needed:
+            raise InputError(f"{values.name} has fewer than the {needed:,} bytes of its values; is it cut short?")
+
+
+def _system_of(file: Any) -> str:
+    """Its code if it has one, unless it carries its own shift of datum, which the code would lose."""
+    if not file.crs:
+        return ""
+    whole = file.crs.to_wkt(version="WKT2_2019")
+    return str(whole if "BOUNDCRS" in whole else file.crs.to_string())
 
 
 def _grid_of(file: Any) -> tuple[Grid, bool]:
@@ -80,8 +101,10 @@ def write(path: Path, raster: Raster) -> None:
         raise InputError(
             f"GeoTIFF needs an EPSG code or WKT for its coordinate system, not {raster.crs[:60]!r}"
         ) from None
-    with rasterio.open(path, "w", driver="GTiff", **shape, transform=transform, crs=crs) as file:
-        file.update_tags(AREA_OR_POINT="Area" if raster.pixels else "Point")
-        file.write(raster.values[::-1], 1)
-        file.set_band_description(1, raster.name)
-        file.set_band_unit(1, raster.unit)
+    with rasterio.MemoryFile() as memory:  # GDAL only logs a write that fails, as on a full disk
+        with memory.open(driver="GTiff", **shape, transform=transform, crs=crs) as file:
+            file.update_tags(AREA_OR_POINT="Area" if raster.pixels else "Point")
+            file.write(raster.values[::-1], 1)
+            file.set_band_description(1, raster.name)
+            file.set_band_unit(1, raster.unit)
+        path.write_bytes(memory.getbuffer())

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, warn
 from jaxgeo.geometry.crs import coordinate_system, one_line
-from jaxgeo.io import units
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.io.files import read_text
-from jaxgeo.io.frames import unit_of_system
 from jaxgeo.io.numerals import is_number
 from jaxgeo.io.rasters.common import Raster, blanked, lattice, numbers
 

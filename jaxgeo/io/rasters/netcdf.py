@@ -9,23 +9,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo._version import __version__
 from jaxgeo.errors import InputError, remark, warn
-from jaxgeo.geometry.crs import AS_GIVEN, with_system
+from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.geometry.grid import MAX_NODES, Grid
-from jaxgeo.io import names, units
+from jaxgeo.geometry.grid_mappings import system_of, with_system
 from jaxgeo.io.files import on_disk, read_bytes
-from jaxgeo.io.frames import unit_of_system
-from jaxgeo.io.rasters.common import blanked
+from jaxgeo.io.headings import parse_heading
+from jaxgeo.io.rasters.common import between, blanked
+from jaxgeo.io.vocabulary import ACROSS, ALONG
 
 _KEPT = ("units", "positive", "long_name")  # the attributes of a variable that go with its values
 _RESERVED = ("x", "y", "crs", "rotation")  # the names of coordinates, which no grid may take
 _LONGEST_NAME = 60  # characters in the name of a variable
 # How CF (sections 4.1 and 4.2) marks each axis: by `standard_name`, by `units`, or else by a usual name.
 _AXES = {
-    "y": (r"latitude|projection_y_coordinate", r"degrees?_?(north|N)", names.Y),
-    "x": (r"longitude|projection_x_coordinate", r"degrees?_?(east|E)", names.X),
+    "y": (r"latitude|projection_y_coordinate", r"degrees?_?(north|N)", ALONG),
+    "x": (r"longitude|projection_x_coordinate", r"degrees?_?(east|E)", ACROSS),
 }
 
 
@@ -48,6 +50,8 @@ def read(path: Path, variable: str | None = None) -> xr.DataArray:
     Lengths are brought to metres, unless the file has a coordinate system that they would then no longer match.
     """
     with opened(path) as file:
+        if {"x_range", "y_range", "dimension", "z"} <= file.variables.keys():
+            return _of_old_gmt(file)
         data = _chosen(path, file, variable)
         if data.size > MAX_NODES:
             raise InputError(f"it has {data.size:,} nodes, and the limit is {MAX_NODES:,}")
@@ -81,10 +85,25 @@ def read(path: Path, variable: str | None = None) -> xr.DataArray:
     return data.sortby(["y", "x"])
 
 
+def _of_old_gmt(file: xr.Dataset) -> xr.DataArray:
+    """GMT's layout before version 4: ranges, and all the values in one vector, row by row from the north."""
+    nx, ny = file["dimension"].values.tolist()
+    is_pixels = file["z"].attrs.get("node_offset") == 1
+    limits = []
+    for ends, size in ((file["x_range"].values, nx), (file["y_range"].values, ny)):
+        half = is_pixels * (ends[1] - ends[0]) / (2 * max(size, 1))
+        limits += [ends[0] + half, ends[1] - half]
+    grid = between(nx, ny, *limits)
+    values = blanked(file["z"].values.astype(float)).reshape(grid.shape)[::-1]
+    is_geographic = "degree" in str(file["x_range"].attrs.get("units"))
+    attributes = {"map_units": units.DEGREES} if is_geographic else {}
+    return grid.label(values, "z", **attributes | ({"registration": "pixel"} if is_pixels else {}))
+
+
 def _chosen(path: Path, file: xr.Dataset, variable: str | None) -> xr.DataArray:
     flat = [str(name) for name in file if sum(size > 1 for size in file[name].shape) == 2]
     maps = [name for name in flat if all(_dimension(file[name], axis) for axis in _AXES)]
-    maps = [name for name in maps if not names.X.fits(name.casefold()) and not names.Y.fits(name.casefold())] or maps
+    maps = [name for name in maps if parse_heading(name).quantity not in (*ACROSS, *ALONG)] or maps
     if not flat:
         raise InputError("it has no 2-D variable")
     if variable not in (None, *flat):
@@ -96,7 +115,7 @@ def _chosen(path: Path, file: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 def _dimension(data: xr.DataArray, axis: str) -> str | None:
     """The name of the dimension that runs along "x" or "y", if there is one."""
-    standard_name, unit, meaning = _AXES[axis]
+    standard_name, unit, quantities = _AXES[axis]
     candidates = [str(name) for name in data.dims if name in data.coords and data[name].size > 1]
     for name in candidates:
         marks = {key: str(data[name].attrs.get(key, "")) for key in ("axis", "standard_name", "units")}
@@ -106,7 +125,7 @@ def _dimension(data: xr.DataArray, axis: str) -> str | None:
             or re.fullmatch(unit, marks["units"])
         ):
             return name
-    return next((name for name in candidates if meaning.fits(names.words_of(name))), None)
+    return next((name for name in candidates if parse_heading(name).quantity in quantities), None)
 
 
 def _masked(source: str, variable: str) -> Host:
@@ -115,32 +134,6 @@ def _masked(source: str, variable: str) -> Host:
 
     with netCDF4.Dataset(source) as file:
         return blanked(np.ma.filled(np.ma.asarray(file[variable][...], float), np.nan))
-
-
-def system_of(file: xr.Dataset, data: xr.DataArray) -> str:
-    """The coordinate system of a variable, from the WKT of its grid mapping or else from CF's parameters."""
-    name = data.attrs.get("grid_mapping")
-    mapping = file[name].attrs if name in file.variables else {}
-    text = str(mapping.get(AS_GIVEN) or mapping.get("crs_wkt") or mapping.get("spatial_ref") or "")
-    if text or "grid_mapping_name" not in mapping:
-        return text
-    import pyproj  # slow to import, and seldom needed
-
-    try:
-        return str(pyproj.CRS.from_cf(mapping).to_wkt())
-    except (pyproj.exceptions.CRSError, KeyError):
-        warn(f"the grid mapping of {data.name!r} is incomplete, so its coordinate system is unknown")
-        return ""
-
-
-def with_crs_attribute(data: xr.DataArray) -> xr.DataArray:
-    """A map from a dataset carries its system as a grid mapping, and the readers' grids carry it as `crs`."""
-    name = data.attrs.get("grid_mapping", "")
-    if name not in data.coords:
-        return data
-    crs = system_of(data.coords.to_dataset(), data)
-    kept = {key: value for key, value in data.attrs.items() if key not in ("grid_mapping", "actual_range")}
-    return data.drop_vars(name).drop_attrs(deep=False).assign_attrs(({"crs": crs} if crs else {}) | kept)
 
 
 def write(path: Path, data: xr.DataArray) -> None:

@@ -8,9 +8,9 @@ from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io import columns
-from jaxgeo.io.points import value_name
+from jaxgeo.io.depths import value_column, value_name
+from jaxgeo.io.places import places_of
 from jaxgeo.io.rasters.common import Raster, lattice
-from jaxgeo.io.rows import places_of
 from jaxgeo.io.tables import read_table, with_unit, write_table
 
 SPARSEST = 0.2  # the share of its nodes that a table must list to count as a grid
@@ -25,8 +25,8 @@ _NOISE_DECIMALS = 9  # the fitted origin is rounded to these, so that a 0 stays 
 def read(path: Path) -> Raster:
     table = read_table(path)
     places = places_of(table)
-    column = columns.value_column(table, *places.columns)
-    unit = columns.value_unit(table, column)
+    column = value_column(table, places)
+    unit = columns.unit_of(table, column)
     is_node = ~places.is_terminator
     table.refuse(np.isnan(places.x) & is_node, places.columns[0], "or its y is missing")
     x, y, values = (part[is_node] for part in (places.x, places.y, table.values(column)))

@@ -1,9 +1,11 @@
 """Bringing the coordinates of several files onto one map: one system, one unit of length, one turn of longitude."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, remark
 from jaxgeo.geometry.crs import (
@@ -19,8 +21,8 @@ from jaxgeo.geometry.crs import (
     local_projection,
     reproject,
     system_name,
+    vertical_axis,
 )
-from jaxgeo.io import units
 
 _NEAR_THE_DATE_LINE = 175.0  # unlabelled numbers beyond this on both sides, with none near 0, are longitudes
 _SAME_UNIT = 1e-8  # relative; the survey foot differs from the foot by 2e-6
@@ -37,9 +39,25 @@ def unit_of_system(crs: str) -> str:
         return ""
     if system.is_geographic:
         return units.DEGREES
-    size = system.axis_info[0].unit_conversion_factor
+    return _length_of(system.axis_info[0].unit_conversion_factor)
+
+
+def _length_of(size: float) -> str:
     matching = (name for name, metres in units.LENGTH.items() if np.isclose(metres, size, rtol=_SAME_UNIT, atol=0))
     return next(matching, "")
+
+
+class Vertical(NamedTuple):
+    unit: str
+    positive: str | None
+
+
+def vertical_of(crs: str, map_unit: str = "") -> Vertical:
+    """What a map implies for its depths and heights: its system's vertical axis, or else feet if it is in feet."""
+    if axis := vertical_axis(crs):
+        return Vertical(_length_of(axis.unit_conversion_factor), axis.direction)
+    unit = map_unit or unit_of_system(crs)
+    return Vertical(unit if units.is_feet(unit) else "", None)
 
 
 def straddles_the_date_line(x: Host, y: Host) -> bool:
@@ -85,7 +103,7 @@ class Frame:
         if to_crs and not is_geographic(to_crs):
             if unit_of_system(to_crs) != "m":
                 raise InputError(f"gravity needs a map in metres, and {system_name(to_crs)} is not; choose another crs")
-            return cls("m", crs=to_crs)
+            return cls("m", crs=in_metres(to_crs))
         if is_on_earth(crs) and not is_geographic(crs):
             return cls("m", crs=in_metres(crs))
         if not (is_geographic(crs) or to_crs or units.is_degrees(unit)):
@@ -112,7 +130,8 @@ class Frame:
                 raise InputError(f"{what} names no coordinate system, and the stations are in degrees; give its crs")
             crs = self.chosen_for or WGS84
         remark(f"{what}: reprojected from {system_name(crs)} to {system_name(self.crs)}")
-        check_datums(crs, self.crs, what)
+        scale = units.ratio(unit, unit_of_system(crs), what)
+        check_datums(x * scale, y * scale, crs, self.crs, what)
         return crs
 
     def place(self, x: Host, y: Host, unit: str, what: str, crs: str = "") -> tuple[Host, Host]:

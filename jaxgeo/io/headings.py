@@ -1,0 +1,210 @@
+"""Reading a heading whole: into a quantity, a unit, a datum and the words that are left over.
+
+The comments above a table are read in the same way, since they often say what its headings leave out.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from jaxgeo import units
+from jaxgeo.errors import InputError, remark
+from jaxgeo.io.vocabulary import ACROSS, ALONG, GRADIENTS, LEVELS, QUANTITIES, SENSES, words_of
+from jaxgeo.model.checks import direction
+
+UNKNOWN = "unknown"  # the datum of a heading such as "depth below casing"
+
+_LONGEST_HEADING = 200
+_LONGEST_COMMENT = 1000
+_LONGEST_PHRASE = 4  # words
+_BRACKET = re.compile(r"(?<=.)[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
+# A unit of length that is written onto a datum or a direction, as in "ftss", "masl" or "mE", or onto a name.
+_ONTO_A_DATUM = re.compile(
+    r"(?i)(?<=[\s_,(\[/-])(m|ft)(tvdss|tvd|ss|md|a?msl|bmsl|[ab]sl|r?kb|rt|[ab]gl|bgs|bkb|brt|bsf|e|n)(?![^\W_])"
+)
+_ONTO_A_NAME = re.compile(r"(?i)^(.*(?:depth|tvd|tvdss|md|elev|elevation|height|ing)|[xyz])(ft|feet|km|m)$")
+_ONTO_AN_ANOMALY = re.compile(r"(?i)^(.*[^\W_]{2})([mu]gal)$")
+# The words about a number in "Bouguer (density 2.67 g/cc)", which are not the column's own quantity and unit.
+_DENSITY = re.compile(
+    r"(?i)(?<=[\s_(\[])(density|rho|ρ)[\s_=:]*(?=\d)|(?<=\d)\s*(g|kg|t|mg)[\s/_]*(cc|c?m[\s^]*-?[3³])"
+)
+# "mGal x 10" may be tens of mGal, or tenths. So it is kept as a unit that nobody knows.
+_SCALED = re.compile(
+    r"(?i)(?:(?<=[\s_(\[])x|[×*/])\s*10+(?![\w^.-])|(?<=gal)x10+|\b10+\s*[x×*](?![^\W_])|tenths|hundredths"
+)
+# In a comment a unit follows a word such as "in", unless it is spelt out.
+_BEFORE_A_UNIT = re.compile(
+    r"(?i)(?P<word>\b(?:in|units? of)\s+)|(?:\b(?:are|is|units?)\s|[:=(\[])\s*"
+    r"|(?<=[^\W\d]|,)\s+(?=feet|met[er]{2}s|\w+gal|\w+seconds|gravity units)"
+)
+_UNITS_OF = {"time": units.TIME, "magnetic": units.MAGNETIC} | dict.fromkeys(GRADIENTS, units.GRADIENT)
+
+
+@dataclass(frozen=True)
+class Heading:
+    written: str
+    name: str  # without the unit
+    unit: str = ""
+    words: str = ""  # of the name and whatever qualifies it
+    quantity: str = ""  # of `vocabulary.QUANTITIES`, if its words name one
+    datum: str = ""  # the level that a depth or a height counts from, if it says
+    senses: frozenset[str] = frozenset()  # all those of its words, but for the datum's
+    rest: tuple[str, ...] = ()  # the words that the vocabulary lacks
+
+    def has(self, *senses: str) -> bool:
+        return not self.senses.isdisjoint(senses)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it names its quantity and nothing else."""
+        return not self.rest and self.senses <= {self.quantity, "height", "altitude"}
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(written: str) -> Heading:
+    """'Depth below KB (ft)' and 'DEPTH_FTKB' both give a depth, in feet, that counts from the rig."""
+    written = written.strip()
+    text = _DENSITY.sub("", written[:_LONGEST_HEADING])
+    text = _ONTO_A_DATUM.sub(r"\1 \2", text)
+    name, unit = _parted(_BRACKET.sub(" ", text))
+    qualifiers = []
+    for bracket in _BRACKET.findall(text):
+        rest, own_unit = _parted(f"_ {bracket}")
+        is_multiple = own_unit and re.match(rf"\s*\d[^\s,;]*\s+{re.escape(own_unit)}", bracket)  # as in "(100 ft)"
+        if is_multiple or (not own_unit and not unit and _may_be_a_unit(bracket, name)):
+            own_unit = bracket.strip()
+        unit = own_unit or unit
+        qualifiers.append(rest)
+    heading = _understood(written, name, unit, words_of(" ".join([name, *qualifiers])))
+    if scaled := _SCALED.search(text):
+        words = _SCALED.sub(" ", _BRACKET.sub(" ", text))
+        return _understood(written, name, f"{unit} {scaled[0]}".strip(), words_of(_parted(words)[0]))
+    last = heading.words.rpartition(" ")[2]
+    if not unit and last != heading.words and units.size(last, _UNITS_OF.get(heading.quantity, {})):
+        return replace(heading, unit=last)
+    return heading
+
+
+def _parted(text: str) -> tuple[str, str]:
+    """The text without the unit that follows its first word, and that unit."""
+    text = " ".join(text.split())
+    for gap in re.finditer(r"(?<=.)(?:[\s_,/-]in)?[\s_,;/-]+", text):
+        if unit := units.leading(text[gap.end() :]):
+            return text[: gap.start()] + text[gap.end() + len(unit) :], unit
+    if first := re.fullmatch(r"(?i)(ft|feet)[\s_](.+)", text):
+        return first[2], first[1]
+    glued = _ONTO_A_NAME.match(text) or _ONTO_AN_ANOMALY.match(text)
+    return (glued[1], glued[2]) if glued else (text, "")
+
+
+def _may_be_a_unit(bracket: str, name: str) -> bool:
+    """Whether words in brackets are neither in the vocabulary, nor a proper name such as that of a formation."""
+    unknown = [word for word in _phrases(words_of(bracket)) if isinstance(word, str) and not word.isdecimal()]
+    is_known = bool(words_of(bracket)) and not unknown
+    is_proper = re.search(r"\b[A-Z][a-z]{3}", bracket) and _understood("", name, "", words_of(name)).quantity
+    return bool(bracket.strip()) and not is_known and not is_proper
+
+
+def _phrases(words: str) -> list[frozenset[str] | str]:
+    """In their order, the senses of the longest phrases that the vocabulary has, and each word that it lacks."""
+    waiting = words.split()
+    found: list[frozenset[str] | str] = []
+    while waiting:
+        lengths = range(min(len(waiting), _LONGEST_PHRASE), 0, -1)
+        length = next((length for length in lengths if "".join(waiting[:length]) in SENSES), 1)
+        found.append(SENSES.get("".join(waiting[:length]), waiting[0]))
+        del waiting[:length]
+    return found
+
+
+def _understood(written: str, name: str, unit: str, words: str) -> Heading:
+    phrases = _phrases(words)
+    rest = tuple(word for word in phrases if isinstance(word, str))
+    known = [senses for senses in phrases if isinstance(senses, frozenset) and senses]
+    every = frozenset().union(*known)
+    is_worded = any(not word.isdecimal() for word in rest) or bool(every - {"e", "n", "system", "crs", "zone"})
+    ignored = {"e", "n"} if is_worded else set()  # "E" is an easting, but "Top E" is not
+    quantity = next((one for one in QUANTITIES if one in every - ignored), "")
+
+    datum = ""
+    senses: set[str] = set()
+    is_awaited = False  # whether a word such as "below" came last
+    for phrase in known:
+        level = next((one for one in LEVELS if one in phrase), "")
+        counts_from = is_awaited or bool(phrase & {"above", "below"}) or quantity in ("depth", "tvd", "md")
+        is_datum = level in ("sea level", "ellipsoid") or (level and counts_from)
+        if is_datum:
+            datum = "sea level" if level == "geoid" else level
+        elif phrase & {"above", "below"}:
+            datum = datum or UNKNOWN
+        senses |= phrase - {*LEVELS, "dem"} if is_datum else phrase
+        is_awaited = bool(phrase & {"above", "below", "from"})
+
+    # "KB" and "Top (mbgl)" name no quantity, but imply one.
+    if quantity in ("", "top", "contour", "horizon", "marker", "well", "station") and every & {*LEVELS}:
+        quantity = "depth" if "below" in every else "elevation"
+    if quantity == "depth" and datum == "sea floor" and not every & {"below", "from"}:  # as in "depth to sea floor"
+        quantity, datum = "water depth", ""
+    if quantity in (*ACROSS, *ALONG):
+        datum = ""
+    return Heading(written, name, unit, words, quantity, datum, frozenset(senses - {"above", "below", "from"}), rest)
+
+
+def statements(comments: Iterable[str]) -> list[Heading]:
+    """The clauses of comments such as 'X and Y in metres, depths in feet below KB', each read as a heading."""
+    found = []
+    for comment in comments:
+        if re.search(r"(?i)convert|original|formerly", comment):  # it may name what no longer holds
+            continue
+        comment = re.sub(r"(?i)\b(micro|milli)[ -](?=gal|sec)", r"\1", comment[:_LONGEST_COMMENT])
+        comment = _ONTO_A_DATUM.sub(r"\1 \2", _DENSITY.sub("", comment))
+        subject = ""  # the clauses since the last unit, as "x, y" before "z in feet"
+        for clause in re.split(r";|,(?!\d)|\.\s", comment):
+            for said, unit in _up_to_each_unit(clause):
+                read = _understood(said, said, unit, words_of(said))
+                subject += f" {said}"
+                found.append(replace(read, words=words_of(subject)))
+                subject = "" if unit else subject
+    return found
+
+
+def _up_to_each_unit(clause: str) -> list[tuple[str, str]]:
+    """Each unit with the words that lead up to it. Words after the last unit go with it."""
+    parts = []
+    start = 0
+    for lead in _BEFORE_A_UNIT.finditer(f" {clause}"):
+        unit = units.leading(clause[lead.end() - 1 :])
+        is_amount = unit.startswith("0.") and not lead["word"]  # as in "accuracy: 0.1 m"
+        if unit and lead.end() > start and not is_amount:
+            parts.append((clause[start : lead.end() - 1], unit))
+            start = lead.end() - 1 + len(unit)
+    if not parts:
+        return [(clause, "")]
+    (said, unit), ending = parts[-1], clause[start:]
+    is_its_own = re.search(r"(?i)\band\b", ending)
+    return [*parts, (ending, "")] if is_its_own else [*parts[:-1], (said + ending, unit)]
+
+
+def direction_of(name: str, positive: str | None = None) -> str | None:
+    """Whether values under this name are positive "up" or "down". `positive` yields only to a plain name."""
+    heading = parse_heading(name)
+    implied = None
+    is_bare_subsea = heading.has("subsea") and not heading.has("depth", "tvd")  # which some firms write as elevations
+    if heading.quantity in ("depth", "tvd", "md") and not (heading.has("elevation") or is_bare_subsea):
+        implied = "down"
+    elif heading.quantity == "elevation" and (heading.datum or heading.has("elevation", "dem")):
+        implied = "up"
+    return direction(name) or positive or implied
+
+
+def downward(name: str, positive: str | None, what: str) -> float:
+    """1 if values under this name are depths, and −1 if they are elevations."""
+    sense = direction_of(name, positive)
+    if sense is None:
+        raise InputError(
+            f'{what}: the name {name!r} does not tell depths from heights; rename it, or say positive = "up" or '
+            'positive = "down" in the project file'
+        )
+    remark(f"{what}: {name!r} is taken as positive {sense}")
+    return 1.0 if sense == "down" else -1.0
