@@ -18,7 +18,7 @@ def _spelt(size: float, spellings: str) -> Sizes:
 
 
 def _accelerations(size: float, lengths: str) -> Sizes:
-    return {length + per: size for length in lengths.split() for per in ("/s2", "s-2", "s2", "/s/s", "/sec2")}
+    return {length + per: size for length in lengths.split() for per in ("/s2", "s-2", "s2", "ps2", "/s/s", "/sec2")}
 
 
 # What to multiply by for metres, kg/m³ and mGal. The usual unit comes first.
@@ -60,7 +60,7 @@ MAGNETIC = (
 )
 TIME = (
     _spelt(1.0, "s sec secs second seconds")
-    | _spelt(1e-3, "ms msec msecs millisecond milliseconds мс")
+    | _spelt(1e-3, "ms msec msecs millis millisecond milliseconds мс")
     | _spelt(1e-6, "us μs usec μsec microsecond microseconds")
     | _spelt(1e-9, "ns nanosecond nanoseconds")
 )
@@ -76,7 +76,7 @@ _DOUBTFUL = ("e", "eu", "s", "us", "ns", "pt", "ut", "mi", "dm", "second")
 _POWER = re.compile(
     r"(?:1?\s*[x×*]\s*)?(?:10\s*(?:\^|\*\*|(?=-))\s*\(?|1(?:\.0)?e)(?P<power>[-+]?\d\d?)\)?|0\.(?P<zeros>0{0,9})1(?!\d)"
 )
-_LONGEST = 32  # characters in a unit
+_LONGEST = 40  # characters in a unit
 
 
 def _tidied(text: str) -> str:
@@ -85,7 +85,8 @@ def _tidied(text: str) -> str:
 
 
 def _plain(unit: str) -> str:
-    return re.sub(r"[\s^*._·{}]", "", _tidied(unit))
+    text = re.sub(r"[\s_]+per[\s_]+", "/", _tidied(unit))
+    return re.sub(r"[\s^*._·]", "", re.sub(r"sec(ond)?s?[\s_]*squared", "s2", text))
 
 
 def size(unit: str, known: Sizes) -> float | None:

@@ -8,11 +8,11 @@ import numpy as np
 from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
-from jaxgeo.io.headings import Heading
+from jaxgeo.io.headings import UNITS_OF, Heading
 from jaxgeo.io.numerals import without_nulls
 from jaxgeo.io.splitting import SAMPLE
 from jaxgeo.io.table import Table
-from jaxgeo.io.vocabulary import ANOMALIES, GRADIENTS, VERTICALS
+from jaxgeo.io.vocabulary import VERTICALS
 
 CHOOSE_COLUMN = "choose one with --column, or with column = ... in a project"
 ABOUT_EVERYTHING = r"^(all )?(the )?((length )?units?|lengths|distances|measurements|data|everything)\b|^(all )?in$"
@@ -22,12 +22,6 @@ _ABOUT_THE_VERTICAL = (
 )
 _NOT_ABOUT_ERRORS = r"^(?!.*\b(std|errors?|noise|accuracy|drift|intervals?|rate|sampl\w+)\b)"
 _MOSTLY = 0.8
-_UNITS_OF_FIELDS = {
-    **dict.fromkeys(ANOMALIES, units.GRAVITY),
-    **dict.fromkeys(GRADIENTS, units.GRADIENT),
-    "magnetic": units.MAGNETIC,
-    "time": units.TIME,
-}
 
 
 def surest(table: Table, ranks: Iterable[list[int]], label: str, advice: str = CHOOSE_COLUMN) -> int | None:
@@ -92,7 +86,8 @@ def unit_of(table: Table, column: int, implied: str = "", known: units.Sizes | N
     if heading.unit:
         return heading.unit
     own = rf"\b{re.escape(heading.words)}s?\b" if heading.words else "(?!)"
-    if known := known or _UNITS_OF_FIELDS.get(heading.quantity):
+    known = known or UNITS_OF.get(heading.quantity, units.LENGTH)
+    if known is not units.LENGTH:
         return stated_unit(table, f"{_NOT_ABOUT_ERRORS}.*{own}", known) or stated_unit(table, _NOT_ABOUT_ERRORS, known)
     return (
         _unit_in_a_column(table)

@@ -155,7 +155,10 @@ def _heights(table: Table) -> list[int]:
 
 
 def _owned_by(table: Table, level: str) -> list[int]:
-    return [k for k in table.matching("elevation", "z") if table.heading(k).has(level) and table.is_numeric(k)]
+    """The columns with the height of this level. One that holds names, as of the rigs, is none."""
+    found = [k for k in table.matching("elevation", "z") if table.heading(k).has(level)]
+    found = [k for k in found if table.is_numeric(k) or table.text(k).str.match(r"[-+]?\d").mean() > 1 / 2]
+    return found + [k for k in table.headed("datum") if level == "rig" and table.is_numeric(k)]
 
 
 def _datum_of(table: Table, column: int) -> str:

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from jaxgeo import units
 from jaxgeo.errors import InputError, remark
-from jaxgeo.io.vocabulary import ACROSS, ALONG, GRADIENTS, LEVELS, QUANTITIES, SENSES, words_of
+from jaxgeo.io.vocabulary import ACROSS, ALONG, ANOMALIES, GRADIENTS, LEVELS, QUANTITIES, SENSES, VERTICALS, words_of
 from jaxgeo.model.checks import direction
 
 UNKNOWN = "unknown"  # the datum of a heading such as "depth below casing"
@@ -18,27 +18,34 @@ UNKNOWN = "unknown"  # the datum of a heading such as "depth below casing"
 _LONGEST_HEADING = 200
 _LONGEST_COMMENT = 1000
 _LONGEST_PHRASE = 4  # words
+_EXPONENT = re.compile(r"\^[{(](-?\d+)[})]")
+_OTHER_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d{}<>", "()[]()()")
 _BRACKET = re.compile(r"(?<=.)[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 # A unit of length that is written onto a datum or a direction, as in "ftss", "masl" or "mE", or onto a name.
 _ONTO_A_DATUM = re.compile(
     r"(?i)(?<=[\s_,(\[/-])(m|ft)(tvdss|tvd|ss|md|a?msl|bmsl|[ab]sl|r?kb|rt|[ab]gl|bgs|bkb|brt|bsf|e|n)(?![^\W_])"
 )
-_ONTO_A_NAME = re.compile(r"(?i)^(.*(?:depth|tvd|tvdss|md|elev|elevation|height|ing)|[xyz])(ft|feet|km|m)$")
+_ONTO_A_NAME = re.compile(r"(?i)^(.*(?:depth|tvd|tvdss|md|elev|elevation|height|ing|twt|owt)|[xyz])(ft|feet|km|ms|m)$")
 _ONTO_AN_ANOMALY = re.compile(r"(?i)^(.*[^\W_]{2})([mu]gal)$")
 # The words about a number in "Bouguer (density 2.67 g/cc)", which are not the column's own quantity and unit.
 _DENSITY = re.compile(
-    r"(?i)(?<=[\s_(\[])(density|rho|ρ)[\s_=:]*(?=\d)|(?<=\d)\s*(g|kg|t|mg)[\s/_]*(cc|c?m[\s^]*-?[3³])"
+    r"(?i)(?<=[\s_(\[])(density|rho|ρ|d(?=\s*=))[\s_=:]*(?=\d)|(?<=\d)\s*(g|kg|t|mg)[\s/_]*(cc|c?m[\s^]*-?[3³])"
 )
 # "mGal x 10" may be tens of mGal, or tenths. So it is kept as a unit that nobody knows.
 _SCALED = re.compile(
     r"(?i)(?:(?<=[\s_(\[])x|[×*/])\s*10+(?![\w^.-])|(?<=gal)x10+|\b10+\s*[x×*](?![^\W_])|tenths|hundredths"
 )
-# In a comment a unit follows a word such as "in", unless it is spelt out.
+# In a comment a unit follows a word such as "in". Otherwise it must be spelt out, or be that of the field named.
 _BEFORE_A_UNIT = re.compile(
-    r"(?i)(?P<word>\b(?:in|units? of)\s+)|(?:\b(?:are|is|units?)\s|[:=(\[])\s*"
-    r"|(?<=[^\W\d]|,)\s+(?=feet|met[er]{2}s|\w+gal|\w+seconds|gravity units)"
+    r"(?i)(?P<word>\b(?:in|units? of)\s+)|(?:\b(?:are|is|units?)\s|[:=(\[])\s*|(?P<plain>^\s+|(?<=[^\W\d])\s+)"
 )
-_UNITS_OF = {"time": units.TIME, "magnetic": units.MAGNETIC} | dict.fromkeys(GRADIENTS, units.GRADIENT)
+UNITS_OF = {
+    **dict.fromkeys((*VERTICALS, "md", "water depth", "thickness"), units.LENGTH),
+    **dict.fromkeys(ANOMALIES, units.GRAVITY),
+    **dict.fromkeys(GRADIENTS, units.GRADIENT),
+    "magnetic": units.MAGNETIC,
+    "time": units.TIME,
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class Heading:
 def parse_heading(written: str) -> Heading:
     """'Depth below KB (ft)' and 'DEPTH_FTKB' both give a depth, in feet, that counts from the rig."""
     written = written.strip()
-    text = _DENSITY.sub("", written[:_LONGEST_HEADING])
+    text = _DENSITY.sub("", _EXPONENT.sub(r"^\1", written[:_LONGEST_HEADING]).translate(_OTHER_BRACKETS))
     text = _ONTO_A_DATUM.sub(r"\1 \2", text)
     name, unit = _parted(_BRACKET.sub(" ", text))
     qualifiers = []
@@ -76,20 +83,28 @@ def parse_heading(written: str) -> Heading:
             own_unit = bracket.strip()
         unit = own_unit or unit
         qualifiers.append(rest)
-    heading = _understood(written, name, unit, words_of(" ".join([name, *qualifiers])))
-    if scaled := _SCALED.search(text):
-        words = _SCALED.sub(" ", _BRACKET.sub(" ", text))
-        return _understood(written, name, f"{unit} {scaled[0]}".strip(), words_of(_parted(words)[0]))
-    last = heading.words.rpartition(" ")[2]
-    if not unit and last != heading.words and units.size(last, _UNITS_OF.get(heading.quantity, {})):
-        return replace(heading, unit=last)
+    words = words_of(" ".join([name, *qualifiers]))
+    if scaled := _SCALED.search(text.replace(unit, " ") if units.is_unit(unit) else text):
+        words = words_of(_parted(_SCALED.sub(" ", _BRACKET.sub(" ", text)))[0])
+        return _understood(written, name, f"{unit} {scaled[0]}".strip(), words)
+    heading = _understood(written, name, unit, words)
+    return heading if unit else _with_last_unit(heading)
+
+
+def _with_last_unit(heading: Heading) -> Heading:
+    """The last words are the unit if they are one for the quantity, as in 'HeightCm' and 'twt_s'."""
+    words = heading.words.split()
+    for first in range(1, len(words)):
+        unit = " ".join(words[first:])
+        if units.size(unit, UNITS_OF.get(heading.quantity, {})):
+            return _understood(heading.written, heading.name, unit, " ".join(words[:first]))
     return heading
 
 
 def _parted(text: str) -> tuple[str, str]:
     """The text without the unit that follows its first word, and that unit."""
     text = " ".join(text.split())
-    for gap in re.finditer(r"(?<=.)(?:[\s_,/-]in)?[\s_,;/-]+", text):
+    for gap in re.finditer(r"(?<=.)(?:[\s_,/-]in)?(?:[^\w.°]|_|(?<!\d)\.)+", text):
         if unit := units.leading(text[gap.end() :]):
             return text[: gap.start()] + text[gap.end() + len(unit) :], unit
     if first := re.fullmatch(r"(?i)(ft|feet)[\s_](.+)", text):
@@ -113,9 +128,19 @@ def _phrases(words: str) -> list[frozenset[str] | str]:
     while waiting:
         lengths = range(min(len(waiting), _LONGEST_PHRASE), 0, -1)
         length = next((length for length in lengths if "".join(waiting[:length]) in SENSES), 1)
-        found.append(SENSES.get("".join(waiting[:length]), waiting[0]))
+        phrase = "".join(waiting[:length])
+        found += [SENSES[phrase]] if phrase in SENSES else _run_together(phrase)
         del waiting[:length]
     return found
+
+
+def _run_together(word: str) -> list[frozenset[str] | str]:
+    """The senses of a depth or a height that is joined to its level, as in 'KBELEV'. Other words stay as they are."""
+    for cut in range(2, len(word) - 1):
+        halves = [SENSES.get(half, frozenset()) for half in (word[:cut], word[cut:])]
+        if any(one & {*VERTICALS} and other & {*LEVELS} for one, other in (halves, halves[::-1])):
+            return [*halves]
+    return [word]
 
 
 def _understood(written: str, name: str, unit: str, words: str) -> Heading:
@@ -161,7 +186,7 @@ def statements(comments: Iterable[str]) -> list[Heading]:
         comment = _ONTO_A_DATUM.sub(r"\1 \2", _DENSITY.sub("", comment))
         subject = ""  # the clauses since the last unit, as "x, y" before "z in feet"
         for clause in re.split(r";|,(?!\d)|\.\s", comment):
-            for said, unit in _up_to_each_unit(clause):
+            for said, unit in _up_to_each_unit(clause, subject):
                 read = _understood(said, said, unit, words_of(said))
                 subject += f" {said}"
                 found.append(replace(read, words=words_of(subject)))
@@ -169,13 +194,16 @@ def statements(comments: Iterable[str]) -> list[Heading]:
     return found
 
 
-def _up_to_each_unit(clause: str) -> list[tuple[str, str]]:
+def _up_to_each_unit(clause: str, subject: str) -> list[tuple[str, str]]:
     """Each unit with the words that lead up to it. Words after the last unit go with it."""
     parts = []
     start = 0
     for lead in _BEFORE_A_UNIT.finditer(f" {clause}"):
         unit = units.leading(clause[lead.end() - 1 :])
         is_amount = unit.startswith("0.") and not lead["word"]  # as in "accuracy: 0.1 m"
+        if unit and lead["plain"] and not re.fullmatch(r"(?i)feet|met[er]{2}s|\w+gals?", unit):
+            about = _understood("", "", "", words_of(subject + clause[start : lead.end() - 1])).quantity
+            is_amount = is_amount or units.is_length(unit) or not units.size(unit, UNITS_OF.get(about, {}))
         if unit and lead.end() > start and not is_amount:
             parts.append((clause[start : lead.end() - 1], unit))
             start = lead.end() - 1 + len(unit)

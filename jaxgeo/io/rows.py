@@ -1,6 +1,7 @@
 """Choosing a table's rows: those of one horizon, those that are complete, and a word on any that lie far away."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ _NO = ("no", "n", "false", "f", "0", "0.0")
 # How a remark says that a well stopped above its top. NDE is "not deep enough", and NP "not penetrated".
 _STOPPED_SHORT = re.compile(
     r"(?i)^(nr|np|nde|td)$|\b(not|never|un)[ _-]?(reach|penetrat|encounter|intersect|hit)"
-    r"|not deep enough|stopped (short|above)"
+    r"|not deep enough|(stopped|td|bottomed) (short|above)|^minimum"
 )
 _FAULTED_OUT = re.compile(r"(?i)^fo$|faulted[ _-]out")
 # A point is a stray beyond so many times the distance from the middle within which most points lie.
@@ -38,7 +39,11 @@ def horizon_column(table: Table) -> int | None:
 
 def _grouping_column(table: Table, *quantities: str) -> int | None:
     """A column of text under one of these headings that puts the rows into several groups."""
-    texts = [column for column in table.headed(*quantities) if not table.is_numeric(column)]
+    texts = [
+        column
+        for column in table.headed(*quantities)
+        if not table.is_numeric(column) and not _is_yes_or_no(table, column)
+    ]
     return next((column for column in texts if 1 < len(set(table.labels(column))) <= len(table) / 2), None)
 
 
@@ -53,6 +58,7 @@ def one_horizon(table: Table, horizon: str | None, stopped_short: bool = False) 
     elif (zones := _grouping_column(table, "zone", "layer", "unit")) is not None:
         warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
     is_short, is_faulted_out, says_which = _unmet(table)
+    table = _without_signs_of_bounds(table)
     if stopped_short:
         chosen = is_short if says_which else ~is_faulted_out
     else:
@@ -94,6 +100,7 @@ def _unmet(table: Table) -> tuple[Host, Host, bool]:
     is_short, is_faulted_out = np.zeros((2, len(table)), bool)
     flags = [column for column in range(table.width) if table.heading(column).has("reached", "not reached")]
     flags = [column for column in flags if table.heading(column).quantity not in VALUES]
+    flags += [column for column in table.headed("top") if _is_yes_or_no(table, column)]
     for column in flags:
         cells = table.text(column).str.casefold()
         is_yes = cells.isin(_YES).to_numpy()
@@ -106,7 +113,28 @@ def _unmet(table: Table) -> tuple[Host, Host, bool]:
         cells = table.text(column)
         is_short |= cells.map(_STOPPED_SHORT.search).notna().to_numpy()
         is_faulted_out |= cells.map(_FAULTED_OUT.search).notna().to_numpy()
+    for column in _bounded_columns(table):
+        is_short |= table.text(column).str.startswith(">").to_numpy()
     return is_short, is_faulted_out, bool(flags or is_short.any())
+
+
+def _is_yes_or_no(table: Table, column: int) -> bool:
+    return not table.is_numeric(column) and set(table.text(column).str.casefold()) == {"yes", "no"}
+
+
+def _bounded_columns(table: Table) -> list[int]:
+    """Those of depths in which '>1210' says that the horizon lies deeper than the well went."""
+    found = [column for column in table.matching("tvd", "depth", "top") if table.cells[column].dtype.kind not in "fiu"]
+    return [column for column in found if table.text(column).str.startswith(">").any()]
+
+
+def _without_signs_of_bounds(table: Table) -> Table:
+    plain = {column: table.text(column).str.lstrip("> ") for column in _bounded_columns(table)}
+    if not plain:
+        return table
+    return replace(
+        table, cells=pd.DataFrame({column: plain.get(column, cells) for column, cells in table.cells.items()})
+    )
 
 
 def _filled_down(table: Table, column: int) -> Host:

@@ -41,7 +41,9 @@ def _tensor(one: str, other: str) -> str:
 
 TENSOR = tuple(f"g{one}{other}" for one, other in itertools.combinations_with_replacement("xyz", 2))
 _HEIGHT = "elevation, elev, height, hgt, ht, level, rl"
-_RIG = "kb, rkb, kelly, kelly bushing, rt, rotary, rotary table, df, drill floor, rig, rig floor, derrick"
+_RIG = (
+    "kb, rkb, kelly, kelly bushing, rt, rotary, rotary table, df, drill floor, rig, rig floor, derrick, derrick floor"
+)
 
 # The senses, parted by commas, and the phrases that have them.
 VOCABULARY = {
@@ -76,7 +78,7 @@ VOCABULARY = {
     "tvd, ground": "tvd gl, tvd bgl",
     "tvd, sea level, subsea": "tvd ss, ss tvd",
     "tvd, sea level": "tvd msl, tvd bmsl, tvd bsl",
-    "depth": "depth, depths, dpth, глубина",
+    "depth": "depth, depths, dpth, dtb, глубина",
     "water depth": "bathymetry, bathy, wd, corr depth, "
     + _each("water, sea, seabed, seafloor, ocean, bottom", "depth"),
     "z": "z, z coord, z value, point z",
@@ -99,17 +101,19 @@ VOCABULARY = {
     "ellipsoid": "ell, ellip, ellips, ellipsoid, ellipsoidal",
     "ellipsoid, above": "hae",
     "geoid": "geoid, undulation, geoid height, geoid separation",
-    "ground": "ground, gl, gle, grd, gnd, ground level, ground surface, land surface, lsd",
-    "ground, elevation": _each("surface, surf", _HEIGHT),
+    "ground": "ground, gl, gle, grd, gnd, grnd, ground level, ground surface, land surface, lsd",
+    "ground, elevation": f"{_each('surface, surf, land, gr', _HEIGHT)}, {_each('elevation, elev', 'surface, gr')}",
     "ground, dem": "dem, dtm, dsm, srtm, terrain, topo, topography",
     "ground, below": "bgl, bgs, bls, mbgl, mbgs, mbg, fbgs, below surface, from surface",
     "ground, above": "agl, magl, above surface, clearance, terrain clearance, ground clearance",
-    "ground, above, airborne": "radar, ralt, r altim, laser alt, radio alt, " + _each("rad, radar", "alt, altimeter"),
-    "rig": f"{_RIG}, kbe, ekb, rte, dfe, below datum, " + _each("datum, ref, reference", _HEIGHT),
+    "ground, above, airborne": "radar, ralt, r altim, laser alt, lidar alt, radio alt, "
+    + _each("rad, radar", "alt, altimeter"),
+    "rig": f"{_RIG}, kbe, ekb, rte, dfe, top of casing, below datum, " + _each("datum, ref, reference", _HEIGHT),
     "rig, below": "bkb, brt, bdf, mbkb, mbrt",
-    "rig, ground": "collar, well head, wh",
+    "rig, ground": "collar, well head, wh, " + _each("well, borehole", _HEIGHT),
     "sea floor": "sea floor, sea bed, mud line",
     "sea floor, below": "bsf, mbsf, bml",
+    "datum": "datum",
     "above": "above",
     "below": "below, under, beneath",
     "from": "from, relative to, wrt",
@@ -199,7 +203,7 @@ QUANTITIES = (
     *("density", "bouguer", "free air", "magnetic", "gravity", "anomaly"),
     *("md", "tvd", "water depth", "time", "thickness", "depth", "elevation", "z", "observed", "value", "contour"),
     *("utm zone", "e", "n", "crs", "not reached", "reached", "hemisphere", "status", "index"),
-    *(*NAMES, "survey", *HORIZONS, "top", "event", "zone", "layer", "kind"),
+    *(*NAMES, "survey", *HORIZONS, "top", "event", "zone", "layer", "kind", "datum"),
 )
 
 SENSES = {

@@ -99,6 +99,12 @@ def test_a_heading_is_read_into_its_parts(written, quantity, unit, datum, rest):
         {"Top Hugin depth (Hugin Fm)": DEPTH, "porosity": 0.2},
         {"depth (fathoms)": DEPTH / 6 / FOOT},
         {"depth_km": DEPTH / 1000},
+        {"Depth..ft.": DEPTH / FOOT},
+        {"Depth\uff08ft\uff09": DEPTH / FOOT},
+        {"DepthFeet": DEPTH / FOOT},
+        {"DepthCm": DEPTH * 100},
+        {"KBELEV": RIG, "DEPTHBKB": DEPTH + RIG},
+        {"Datum": RIG, "Depth": DEPTH + RIG},
         {"Depth [yd]": DEPTH / 3 / FOOT},
         {"x (ft)": X / FOOT, "y (ft)": Y / FOOT, "depth": DEPTH / FOOT},
     ],
@@ -122,6 +128,7 @@ def test_picks_come_out_as_depths_below_sea_level(columns):
         ({"Elevation": GROUND, "Top_Granite": DEPTH + GROUND}, "well's head, and 'Top_Granite'"),
         ({"Elevation": GROUND, "Granite": DEPTH + GROUND}, "well's head, and 'Granite'"),
         ({"Elevation": GROUND, "MD": DEPTH + GROUND}, "well's head, and 'MD'"),
+        ({"KB": "82 ft", "depth": DEPTH}, "KB '82 ft' is not a number"),
         ({"TVDSS": -DEPTH}, "positive"),
         ({"TWT": DEPTH}, "times"),
         ({"time": DEPTH}, "times"),
@@ -164,10 +171,13 @@ def test_a_map_is_of_the_structure_unless_a_column_is_chosen():
         ("status", "not reached", "ok"),
         ("Comment", "Basement not penetrated", ""),
         ("Qlf", "NR", ""),
+        ("Basement", "No", "Yes"),
+        ("type", "minimum", "pick"),
+        ("depth", [f">{depth}" for depth in DEPTH[:2]], DEPTH[2:]),
     ],
 )
 def test_wells_that_stopped_short_are_no_picks(heading, short, met):
-    path = table({"depth": DEPTH, heading: [short] * 2 + [met] * 10})
+    path = table({"depth": DEPTH, heading: [*np.broadcast_to(short, 2), *np.broadcast_to(met, 10)]})
     with pytest.warns(jg.DataWarning, match="2 picks marked as not reached"):
         np.testing.assert_allclose(read_depths(path).value, DEPTH[2:])
     np.testing.assert_allclose(read_depths(path, stopped_short=True).value, DEPTH[:2])
@@ -250,6 +260,13 @@ def test_a_vertical_axis_in_metres_outranks_a_map_in_feet_and_tells_the_sign():
         {"bouguer_um_s2": ANOMALY * 10},
         {"bouguer_um/s^2": ANOMALY * 10},
         {"Bouguer anomaly in µm/s²": ANOMALY * 10},
+        {"BouguerGU": ANOMALY * 10},
+        {"bouguer_um_per_s2": ANOMALY * 10},
+        {"Bouguer (10**-5 m/s**2)": ANOMALY},
+        {"Bouguer (10^{-6} m s^{-2})": ANOMALY * 10},
+        {"# Bouguer anomaly, um/s2": 0, "bouguer": ANOMALY * 10},
+        {"# anomalies in micrometres per second squared": 0, "bouguer": ANOMALY * 10},
+        {"# 1 gu = 0.1 mGal": 0, "bouguer": ANOMALY},
         {"bouguer_nms2": ANOMALY * 1e4},
         {"Bouguer (Gal)": ANOMALY / 1000},
         {"Bouguer (1e-5 m/s2)": ANOMALY},
@@ -300,6 +317,7 @@ def test_gravity_that_is_no_anomaly_is_refused(columns, cause):
         ({"Bouguer anomaly (mGal, rho=2.67)": ANOMALY}, 2670),
         ({"Bouguer [density 2.67]": ANOMALY}, 2670),
         ({"Bouguer 2.67 g/cc": ANOMALY}, 2670),
+        ({"Bouguer (D=2.3)": ANOMALY}, 2300),
         ({"CBA_235": ANOMALY}, 2350),
         ({"BA2020": ANOMALY}, None),
         ({"bouguer": ANOMALY, "reduction_density": 2400}, 2400),
@@ -340,6 +358,9 @@ def test_the_components_of_a_falcon_survey_are_read():
         {"TWT (µs)": DEPTH * 1e3},
         {"twt_us": DEPTH * 1e3},
         {"twt_msec": DEPTH},
+        {"TWTms": DEPTH},
+        {"# TWT usec": 0, "time": DEPTH * 1e3},
+        {"# saved from MS Excel": 0, "time": DEPTH / 1000},
         {"OWT_s": DEPTH / 2000},
         {"One-way time (ms)": DEPTH / 2},
         {"# OWT, milliseconds": 0, "time": DEPTH / 2},
