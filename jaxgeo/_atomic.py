@@ -91,8 +91,8 @@ def sole_writer(folder: Path | None) -> Iterator[None]:
     try:
         yield
     finally:
+        with contextlib.suppress(OSError):  # Windows removes no file that is open
+            (target / LOCK).unlink()
+            if is_new:
+                target.rmdir()  # if it is still empty, as after a run that failed
         lock.release()
-        if is_new and not set(target.iterdir()) - {target / LOCK}:  # a run that failed leaves nothing behind
-            with contextlib.suppress(OSError):
-                (target / LOCK).unlink(missing_ok=True)
-                target.rmdir()

@@ -83,7 +83,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             "--as", dest="kind", choices=["grid", "points", "faults"], help="of a table (default: by its content)"
         )
         job.add_argument("--variable", metavar="NAME", help="one grid of a netCDF file or model")
-        _choosing(job)
+        _choosing(job, reads_depths=job is info)
     info.add_argument("--json", action="store_true", help="print JSON")
     convert.add_argument("output", type=Path, metavar="OUT", help="written in the format of its extension")
     convert.add_argument("--spacing", type=_numbers(1, 2), metavar="D", help="resample a grid, without rotation")
@@ -119,7 +119,7 @@ def _machines(job: argparse.ArgumentParser, several: bool) -> None:
         add("--gpus", type=int, nargs="+", metavar="ID", help="the GPUs of this machine that this process takes")
 
 
-def _choosing(job: argparse.ArgumentParser) -> None:
+def _choosing(job: argparse.ArgumentParser, reads_depths: bool = True) -> None:
     job.add_argument(
         "--column", metavar="NAME", help="column of values, by heading or number (default: by its meaning)"
     )
@@ -127,7 +127,8 @@ def _choosing(job: argparse.ArgumentParser) -> None:
         "--xy", type=lambda text: text.split("/"), metavar="X/Y", help="columns of the coordinates, likewise"
     )
     job.add_argument("--horizon", metavar="NAME", help="which horizon of a table, sheet of a workbook or layer")
-    surveys.add_datum_argument(job.add_argument)
+    if reads_depths:
+        surveys.add_datum_argument(job.add_argument)
 
 
 def _writing(job: argparse.ArgumentParser) -> None:

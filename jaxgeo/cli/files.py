@@ -12,6 +12,7 @@ from jaxgeo._atomic import replacing
 from jaxgeo.errors import LOG, InputError, check_choice, recording, warn
 from jaxgeo.geometry.crs import checked_crs, is_on_earth
 from jaxgeo.geometry.grid import Grid
+from jaxgeo.io.carrying import converted
 from jaxgeo.io.contents import describe, kind_of
 from jaxgeo.io.files import check_outputs, existing, opening
 from jaxgeo.io.grids import format_for, read_grid, write_grid
@@ -115,8 +116,7 @@ def _save_converted(draft: Path, source: Path, kind: str, options: Namespace) ->
         save_faults(draft, lines.faults(), lines.map_unit, lines.crs, lines.attributes())
     else:
         check_choice(f"the extension for the scattered points of {source}", output.suffix.lower(), (".csv",))
-        points = read_picks_of(source, options).in_system(crs)
-        write_table(draft, points.columns(), points.crs)
+        write_table(draft, *converted(source, **choices(options), crs=crs))
 
 
 def _resampled(data: Any, options: Namespace) -> Any:

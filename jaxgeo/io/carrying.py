@@ -1,23 +1,54 @@
-"""Carrying a table's other columns into a converted copy."""
+"""A table on another map, with all its other columns and what they mean."""
 
 import contextlib
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from jaxgeo._arrays import Host
-from jaxgeo.errors import InputError
-from jaxgeo.geometry.frames import vertical_of
+from jaxgeo.errors import InputError, count, remark
+from jaxgeo.geometry.frames import Frame, vertical_of
 from jaxgeo.io import columns
-from jaxgeo.io.places import Places
+from jaxgeo.io.anomalies import reduction_density
+from jaxgeo.io.depths import value_column
+from jaxgeo.io.places import Places, own_coordinates, places_of
+from jaxgeo.io.rows import complete_rows, rows_of_horizon
 from jaxgeo.io.table import Table
-from jaxgeo.io.vocabulary import ACROSS, ALONG, NAMES, NUMERIC, VERTICALS
+from jaxgeo.io.tables import read_table
+from jaxgeo.io.vocabulary import ACROSS, ALONG, NAMES, NUMERIC, VALUES, VERTICALS
+
+
+def converted(
+    path: Path, column: str | None, horizon: str | None, xy: Sequence[str] | None, crs: str
+) -> tuple[dict[str, Host], str]:
+    """The columns of a table of points, or of one horizon in it, brought to `crs`; and the system that they are in."""
+    table = read_table(path, horizon, VALUES)
+    table = rows_of_horizon(table, horizon) if horizon else table
+    places = places_of(table, xy, assumed=crs)
+    keep = complete_rows(table, places)
+    remark(f"{table}: {count(keep.sum(), 'point')}; {places.described(table)}")
+    given = places.x[keep], places.y[keep]
+    frame = Frame.of(*given, places.unit, places.crs, crs)
+    x, y = frame.place(*given, places.unit, str(table), places.crs)
+    unit = f" ({frame.unit})" if frame.unit else ""
+    first = {f"x{unit}": x, f"y{unit}": y}
+    taken = [*places.columns, table.find("crs") if frame.crs else None]
+    if not table.headings:
+        taken.append(value := value_column(table, places, column))
+        first["z"] = table.values(value)[keep]
+    found = with_other_columns(first, table, implied_unit(places, frame.crs, frame.unit), taken, np.flatnonzero(keep))
+    if frame.reprojects(places.unit, places.crs):
+        found = found | {name: axis for name, axis in own_coordinates(*given, places.unit).items() if name not in found}
+    if not table.headed("density") and (density := reduction_density(table, None)):
+        found["reduction_density"] = np.full(x.size, density)
+    return found, frame.crs
 
 
 def with_other_columns(
-    first: dict[str, Host], table: Table, implied: str, taken: Container[int | None], rows: Host | None = None
+    first: dict[str, Host], table: Table, implied: str, taken: Container[int | None], rows: Host
 ) -> dict[str, Host]:
-    """These columns, and then those of the table that are not `taken`, at these rows or at all.
+    """These columns, and then those of the table that are not `taken`, at these rows.
 
     `implied` is the unit to write for the depths and heights that state none.
     """
@@ -28,8 +59,7 @@ def with_other_columns(
         heading = _whole_heading(table, implied, column)
         while heading in found:
             heading += "_"
-        cells = _cells(table, column)
-        found[heading] = cells if rows is None else cells[rows]
+        found[heading] = _cells(table, column)[rows]
     return found
 
 
@@ -48,6 +78,8 @@ def _whole_heading(table: Table, implied: str, column: int) -> str:
         family = ("tvd", "depth") if heading.quantity in ("tvd", "depth") else (heading.quantity,)
         if datum := columns.stated_datum(table, *family):
             text += f" from {datum}"
+    if heading.quantity == "time" and columns.is_one_way(table, column) and not heading.has("one way"):
+        text = f"one-way {text}"
     unit = "" if heading.unit else columns.unit_of(table, column, implied)
     return f"{text} ({unit})" if unit else text
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgeo import units
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
-from jaxgeo.io.headings import UNITS_OF, Heading
+from jaxgeo.io.headings import UNITS_OF, Heading, parse_heading
 from jaxgeo.io.numerals import without_nulls
 from jaxgeo.io.splitting import SAMPLE
 from jaxgeo.io.table import Table
@@ -88,9 +88,10 @@ def unit_of(table: Table, column: int, implied: str = "", known: units.Sizes | N
     own = rf"\b{re.escape(heading.words)}s?\b" if heading.words else "(?!)"
     known = known or UNITS_OF.get(heading.quantity, units.LENGTH)
     if known is not units.LENGTH:
-        return stated_unit(table, f"{_NOT_ABOUT_ERRORS}.*{own}", known) or stated_unit(table, _NOT_ABOUT_ERRORS, known)
+        about_it = stated_unit(table, f"{_NOT_ABOUT_ERRORS}.*{own}", known)
+        return _unit_in_a_column(table, known) or about_it or stated_unit(table, _NOT_ABOUT_ERRORS, known)
     return (
-        _unit_in_a_column(table)
+        _unit_in_a_column(table, known)
         or stated_unit(table, own, units.LENGTH | units.GRAVITY | units.MAGNETIC | units.TIME)
         or stated_unit(table, _ABOUT_THE_VERTICAL, units.LENGTH)
         or stated_unit(table, ABOUT_EVERYTHING, units.LENGTH)
@@ -98,11 +99,11 @@ def unit_of(table: Table, column: int, implied: str = "", known: units.Sizes | N
     )
 
 
-def _unit_in_a_column(table: Table) -> str:
-    """Tables from databases may give the unit of their depths in every row."""
-    column = next(iter(table.matching("unit")), None)
-    found = [] if column is None else [unit for unit in table.text(column).unique() if units.is_length(unit)]
-    if len({units.ratio(unit, "m", "") for unit in found}) > 1:
+def _unit_in_a_column(table: Table, known: units.Sizes) -> str:
+    """Tables from databases may give the unit in every row."""
+    of_values = [k for k in table.matching("unit") if not re.search(r"\b(x|y|xy|coord\w*)\b", table.heading(k).words)]
+    found = [unit for column in of_values for unit in table.text(column).unique() if units.size(unit, known)]
+    if len({units.size(unit, known) for unit in found}) > 1:
         raise InputError(f"{table}: its rows are in both {' and '.join(found)}; convert them to one unit")
     return found[0] if found else ""
 
@@ -129,11 +130,36 @@ def said_of(table: Table, *quantities: str) -> list[Heading]:
     ]
 
 
+def is_one_way(table: Table, column: int) -> bool:
+    """Whether times are, by their heading or else by a comment."""
+    said = [table.heading(column), *said_of(table, "time")]
+    return next((one.has("one way") for one in said if one.has("one way", "two way")), False)
+
+
 def stated_datum(table: Table, *quantities: str) -> str:
-    """The level that these count from, if the comments name just one."""
+    """The level that these count from, if a column of text names it, or else if the comments name just one."""
+    if named := _datums_in_a_column(table, quantities):
+        if len(named) > 1:
+            raise InputError(
+                f"{table}: its rows count from both the {' and the '.join(sorted(named))}; bring them to one"
+            )
+        return named.pop()
     found = {said.datum for said in said_of(table, *quantities) if not said.has("airborne", "sensor", "rig", "ground")}
     found -= {""}
     return found.pop() if len(found) == 1 else ""
+
+
+def _datums_in_a_column(table: Table, quantities: tuple[str, ...]) -> set[str]:
+    """Under a heading such as 'depth reference'. One that names no quantity may be about any, and counts for wells."""
+    found = set()
+    for column in range(table.width):
+        heading = table.heading(column)
+        if heading.has("datum", "note") and not table.is_numeric(column):
+            cells = [parse_heading(f"depth {cell}") for cell in table.text(column).unique()[:SAMPLE]]
+            datums = {"rig" if cell.quantity == "md" else cell.datum for cell in cells if not cell.rest} - {""}
+            is_of_wells = heading.is_bare and "depth" in quantities and not datums.isdisjoint(("rig", "ground"))
+            found |= datums if heading.has(*quantities) or is_of_wells else set()
+    return found
 
 
 def described(table: Table, column: int, unit: str) -> str:

@@ -19,8 +19,10 @@ from jaxgeo.geometry.frames import unit_of_system
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.grid_mappings import with_crs_attribute
 from jaxgeo.io.files import PathLike, beside, existing, opening, read_text
+from jaxgeo.io.headings import direction_of, parse_heading
 from jaxgeo.io.rasters import cps3, esri, geosoft, geotiff, gxf, icgem, irap, netcdf, surfer, xyz, zmap
 from jaxgeo.io.rasters.common import Raster
+from jaxgeo.io.vocabulary import VERTICALS
 from jaxgeo.io.warping import in_system, vertical_of_grid
 
 _USERS_OF_PRJ = ".shp", ".asc", ".flt", ".bil"
@@ -128,9 +130,11 @@ def read_grid(
     if system := checked_crs("crs", crs):
         stated = "" if "crs" in data.attrs else data.attrs.get("map_units", "")
         data = data.assign_attrs(crs=system, map_units=stated or unit_of_system(system))
-    if vertical_axis(data.attrs.get("crs", "")):
+    if vertical_axis(data.attrs.get("crs", "")) and parse_heading(str(data.name)).quantity in VERTICALS:
         unit, positive = vertical_of_grid(data)
-        data = data.assign_attrs(declared(units=unit, positive=positive or "") | data.attrs)
+        data = data.assign_attrs(
+            declared(units=unit, positive=direction_of(str(data.name)) or positive or "") | data.attrs
+        )
     return in_system(data, checked_crs("to_crs", to_crs), str(path))
 
 

@@ -1,11 +1,7 @@
-"""Reading a heading whole: into a quantity, a unit, a datum and the words that are left over.
-
-The comments above a table are read in the same way, since they often say what its headings leave out.
-"""
+"""Reading a heading whole: into a quantity, a unit, a datum and the words that are left over."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 from jaxgeo import units
@@ -16,7 +12,6 @@ from jaxgeo.model.checks import direction
 UNKNOWN = "unknown"  # the datum of a heading such as "depth below casing"
 
 _LONGEST_HEADING = 200
-_LONGEST_COMMENT = 1000
 _LONGEST_PHRASE = 4  # words
 _EXPONENT = re.compile(r"\^[{(](-?\d+)[})]")
 _OTHER_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d{}<>", "()[]()()")
@@ -34,10 +29,6 @@ _DENSITY = re.compile(
 # "mGal x 10" may be tens of mGal, or tenths. So it is kept as a unit that nobody knows.
 _SCALED = re.compile(
     r"(?i)(?:(?<=[\s_(\[])x|[×*/])\s*10+(?![\w^.-])|(?<=gal)x10+|\b10+\s*[x×*](?![^\W_])|tenths|hundredths"
-)
-# In a comment a unit follows a word such as "in". Otherwise it must be spelt out, or be that of the field named.
-_BEFORE_A_UNIT = re.compile(
-    r"(?i)(?P<word>\b(?:in|units? of)\s+)|(?:\b(?:are|is|units?)\s|[:=(\[])\s*|(?P<plain>^\s+|(?<=[^\W\d])\s+)"
 )
 UNITS_OF = {
     **dict.fromkeys((*VERTICALS, "md", "water depth", "thickness"), units.LENGTH),
@@ -72,8 +63,7 @@ class Heading:
 def parse_heading(written: str) -> Heading:
     """'Depth below KB (ft)' and 'DEPTH_FTKB' both give a depth, in feet, that counts from the rig."""
     written = written.strip()
-    text = _DENSITY.sub("", _EXPONENT.sub(r"^\1", written[:_LONGEST_HEADING]).translate(_OTHER_BRACKETS))
-    text = _ONTO_A_DATUM.sub(r"\1 \2", text)
+    text = spaced_out(written[:_LONGEST_HEADING])
     name, unit = _parted(_BRACKET.sub(" ", text))
     qualifiers = []
     for bracket in _BRACKET.findall(text):
@@ -86,9 +76,15 @@ def parse_heading(written: str) -> Heading:
     words = words_of(" ".join([name, *qualifiers]))
     if scaled := _SCALED.search(text.replace(unit, " ") if units.is_unit(unit) else text):
         words = words_of(_parted(_SCALED.sub(" ", _BRACKET.sub(" ", text)))[0])
-        return _understood(written, name, f"{unit} {scaled[0]}".strip(), words)
-    heading = _understood(written, name, unit, words)
+        return understood(written, name, f"{unit} {scaled[0]}".strip(), words)
+    heading = understood(written, name, unit, words)
     return heading if unit else _with_last_unit(heading)
+
+
+def spaced_out(text: str) -> str:
+    """With plain brackets, with units parted from their datums, and with only the number of a density."""
+    text = _EXPONENT.sub(r"^\1", text).translate(_OTHER_BRACKETS)
+    return _ONTO_A_DATUM.sub(r"\1 \2", _DENSITY.sub("", text))
 
 
 def _with_last_unit(heading: Heading) -> Heading:
@@ -97,7 +93,7 @@ def _with_last_unit(heading: Heading) -> Heading:
     for first in range(1, len(words)):
         unit = " ".join(words[first:])
         if units.size(unit, UNITS_OF.get(heading.quantity, {})):
-            return _understood(heading.written, heading.name, unit, " ".join(words[:first]))
+            return understood(heading.written, heading.name, unit, " ".join(words[:first]))
     return heading
 
 
@@ -117,7 +113,7 @@ def _may_be_a_unit(bracket: str, name: str) -> bool:
     """Whether words in brackets are neither in the vocabulary, nor a proper name such as that of a formation."""
     unknown = [word for word in _phrases(words_of(bracket)) if isinstance(word, str) and not word.isdecimal()]
     is_known = bool(words_of(bracket)) and not unknown
-    is_proper = re.search(r"\b[A-Z][a-z]{3}", bracket) and _understood("", name, "", words_of(name)).quantity
+    is_proper = re.search(r"\b[A-Z][a-z]{3}", bracket) and understood("", name, "", words_of(name)).quantity
     return bool(bracket.strip()) and not is_known and not is_proper
 
 
@@ -143,7 +139,8 @@ def _run_together(word: str) -> list[frozenset[str] | str]:
     return [word]
 
 
-def _understood(written: str, name: str, unit: str, words: str) -> Heading:
+def understood(written: str, name: str, unit: str, words: str) -> Heading:
+    """The heading whose unit is known already. A level is its datum if it follows a word such as "below"."""
     phrases = _phrases(words)
     rest = tuple(word for word in phrases if isinstance(word, str))
     known = [senses for senses in phrases if isinstance(senses, frozenset) and senses]
@@ -174,44 +171,6 @@ def _understood(written: str, name: str, unit: str, words: str) -> Heading:
     if quantity in (*ACROSS, *ALONG):
         datum = ""
     return Heading(written, name, unit, words, quantity, datum, frozenset(senses - {"above", "below", "from"}), rest)
-
-
-def statements(comments: Iterable[str]) -> list[Heading]:
-    """The clauses of comments such as 'X and Y in metres, depths in feet below KB', each read as a heading."""
-    found = []
-    for comment in comments:
-        if re.search(r"(?i)convert|original|formerly", comment):  # it may name what no longer holds
-            continue
-        comment = re.sub(r"(?i)\b(micro|milli)[ -](?=gal|sec)", r"\1", comment[:_LONGEST_COMMENT])
-        comment = _ONTO_A_DATUM.sub(r"\1 \2", _DENSITY.sub("", comment))
-        subject = ""  # the clauses since the last unit, as "x, y" before "z in feet"
-        for clause in re.split(r";|,(?!\d)|\.\s", comment):
-            for said, unit in _up_to_each_unit(clause, subject):
-                read = _understood(said, said, unit, words_of(said))
-                subject += f" {said}"
-                found.append(replace(read, words=words_of(subject)))
-                subject = "" if unit else subject
-    return found
-
-
-def _up_to_each_unit(clause: str, subject: str) -> list[tuple[str, str]]:
-    """Each unit with the words that lead up to it. Words after the last unit go with it."""
-    parts = []
-    start = 0
-    for lead in _BEFORE_A_UNIT.finditer(f" {clause}"):
-        unit = units.leading(clause[lead.end() - 1 :])
-        is_amount = unit.startswith("0.") and not lead["word"]  # as in "accuracy: 0.1 m"
-        if unit and lead["plain"] and not re.fullmatch(r"(?i)feet|met[er]{2}s|\w+gals?", unit):
-            about = _understood("", "", "", words_of(subject + clause[start : lead.end() - 1])).quantity
-            is_amount = is_amount or units.is_length(unit) or not units.size(unit, UNITS_OF.get(about, {}))
-        if unit and lead.end() > start and not is_amount:
-            parts.append((clause[start : lead.end() - 1], unit))
-            start = lead.end() - 1 + len(unit)
-    if not parts:
-        return [(clause, "")]
-    (said, unit), ending = parts[-1], clause[start:]
-    is_its_own = re.search(r"(?i)\band\b", ending)
-    return [*parts, (ending, "")] if is_its_own else [*parts[:-1], (said + ending, unit)]
 
 
 def direction_of(name: str, positive: str | None = None) -> str | None:

@@ -1,7 +1,7 @@
 """Picks of a surface, from tables and from the points of GIS files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.frames import METRES, Frame
 from jaxgeo.geometry.points import Picks
 from jaxgeo.io import columns, depths
-from jaxgeo.io.carrying import implied_unit, with_other_columns
-from jaxgeo.io.depths import Datum, value_name
+from jaxgeo.io.depths import Datum
 from jaxgeo.io.files import PathLike
 from jaxgeo.io.headings import direction_of
-from jaxgeo.io.places import Places, own_coordinates, places_of
+from jaxgeo.io.places import Places, places_of
 from jaxgeo.io.rows import complete_rows, one_horizon, report_stand_ins
 from jaxgeo.io.table import Table
 from jaxgeo.io.tables import read_table
@@ -35,7 +34,6 @@ class Points:
     table: Table  # the rows that the picks came from
     places: Places
     crs: str = ""
-    as_given: dict[str, Host] = field(default_factory=dict)  # the file's own coordinates, once they are reprojected
 
     @property
     def name(self) -> str:
@@ -55,13 +53,11 @@ class Points:
     def on(self, frame: Frame) -> "Points":
         """The same picks on another map."""
         x, y = frame.place(self.picks.x, self.picks.y, self.map_unit, str(self.table), self.crs)
-        is_moved = frame.reprojects(self.map_unit, self.crs)
         return replace(
             self,
             picks=Picks(x, y, self.picks.value, self.picks.std, names=self.picks.names),
             map_unit=frame.unit or self.map_unit,
             crs=frame.crs or self.crs,
-            as_given=own_coordinates(self.picks.x, self.picks.y, self.map_unit) if is_moved else self.as_given,
         )
 
     def in_system(self, crs: str) -> "Points":
@@ -73,22 +69,7 @@ class Points:
         heading = self.table.heading(self.values.column)
         if heading.has("subsea") and np.median(self.picks.value) < 0 and self.name == heading.name:
             return "up" if heading.has("elevation") else positive  # some firms write subsea depths as elevations
-        return direction_of(self.name, positive or self.values.positive or self.places.positive)
-
-    def columns(self) -> dict[str, Host]:
-        """The table with its places on this map, and its other columns as they were. It reads back the same."""
-        table = self.table
-        implied = implied_unit(self.places, self.crs, self.map_unit)
-        across, down = (f" ({unit})" if unit else "" for unit in (self.map_unit, self.unit or implied))
-        first = {} if self.names is None else {"name": self.names}
-        first |= {f"x{across}": self.picks.x, f"y{across}": self.picks.y}
-        taken = [*self.places.columns, table.find(*NAMES), table.find("crs") if self.crs else None]
-        if self.name != value_name(table, self.values.column):  # so that it is not taken less the rig's height again
-            first[f"depth below sea level{down}"] = self.picks.value
-        elif not table.headings:
-            first[f"{self.name}{down}"] = self.picks.value
-            taken.append(self.values.column)
-        return with_other_columns(first | self.as_given, table, implied, taken)
+        return direction_of(self.name, positive) or self.values.positive or self.places.positive
 
 
 def names_of(table: Table) -> Host | None:

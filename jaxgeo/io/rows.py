@@ -49,14 +49,7 @@ def _grouping_column(table: Table, *quantities: str) -> int | None:
 
 def one_horizon(table: Table, horizon: str | None, stopped_short: bool = False) -> Table:
     """The rows of this horizon that a well met, or else those of the wells that `stopped_short` of it."""
-    is_the_sheet = bool(horizon and table.sheet and like(horizon, [table.sheet]))
-    column = horizon_column(table)
-    if horizon and column is None and not is_the_sheet:
-        column = _column_that_names(table, horizon)
-    if column is not None:
-        table = _rows_of(table, column, horizon, is_the_sheet)
-    elif (zones := _grouping_column(table, "zone", "layer", "unit")) is not None:
-        warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
+    table = rows_of_horizon(table, horizon)
     is_short, is_faulted_out, says_which = _unmet(table)
     table = _without_signs_of_bounds(table)
     if stopped_short:
@@ -68,6 +61,19 @@ def one_horizon(table: Table, horizon: str | None, stopped_short: bool = False) 
     if not chosen.any():
         raise InputError(f"{table}: no well {'stopped short of' if stopped_short else 'reached'} this horizon")
     return table.rows(chosen)
+
+
+def rows_of_horizon(table: Table, horizon: str | None) -> Table:
+    """All those of this horizon, or of the table's only one."""
+    is_the_sheet = bool(horizon and table.sheet and like(horizon, [table.sheet]))
+    column = horizon_column(table)
+    if horizon and column is None and not is_the_sheet:
+        column = _column_that_names(table, horizon)
+    if column is not None:
+        table = _rows_of(table, column, horizon, is_the_sheet)
+    elif (zones := _grouping_column(table, "zone", "layer", "unit")) is not None:
+        warn(f"{table}: all rows are taken, though {table.listed([zones])} may name horizons; --horizon chooses one")
+    return table
 
 
 def _column_that_names(table: Table, horizon: str) -> int:

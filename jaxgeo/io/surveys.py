@@ -101,8 +101,7 @@ def read_times(path: Path, choices: Choices, unit: str | None) -> Readings:
         readings = _read(table, choices._replace(elevation=0.0), {"": column}, None)
         name = table.heading(column).name
         unit = unit or columns.unit_of(table, column, known=units.TIME)
-        said = [table.heading(column), *columns.said_of(table, "time")]
-        is_one_way = next((one.has("one way") for one in said if one.has("one way", "two way")), False)
+        is_one_way = columns.is_one_way(table, column)
     if not choices.observed:
         return readings._replace(values={})
     times = readings.values[""]

@@ -11,7 +11,8 @@ import pandas as pd
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError
 from jaxgeo.io import numerals
-from jaxgeo.io.headings import Heading, parse_heading, statements
+from jaxgeo.io.comments import statements
+from jaxgeo.io.headings import Heading, parse_heading
 from jaxgeo.io.splitting import SAMPLE
 from jaxgeo.io.vocabulary import key
 

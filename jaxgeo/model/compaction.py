@@ -13,7 +13,7 @@ from jaxgeo.model.density import DepthLaw, as_law
 from jaxgeo.model.layers import Layer, Model
 from jaxgeo.model.properties import stated
 
-_DENSEST_WATER = 1250.0  # kg/m³; brine is lighter, and wet sediment is denser
+DENSEST_WATER = 1250.0  # kg/m³; brine is lighter, and wet sediment is denser
 _SPEEDS_IN_WATER = 1400.0, 1560.0  # m/s, by which water is known in a model that has no densities
 
 
@@ -60,6 +60,6 @@ def _is_water_or_ice(layer: Layer, xp: Any) -> Any:
         return xp.max(xp.array([xp.nanmax(xp.asarray(value, float)) for value in values]))
 
     if layer.density is not None:
-        return greatest(layer.density) < _DENSEST_WATER
+        return greatest(layer.density) < DENSEST_WATER
     slowest, fastest = _SPEEDS_IN_WATER
     return layer.velocity is not None and (greatest(layer.velocity) > slowest) & (greatest(layer.velocity) < fastest)

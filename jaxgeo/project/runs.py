@@ -17,7 +17,7 @@ import pandas as pd
 
 from jaxgeo._arrays import Host
 from jaxgeo._atomic import replacing, sole_writer
-from jaxgeo.errors import InputError, count, recording, remark
+from jaxgeo.errors import InputError, Notes, count, recording, remark
 from jaxgeo.gravity.forward import forward, layer_fields
 from jaxgeo.inversion import checkpoints
 from jaxgeo.inversion.descent import Iteration
@@ -117,69 +117,63 @@ def run_invert(
     restart: bool = False,
 ) -> Run:
     """`changes` override settings by their dotted names. A `shared` run is one that every process takes part in."""
+    started = time.perf_counter()
     rank = jax.process_index() if shared else 0
     saved = folder / CHECKPOINT / str(rank) if folder else None
-    with sole_writer(folder if rank == 0 else None):
-        if saved and restart:
-            checkpoints.remove(saved)
-
-        def open_project() -> Contents:
+    written = folder if rank == 0 else None
+    with sole_writer(written):
+        with recording() as notes:
             with _FILES:
                 project = _open(path, folder, RESULTS + PICTURES * pictures, True, changes or {}, loader)
-            if folder and rank == 0:
+            if saved and restart:
+                checkpoints.remove(saved)
+            if written:
                 _import_meanwhile(_WRITERS + _PAINTERS * pictures)
-            return project
-
-        result = _inverted(path, open_project, changes, progress, saved, precision, shared)
-        if folder and rank == 0:
+            with project.file.blamed():
+                result = _inverted(project, progress, saved, precision, shared)
+        result = _with_its_sources(result, project, changes, notes, time.perf_counter() - started)
+        if written:
             with _FILES:
-                save_result(folder, result, pictures)
+                save_result(written, result, pictures)
         if saved:
             checkpoints.remove(saved)
     return Run(result, summary_of(result))
 
 
 def _inverted(
-    path: Path,
-    open_project: Callable[[], Contents],
-    changes: dict[str, Any] | None,
-    progress: Callable[[Iteration], None] | None,
-    saved: Path | None,
-    precision: str,
-    shared: bool,
+    project: Contents, progress: Callable[[Iteration], None] | None, saved: Path | None, precision: str, shared: bool
+) -> Inversion:
+    """With the realizations that the project asks for."""
+    random = np.random.default_rng(project.seed)
+    settings: dict[str, Any] = project.inverse | {"surveys": [_perturbed(entry, random) for entry in project.listed]}
+    if project.realizations:
+        maps = sum(slot.is_surface or unknown.smooth for slot, unknown in unknowns(project.model).items())
+        check_realizations(project.realizations, maps * project.model.grid.size)
+    result = invert(project.model, **settings, progress=progress, checkpoint=saved, precision=precision)
+    for fit in result.surveys.values():
+        if isinstance(fit.survey, GravitySurvey):
+            check_flat_map(project.crs, fit.survey.stations, fit.observed, fit.noise)
+    if not project.realizations:
+        return result
+    remark(f"{count(project.realizations, 'realization')} are drawn from seed {project.seed}")
+    ensemble = result.posterior.sample(project.realizations, project.seed, shared=shared)
+    return replace(result, record=replace(result.record, realizations=ensemble))
+
+
+def _with_its_sources(
+    result: Inversion, project: Contents, changes: dict[str, Any] | None, notes: Notes, seconds: float
 ) -> Inversion:
     """With a record of the project, and of all that was said while it was read and solved."""
-    started = time.perf_counter()
-    ensemble = None
-    with recording() as notes:
-        project = open_project()
-        wanted = unknowns(project.model)
-        random = np.random.default_rng(project.seed)
-        settings: dict[str, Any] = project.inverse | {
-            "surveys": [_perturbed(entry, random) for entry in project.listed]
-        }
-        with project.file.blamed():
-            if project.realizations:
-                maps = sum(slot.is_surface or unknown.smooth for slot, unknown in wanted.items())
-                check_realizations(project.realizations, maps * project.model.grid.size)
-            result = invert(project.model, **settings, progress=progress, checkpoint=saved, precision=precision)
-            for fit in result.surveys.values():
-                if isinstance(fit.survey, GravitySurvey):
-                    check_flat_map(project.crs, fit.survey.stations, fit.observed, fit.noise)
-            if project.realizations:
-                remark(f"{count(project.realizations, 'realization')} are drawn from seed {project.seed}")
-                ensemble = result.posterior.sample(project.realizations, project.seed, shared=shared)
     record = replace(
         result.record,
         crs=project.crs,
-        realizations=ensemble,
-        title=path.name,
+        title=project.file.path.name,
         attributes={"project": project.text} | ({"changes": json.dumps(changes)} if changes else {}),
         notes={
             "inputs": list(dict.fromkeys(map(str, project.file.inputs))),
             "assumed": notes.remarks,
             "warnings": notes.warnings,
-            "seconds": round(time.perf_counter() - started, 1),
+            "seconds": round(seconds, 1),
         },
     )
     fits = {one.survey.name: replace(result.surveys[one.survey.name], labels=one.labels) for one in project.listed}

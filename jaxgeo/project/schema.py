@@ -20,7 +20,7 @@ from jaxgeo.project import inverse
 from jaxgeo.project.area import KEYS as AREA_KEYS
 from jaxgeo.project.area import Area
 from jaxgeo.project.section import Section
-from jaxgeo.project.surveys import Listed, listed, open_surveys
+from jaxgeo.project.surveys import Listed, check_water, listed, open_surveys
 from jaxgeo.project.values import read_depth, read_property, read_remanence
 from jaxgeo.solvers.ensembles import MAX_MEMBERS
 from jaxgeo.surveys.survey import Survey
@@ -82,6 +82,8 @@ def load(path: Path, observed: bool, changes: dict[str, Any] | None = None) -> C
     layers = _rocks(file, "layer", stored, grid, surveys)
     if not layers:
         raise file.error("list the layers from the top down, each under [[layer]]")
+    for one in opened:
+        check_water(one, layers[0])
     outside = area.choice("outside", ("extend", "empty"), stored.outside if stored else "extend")
     bodies = _rocks(file, "body", stored, grid, surveys)
     model = Model(grid, layers, outside, crossing=file.choice("crossing", CROSSING), bodies=bodies)

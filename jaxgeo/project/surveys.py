@@ -17,6 +17,8 @@ from jaxgeo.io import surveys as files
 from jaxgeo.io.headings import parse_heading
 from jaxgeo.io.stations import read_stations
 from jaxgeo.io.surveys import Choices, Readings
+from jaxgeo.model.compaction import DENSEST_WATER
+from jaxgeo.model.layers import Layer
 from jaxgeo.project import inverse
 from jaxgeo.project.section import NUMBER, Section
 from jaxgeo.surveys.gradients import MEASURED, GradientSurvey
@@ -176,6 +178,18 @@ def listed(opened: Opened, grid: Grid, file: Section, observed: bool) -> Listed:
     rows = readings.table
     labels = ({} if rows.names is None else {"station": rows.names}) | rows.as_given if rows else {}
     return Listed(survey, method, perturb, {name: values[kept] for name, values in labels.items()})
+
+
+def check_water(opened: Opened, first: Layer) -> None:
+    """A Bouguer reduction at sea puts rock in the place of the water, so a layer of water would count it again."""
+    rows = opened.readings.table
+    if rows is None or parse_heading(rows.column).quantity != "bouguer" or not rows.table.matching("water depth"):
+        return
+    if isinstance(first.density, NUMBER) and first.density < DENSEST_WATER:
+        raise opened.table.error(
+            f"{rows.column!r} has had the water taken out, and the model has it as {first.name!r}; say "
+            'anomaly = "free-air", or make the sea floor the first top'
+        )
 
 
 def _turned(opened: Opened, table: Section) -> dict[str, Any]:

@@ -226,3 +226,5 @@ def test_the_vertical_axis_of_a_grid_gives_its_unit_and_its_sign(name):
     jg.write_grid(name, jg.Grid((5e5, 500_300, 3e6, 3_000_200), 100).label(1.0, crs="EPSG:26914+6360"))
     found = jg.read_grid(name)
     assert (size(found.attrs["units"], LENGTH), found.attrs["positive"]) == (pytest.approx(1200 / 3937), "up")
+    jg.write_grid(name, found.rename("depth").drop_attrs().assign_attrs(crs="EPSG:26914+6360"))
+    assert jg.read_grid(name).attrs["positive"] == "down"

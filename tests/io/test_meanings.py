@@ -104,6 +104,9 @@ def test_a_heading_is_read_into_its_parts(written, quantity, unit, datum, rest):
         {"DepthFeet": DEPTH / FOOT},
         {"DepthCm": DEPTH * 100},
         {"KBELEV": RIG, "DEPTHBKB": DEPTH + RIG},
+        {"KB": RIG, "GL": GROUND, "depth": DEPTH + GROUND, "depth_ref": "GL"},
+        {"KB": RIG, "depth": DEPTH, "depth datum": "MSL"},
+        {"ground": GROUND, "depth": DEPTH + GROUND, "datum": "NAVD88"},
         {"Datum": RIG, "Depth": DEPTH + RIG},
         {"Depth [yd]": DEPTH / 3 / FOOT},
         {"x (ft)": X / FOOT, "y (ft)": Y / FOOT, "depth": DEPTH / FOOT},
@@ -129,6 +132,8 @@ def test_picks_come_out_as_depths_below_sea_level(columns):
         ({"Elevation": GROUND, "Granite": DEPTH + GROUND}, "well's head, and 'Granite'"),
         ({"Elevation": GROUND, "MD": DEPTH + GROUND}, "well's head, and 'MD'"),
         ({"KB": "82 ft", "depth": DEPTH}, "KB '82 ft' is not a number"),
+        ({"depth": DEPTH, "datum": "KB"}, "counts from the rig"),
+        ({"KB": RIG, "depth": DEPTH, "reference": ["KB", "GL"] * 6}, "both the ground and the rig"),
         ({"TVDSS": -DEPTH}, "positive"),
         ({"TWT": DEPTH}, "times"),
         ({"time": DEPTH}, "times"),
@@ -248,6 +253,7 @@ def test_a_coordinate_system_implies_feet(crs):
 
 def test_a_vertical_axis_in_metres_outranks_a_map_in_feet_and_tells_the_sign():
     np.testing.assert_allclose(read_depths(table({"z": DEPTH}), crs="EPSG:2277+5715").value, DEPTH)
+    np.testing.assert_allclose(read_depths(table({"TVDSS": DEPTH}), crs="EPSG:32614+5703").value, DEPTH)
 
 
 @pytest.mark.parametrize(
@@ -260,6 +266,7 @@ def test_a_vertical_axis_in_metres_outranks_a_map_in_feet_and_tells_the_sign():
         {"bouguer_um_s2": ANOMALY * 10},
         {"bouguer_um/s^2": ANOMALY * 10},
         {"Bouguer anomaly in µm/s²": ANOMALY * 10},
+        {"bouguer": ANOMALY * 10, "units": "g.u."},
         {"BouguerGU": ANOMALY * 10},
         {"bouguer_um_per_s2": ANOMALY * 10},
         {"Bouguer (10**-5 m/s**2)": ANOMALY},

@@ -107,15 +107,22 @@ def test_one_run_at_a_time_writes_into_a_folder(capsys):
 
 def test_converting_a_table_keeps_its_other_columns_and_what_they_mean():
     Path("in.csv").write_text(
-        "# anomalies in g.u.; heights in feet\nstation;lon;lat;elevation;bouguer;code;remark\n"
+        "# anomalies in g.u.; heights in feet; Bouguer density 2.4\nstation;lon;lat;elevation;bouguer;code;remark\n"
         "07;9,0;50,0;100;-31,5;007;=windy\n08;9,1;50,1;200;-33,5;010;\n"
     )
     assert main(["convert", "in.csv", "out.csv", "--crs", "EPSG:32632"]) == 0
     written = pd.read_csv("out.csv", dtype=str)
-    assert (written.code.tolist(), written.remark[0], written.name[0]) == (["007", "010"], "'=windy", "07")
+    assert (written.code.tolist(), written.remark[0], written.station[0]) == (["007", "010"], "'=windy", "07")
     again = jg.read_stations("out.csv")
     np.testing.assert_allclose([again.gravity, again.stations.elevation], [[-3.15, -3.35], [30.48, 60.96]])
-    assert again.stations.x[0] == pytest.approx(500_000)
+    assert (again.stations.x[0], again.reduction_density) == (pytest.approx(500_000), 2400)
+
+
+def test_converting_needs_to_understand_only_the_places_and_keeps_every_row():
+    text = "x,y,marker,elevation,depth,reached\n1,2,A,30,,no\n3,4,B,40,900,yes\n"
+    Path("in.csv").write_text(text)
+    assert main(["convert", "in.csv", "out.csv"]) == 0
+    assert Path("out.csv").read_text() == text
 
 
 def test_converted_picks_read_back_the_same_on_a_map_in_feet():

@@ -48,6 +48,15 @@ def test_ground_that_is_reduced_at_its_own_density_leaves_no_anomaly():
     np.testing.assert_allclose(table.cover_field + table.rock_field, table.predicted, atol=0.002)
 
 
+def test_water_that_a_reduction_took_out_is_not_counted_again():
+    raw = pd.DataFrame({"x": X.ravel(), "y": Y.ravel(), "elevation": 0, "water_depth": 900, "observed": 980_600.0})
+    jg.reduce(raw, "stations.csv", crs=UTM)
+    layers = "top = 0\ndensity = 1030", "top = { invert = true, start = 900 }\ndensity = 2670", "spacing = 500"
+    assert project('[gravity]\nanomaly = "free-air"', *layers).describe()["stations"]["count"] == X.size
+    with pytest.raises(jg.InputError, match="'bouguer' has had the water taken out"):
+        project("[gravity]", *layers).describe()
+
+
 def test_an_unknown_reduction_density_is_refused_only_where_the_ground_is_rough():
     def model(ground):
         return jg.Model(GRID, [jg.Layer("cover", ground, 2400), jg.Layer("rock", jg.UnknownTop(start=0), 2670)])
