@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from jaxgeo.errors import InputError, warn
 from jaxgeo.io.files import beside, read_text
-from jaxgeo.io.numerals import is_number, parsed, tidied
 from jaxgeo.io.splitting import MAX_COLUMNS
 
 _MGD77T = (
@@ -109,5 +108,7 @@ def _gdf2(path: Path, text: str, fields: list[_Field]) -> Delivery:
 
 
 def _without_null(cell: str, field: _Field) -> str:
-    is_null = field.null is not None and is_number(cell) and parsed(tidied(cell), ".") == field.null
-    return "" if is_null else cell
+    try:
+        return "" if field.null is not None and float(cell) == field.null else cell
+    except ValueError:  # the table's reader says so, if the column is used
+        return cell
