@@ -110,18 +110,22 @@ def _unmet(table: Table) -> tuple[Host, Host, bool]:
     for column in flags:
         cells = table.text(column).str.casefold()
         is_yes = cells.isin(_YES).to_numpy()
-        is_no = (cells.isin(_NO) | cells.map(_STOPPED_SHORT.search).notna()).to_numpy()
+        is_no = cells.isin(_NO).to_numpy() | _matches(table, column, _STOPPED_SHORT)
         is_blank = (cells == "").to_numpy()
         table.refuse(~(is_yes | is_no | is_blank), column, "does not say if the well reached the top; write yes or no")
         is_no = is_no if is_no.any() else is_blank  # some tables only tick their rows
         is_short |= is_yes if table.heading(column).has("not reached") else is_no
     for column in table.matching("status", "note", "kind"):
-        cells = table.text(column)
-        is_short |= cells.map(_STOPPED_SHORT.search).notna().to_numpy()
-        is_faulted_out |= cells.map(_FAULTED_OUT.search).notna().to_numpy()
+        is_short |= _matches(table, column, _STOPPED_SHORT)
+        is_faulted_out |= _matches(table, column, _FAULTED_OUT)
     for column in _bounded_columns(table):
         is_short |= table.text(column).str.startswith(">").to_numpy()
     return is_short, is_faulted_out, bool(flags or is_short.any())
+
+
+def _matches(table: Table, column: int, pattern: re.Pattern[str]) -> Host:
+    cells = table.cells[column]
+    return cells.isin([cell for cell in cells.unique() if pattern.search(str(cell).strip())]).to_numpy()
 
 
 def _is_yes_or_no(table: Table, column: int) -> bool:
