@@ -43,7 +43,8 @@ def test_traced_sampling_and_its_derivative_match_the_host_beside_faults(random)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gravity", "magnetic"])
-def test_a_moved_operator_and_its_derivatives_match_the_direct_sum(kind, random):
+def test_a_moved_operator_and_its_derivatives_match_the_direct_sum(kind, random, monkeypatch):
+    monkeypatch.setattr(jg.MagneticSurvey, "sensors", lambda survey, _: survey.stations)  # some lie within a column
     ground, top = random.uniform(-60, 0, SMALL.shape), random.uniform(300, 900, SMALL.shape)
     fill = jg.DepthLaw((0, 1000), (2200, 2400))
     rocks = jg.Model(SMALL, [jg.Layer("fill", ground, fill), jg.Layer("rock", top, 2700, susceptibility=0.02)])
@@ -186,7 +187,9 @@ def test_several_surveys_move_by_name_to_the_misfit_that_is_built_at_their_new_p
         flown = jg.Stations(*flown.T)
         gradients = {"gxz": values[0], "gzz": values[1]}
         surveys = [
-            jg.GradientSurvey(flown, gradients, noise=1, regional=jg.PolynomialRegional(1), name="flown"),
+            jg.GradientSurvey(
+                flown, gradients, noise=1, regional=jg.PolynomialRegional(1), name="flown", reduction_density=2300
+            ),
             jg.TimeSurvey(jg.Stations(*shot.T), 0.8 + 0.01 * values[2], noise=0.01, reflector="rock"),
         ]
         data = Surveys.of(surveys, rocks)
