@@ -20,7 +20,7 @@ from jaxgeo.io.grids import read_grid
 from jaxgeo.io.headings import direction_of
 from jaxgeo.io.lines import Lines, read_lines
 from jaxgeo.io.points import Points, read_points
-from jaxgeo.io.warping import on_frame
+from jaxgeo.io.warping import on_frame, vertical_name
 
 
 def _system_of(grid: Path) -> str:
@@ -100,8 +100,7 @@ class Inputs:
         path = existing(given)
         if kind_of(path)[0] == "grid":
             data = self.grid(path)
-            name = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower(), str(data.name))
-            return data * self._scale(name, data.attrs.get("units", ""), str(path))
+            return data * self._scale(vertical_name(data), data.attrs.get("units", ""), str(path))
         points = read_points(path).on(self.frame)
         scale = self._scale(points.name, points.unit, str(path))
         return Picks(points.picks.x, points.picks.y, scale * points.picks.value, abs(scale) * points.picks.std)

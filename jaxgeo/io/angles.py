@@ -101,7 +101,7 @@ def _hemisphere_column(table: Table, column: int, hemispheres: str) -> int | Non
     """A column of nothing but these letters, which is headed as a hemisphere or stands next to the angle."""
     beside = [column + 1 + len(_parts(table, column)), column - 1]
     quantity = table.heading(column).quantity
-    headed = [k for k in range(table.width) if table.heading(k).has("hemisphere", "west", "south", quantity)]
+    headed = table.having("hemisphere", "west", "south", quantity)
     found = (k for k in (*headed, *beside) if 0 <= k < table.width and _names_hemispheres(table, k, hemispheres))
     return next(found, None)
 

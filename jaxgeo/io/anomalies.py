@@ -14,14 +14,14 @@ from jaxgeo.io.table import Table
 from jaxgeo.io.vocabulary import ANOMALIES
 
 ABSOLUTE_GRAVITY = 970_000.0, 986_000.0  # mGal: from an aircraft at 20 km over the equator to the floor of a polar sea
+LARGEST_ANOMALY = 1000.0  # mGal; the earth's largest are near 700
 
-_LARGEST_ANOMALY = 1000.0  # mGal; the earth's largest are near 700
 _MAIN_FIELD = 20_000.0  # nT; it is stronger everywhere
 _ROCKS = 1500.0, 3300.0  # kg/m³, at which anomalies are reduced
 _NO_ANOMALY = "correction", "reading", "pole", "derivative", "base", "time", "index"
 _SLAB_SPREAD = 0.05  # of its variation, by which rounding and curvature part a Bouguer correction from a slab's
 # A density in a heading: 2.67, 2_67, 267 or 2670, but no year.
-_DENSITY = re.compile(r"(?<![\d.])(?:([123])[.,_p](\d\d?)|([123])(\d\d)|(2(?=[1-9])|3)(\d\d)\d)(?![\d.])")
+_DENSITY = re.compile(r"(?<![\d.])(?:[123][.,_p]\d\d?|[123]\d\d|(?:2(?=[1-9])|3)\d\d\d)(?![\d.])")
 
 
 def gravity_column(table: Table, anomaly: str | None, heights: Host) -> int:
@@ -30,16 +30,16 @@ def gravity_column(table: Table, anomaly: str | None, heights: Host) -> int:
     complete = [k for k in bouguer if table.heading(k).has("complete")]
     simple = [k for k in bouguer if table.heading(k).has("simple")]
     bare = [k for k in bouguer if k in table.headed("bouguer")]
-    kinds = {"bouguer": [complete, bare + simple, bouguer], "free-air": [_unprocessed(table, "free air")]}
+    of_bouguer, of_free_air = [complete, bare + simple, bouguer], [_unprocessed(table, "free air")]
+    wanted, other_kind = (of_free_air, of_bouguer) if anomaly == "free-air" else (of_bouguer, of_free_air)
     unnamed = [k for k in _unprocessed(table, "gravity", "observed", "anomaly") if _could_be_an_anomaly(table, k)]
     ranks = [[k for k in table.headed(one) if k in unnamed] for one in ("gravity", "observed", "anomaly")]
     ranks += [[k for k in unnamed if table.heading(k).has("anomaly")], unnamed]
 
-    own = kinds.pop(anomaly or "bouguer")
-    found = columns.surest(table, [*own, *ranks], "the anomaly")
+    found = columns.surest(table, [*wanted, *ranks], "the anomaly")
     if found is not None:
         return found
-    found = columns.surest(table, next(iter(kinds.values())), "the anomaly")
+    found = columns.surest(table, other_kind, "the anomaly")
     if found is not None and anomaly:
         raise InputError(
             f"{table} has {table.listed([found])}, but a {anomaly} anomaly is to be modelled; set anomaly to match it, "
@@ -47,7 +47,7 @@ def gravity_column(table: Table, anomaly: str | None, heights: Host) -> int:
         )
     if found is not None:
         return found
-    if others := [k for k in range(table.width) if table.heading(k).has(*ANOMALIES, "reading")]:
+    if others := table.having(*ANOMALIES, "reading"):
         raise InputError(
             f"{table}: {table.listed(others)} holds absolute gravity, relative readings or a correction, and a model "
             f"needs an anomaly; `jaxgeo reduce` makes one, or if there is one, {CHOOSE_COLUMN}"
@@ -62,7 +62,7 @@ def observed_column(table: Table) -> int:
         raise InputError(f"{table} has no header to tell gravity from heights; {advice}")
     found = [k for k in _unprocessed(table, "gravity", "observed") if not table.heading(k).has("anomaly")]
     column = columns.surest(table, [[k for k in found if table.heading(k).has("observed")], found], "gravity", advice)
-    if column is None and (readings := [k for k in range(table.width) if table.heading(k).has("reading")]):
+    if column is None and (readings := table.having("reading")):
         raise InputError(f"{table}: {table.listed(readings)} holds relative readings; tie them to a base station first")
     if column is None:
         raise table.lacks("observed gravity", advice)
@@ -75,7 +75,7 @@ def magnetic_column(table: Table) -> int:
     ranks = [[k for k in table.headed(one) if k in found] for one in ("magnetic", "observed")]
     ranks += [[k for k in found if table.heading(k).has("anomaly")], found]
     column = columns.surest(table, ranks, "the anomaly")
-    others = [k for k in range(table.width) if table.heading(k).has("magnetic", "pole", "derivative")]
+    others = table.having("magnetic", "pole", "derivative")
     if column is None and others:
         raise InputError(
             f"{table}: {table.listed(others)} holds the whole field, a correction, a reduction to the pole or a "
@@ -119,7 +119,7 @@ def reduction_density(table: Table, column: int | None) -> float | None:
 
 def _density_in(text: str) -> float | None:
     lightest, densest = _ROCKS
-    found = [match[0] for match in _DENSITY.finditer(text.rstrip("."))]
+    found = _DENSITY.findall(text.rstrip("."))
     densities = {float(re.sub(r"\D", "", digits).ljust(4, "0")) for digits in found}
     densities = {density for density in densities if lightest <= density <= densest}
     return densities.pop() if len(densities) == 1 else None
@@ -134,7 +134,7 @@ def _could_be_an_anomaly(table: Table, column: int) -> bool:
     if not table.is_numeric(column):
         return True  # its bad cells are reported when it is read
     scale = units.size(gravity_unit(table, column), units.GRAVITY) or 1.0
-    return not abs(typical(table.values(column))) * scale > _LARGEST_ANOMALY
+    return not abs(typical(table.values(column))) * scale > LARGEST_ANOMALY
 
 
 def _is_the_total_field(table: Table, column: int) -> bool:

@@ -26,12 +26,12 @@ _MOSTLY = 0.8
 
 def surest(table: Table, ranks: Iterable[list[int]], label: str, advice: str = CHOOSE_COLUMN) -> int | None:
     """The column of numbers in the first of these groups that has one. Two in that group are an error."""
-    groups = [[column for column in group if _may_hold_numbers(table, column)] for group in ranks]
+    groups = [[column for column in group if may_hold_numbers(table, column)] for group in ranks]
     filled = [[column for column in group if table.cells[column].notna().any()] for group in groups]
     return only_one(table, next(filter(None, filled + groups), []), label, advice)
 
 
-def _may_hold_numbers(table: Table, column: int) -> bool:
+def may_hold_numbers(table: Table, column: int) -> bool:
     """A heading of one word is believed, so that a bad cell under it is reported."""
     return " " not in table.heading(column).words or table.is_numeric(column)
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgeo.errors import InputError
 from jaxgeo.geometry.frames import could_be_degrees
 from jaxgeo.io import angles
-from jaxgeo.io.columns import is_counter, is_whole, numeric_columns, only_one, opening
+from jaxgeo.io.columns import is_counter, is_whole, may_hold_numbers, numeric_columns, only_one, opening
 from jaxgeo.io.table import Table
 
 CHOOSE_XY = "choose the coordinates with --xy X/Y, or with xy = [..., ...] in a project"
@@ -59,8 +59,7 @@ def _usable(table: Table, found: list[int]) -> list[int]:
     """Without those that are empty, or that hold only a hemisphere, or the minutes or the seconds of an angle."""
 
     def is_usable(column: int) -> bool:
-        is_believed = " " not in table.heading(column).words  # so that a bad cell under it is reported
-        has_places = is_believed or table.is_numeric(column) or angles.has_angles(table, column)
+        has_places = may_hold_numbers(table, column) or angles.has_angles(table, column)
         return has_places and table.cells[column].notna().any() and not angles.is_part(table, column)
 
     return list(filter(is_usable, found))

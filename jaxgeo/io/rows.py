@@ -104,7 +104,7 @@ def _rows_of(table: Table, column: int, horizon: str | None, is_the_sheet: bool)
 def _unmet(table: Table) -> tuple[Host, Host, bool]:
     """Which wells stopped short, in which the horizon is faulted out, and whether the table marks wells as short."""
     is_short, is_faulted_out = np.zeros((2, len(table)), bool)
-    flags = [column for column in range(table.width) if table.heading(column).has("reached", "not reached")]
+    flags = table.having("reached", "not reached")
     flags = [column for column in flags if table.heading(column).quantity not in VALUES]
     flags += [column for column in table.headed("top") if _is_yes_or_no(table, column)]
     for column in flags:

@@ -71,6 +71,10 @@ class Table:
         """The same, of the columns whose headings say nothing else: 'well', but not 'well depth' or 'well status'."""
         return [column for column in self.matching(*quantities) if self.heading(column).is_bare]
 
+    def having(self, *senses: str) -> list[int]:
+        """The columns whose headings say any of these things, whatever quantity they hold."""
+        return [column for column in range(self.width) if self.heading(column).has(*senses)]
+
     def find(self, *quantities: str) -> int | None:
         """The first column that is `headed` so, if there is one."""
         return next(iter(self.headed(*quantities)), None)
@@ -145,7 +149,7 @@ class Table:
     def values(self, column: int) -> Host:
         """The column's numbers, with NaN for null codes too."""
         numbers = self.numbers(column)
-        is_null = np.isin(numbers, numerals.stated_nulls(self.comments))
+        is_null = np.isin(numbers, self._stated_nulls)
         return numerals.without_nulls(np.where(is_null, np.nan, numbers))
 
     def refuse(self, bad: Host, column: int, problem: str) -> None:
@@ -166,6 +170,10 @@ class Table:
         advice = "save the file with decimal points, and without marks between the thousands"
         self.refuse(doubtful[codes], column, f"could have a decimal comma or thousands; {advice}")
         return "."
+
+    @cached_property
+    def _stated_nulls(self) -> list[float]:
+        return numerals.stated_nulls(self.comments)
 
     @cached_property
     def _has_decimal_commas(self) -> bool:

@@ -36,6 +36,11 @@ def vertical_of_grid(data: xr.DataArray) -> Vertical:
     return implied._replace(unit=data.attrs.get("units") or implied.unit)
 
 
+def vertical_name(data: xr.DataArray) -> str:
+    """The name that tells which way the values grow. CF's attribute `positive` overrules the grid's own."""
+    return {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower(), str(data.name))
+
+
 def with_implied_unit(moved: xr.DataArray, original: xr.DataArray) -> xr.DataArray:
     """Heights that state no unit are taken to be in feet only on a map in feet. So moving them may have to name it."""
     before, after = (vertical_of_grid(data).unit or "m" for data in (original, moved))

@@ -17,6 +17,7 @@ from jaxgeo.geometry.crs import checked_crs
 from jaxgeo.geometry.frames import Frame
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.geometry.grid_mappings import with_crs_attribute
+from jaxgeo.io.anomalies import LARGEST_ANOMALY
 from jaxgeo.io.columns import typical
 from jaxgeo.io.files import PathLike, check_outputs
 from jaxgeo.io.grids import read_grid
@@ -34,7 +35,6 @@ from jaxgeo.reduction.water import CHOOSE_WATER, water_at
 
 MAX_DEMS = 8
 _SLIGHT = 0.1  # mGal of a terrain correction
-_LARGEST_FREE_AIR = 1000.0  # mGal; the earth's largest is near 700
 
 Source = PathLike | xr.DataArray
 
@@ -202,7 +202,7 @@ def _reduced(
     normal = normal_gravity(survey.latitude, height, ellipsoid)
     submerged = np.where(is_at_sea, np.clip(-height, 0, water), 0)
     free_air = data.gravity - normal + 2 * SLAB * water_density * submerged
-    if np.abs(free_air).max() > _LARGEST_FREE_AIR:
+    if np.abs(free_air).max() > LARGEST_ANOMALY:
         worst = int(np.abs(free_air).argmax())
         warn(
             f"{data.table}, {data.table.place(worst)}: the free-air anomaly is {free_air[worst]:.0f} mGal; check the "

@@ -119,8 +119,9 @@ def init_project(
         reduction = f"reduction_density = {as_toml(reduction_density)}  # kg/m3"
     if picks and has_outcrops:
         _check_new(ground)
+        ground_depths = _ground(grid, data.stations, picks)
         is_known = anomaly != "bouguer" or reduction_density or data.reduction_density
-        if not is_known and np.ptp(_ground(grid, data.stations, picks)) > LEVEL:
+        if not is_known and np.ptp(ground_depths) > LEVEL:
             raise InputError(
                 f"{stations}: the ground is not level, so give its anomaly's density with --reduction-density"
             )
@@ -144,7 +145,7 @@ def init_project(
     with replacing(*outputs) as drafts:
         drafts[0].write_text(text, "utf-8")
         if picks and has_outcrops:
-            surface = grid.label(_ground(grid, data.stations, picks), "depth", units="m", map_units="m")
+            surface = grid.label(ground_depths, "depth", units="m", map_units="m")
             save_grid(drafts[1], surface, "netcdf")
     with recording(quiet=True) as notes:  # the files were described as they were first read
         project = load_project(output)

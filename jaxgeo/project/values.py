@@ -12,7 +12,7 @@ from jaxgeo.errors import check_positive, remark
 from jaxgeo.geometry.grid import Grid
 from jaxgeo.io.grids import read_grid
 from jaxgeo.io.headings import downward
-from jaxgeo.io.warping import on_frame, vertical_of_grid
+from jaxgeo.io.warping import on_frame, vertical_name, vertical_of_grid
 from jaxgeo.model.density import DepthLaw
 from jaxgeo.model.properties import Remanence
 from jaxgeo.project.section import NUMBER, Section
@@ -33,8 +33,7 @@ def read_map(section: Section, key: str, grid: Grid, known: dict[str, float] | N
     unit = f" in {own_unit}" if own_unit else ""
     remark(f"{path}: {data.name!r}{unit} on {Grid.like(data)}")
     if vertical:
-        stated = {"up": "elevation", "down": "depth"}.get(str(data.attrs.get("positive")).lower())
-        scale *= downward(stated or str(data.name), options.positive or implied.positive, str(path))
+        scale *= downward(vertical_name(data), options.positive or implied.positive, str(path))
     return scale * grid.take(data, str(path))
 
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from jaxgeo._arrays import Host
 from jaxgeo.errors import InputError, count, remark, warn
-from jaxgeo.reduction.terrain import Terrain
+from jaxgeo.reduction.terrain import DISAGREEMENT, Terrain
 
 SEA_WATER = 1030.0  # kg/m³
 CHOOSE_WATER = "say which with --water-density 1030 or --water-density 0, or give a column of water depths"
 
 _LOWEST_LAND = -440.0  # metres: the shore of the Dead Sea
 _NEGLIGIBLE = 1.0  # metres of water, which attract with 0.04 mGal
-_ABOVE_THE_FLOOR = 30.0  # metres by which a DEM may miss a station that stands on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ def water_at(
         highest = terrain.highest if terrain else ground
         is_ashore = (heights > 0) & (highest > 0) & (not airborne)  # though its cell of the DEM is sea
         depths = np.where(is_ashore, 0, np.maximum(-ground, 0))
-        is_afloat = (not airborne) & ((heights - highest > _ABOVE_THE_FLOOR) | ((heights >= 0) & (highest < 0)))
+        is_afloat = (not airborne) & ((heights - highest > DISAGREEMENT) | ((heights >= 0) & (highest < 0)))
         lowest = min(np.nanmin(dem.heights) for dem in terrain.dems) if terrain else ground.min()
         is_sea = lowest < _LOWEST_LAND or bool((is_afloat & (depths > _NEGLIGIBLE)).any())
         found = Water(depths, SEA_WATER, is_sea)
