@@ -25,7 +25,9 @@ def _rasterio() -> Any:
     try:
         import rasterio
     except ImportError:
-        raise InputError('it needs rasterio: install jaxgeo with its extra, as in pip install ".[geotiff]"') from None
+        raise InputError(
+            'this format needs rasterio: install jaxgeo with its extra, as in pip install ".[geotiff]"'
+        ) from None
     return rasterio
 
 
